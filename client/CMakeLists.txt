@@ -1,0 +1,3 @@
+if(RIGCAL_BUILD_PROGRAMS)
+  add_subdirectory(formats)
+endif()

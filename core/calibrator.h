@@ -1,0 +1,78 @@
+// The one entry point to the estimator: samples in, estimates out.
+#ifndef RIGCAL_CORE_CALIBRATOR_H_
+#define RIGCAL_CORE_CALIBRATOR_H_
+
+#include <memory>
+#include <optional>
+#include <span>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "absl/status/statusor.h"
+#include "rigcal/core/estimate.h"
+#include "rigcal/core/rig_config.h"
+#include "rigcal/core/sample.h"
+
+namespace rigcal {
+
+// Calibrates one rig, with constant time per update and constant memory.
+//
+// Its output depends on the samples alone: not on how they are batched, not on
+// how the IMUs interleave while none lags the others by more than kMaxLagS, and
+// not on a Save() and Restore() in between. Hand samples over in about the
+// order in which they were taken: where clocks are unrelated or step, that
+// order is the only hint of what happened together.
+//
+// No sample can make it fail: what is unusable is counted or becomes a finding.
+// Not thread-safe.
+class Calibrator {
+ public:
+  static constexpr double kMaxLagS = 5;
+
+  static absl::StatusOr<Calibrator> Create(RigConfig config);
+  // Continues from what Save() returned, in this or an earlier release.
+  // DATA_LOSS if the bytes are damaged; FAILED_PRECONDITION if they are from a
+  // later release.
+  static absl::StatusOr<Calibrator> Restore(std::string_view saved);
+
+  Calibrator(Calibrator&&) noexcept;
+  Calibrator& operator=(Calibrator&&) noexcept;
+  ~Calibrator();
+
+  // Queues samples of config().imus[imu]. INVALID_ARGUMENT only if there is no
+  // such IMU. Call Process() after each batch, which may span several IMUs.
+  absl::Status AddSamples(int imu, std::span<const ImuSample> samples);
+  // Solves every second that the queued samples complete: one update each.
+  std::vector<Update> Process();
+  // At the end of a recording: solves what is queued without waiting for IMUs
+  // that lag. More samples may follow.
+  std::vector<Update> Flush();
+
+  // Makes the present estimate the accepted calibration, which ends DRIFTED.
+  // FAILED_PRECONDITION, with the reason, while it is too uncertain for that.
+  absl::StatusOr<Update> Accept();
+  // Forgets all that was learnt, and the accepted calibration. The sequence
+  // goes on.
+  Update Reset();
+  // Changes the tolerances and thresholds, and keeps all that was learnt.
+  absl::Status SetLimits(const Tolerances& tolerances,
+                         const DriftThresholds& thresholds);
+
+  const RigConfig& config() const;
+  // The last estimate; before the first, one with sequence 0.
+  const Estimate& estimate() const;
+  const std::optional<Estimate>& accepted() const;
+
+  // The whole state, queued samples included: versioned and checksummed.
+  std::string Save() const;
+
+ private:
+  struct State;
+  explicit Calibrator(std::unique_ptr<State> state);
+  std::unique_ptr<State> state_;
+};
+
+}  // namespace rigcal
+
+#endif  // RIGCAL_CORE_CALIBRATOR_H_
