@@ -1,0 +1,147 @@
+#include "rigcal/proto/page/page_data.h"
+
+#include <array>
+#include <initializer_list>
+
+namespace rigcal::page {
+namespace {
+
+// Significant digits: a micrometre in ten metres for a value, and far more
+// than is shown for a level.
+constexpr int kValueDigits = 8;
+constexpr int kLevelDigits = 4;
+
+void WriteNumbers(std::initializer_list<double> values, int digits,
+                  JsonWriter& json) {
+  json.BeginArray();
+  for (const double value : values) json.Number(value, digits);
+  json.EndArray();
+}
+
+void Write(const Vector3& v, int digits, JsonWriter& json) {
+  WriteNumbers({v.x, v.y, v.z}, digits, json);
+}
+
+void Write(const Quaternion& q, JsonWriter& json) {
+  WriteNumbers({q.x, q.y, q.z, q.w}, kValueDigits, json);
+}
+
+// The letters of the flagged axes, such as "xz".
+void Write(const std::array<bool, 3>& flags, JsonWriter& json) {
+  std::string axes;
+  for (int axis = 0; axis < 3; ++axis) {
+    if (flags[axis]) axes += "xyz"[axis];
+  }
+  json.String(axes);
+}
+
+// Keys are short because a history repeats them; assets/parameters.js names
+// them in full.
+void WriteParameters(const ImuEstimate& imu, JsonWriter& json) {
+  json.BeginObject();
+  Write(imu.position_m, kValueDigits, json.Key("p"));
+  Write(imu.position_stddev_m, kLevelDigits, json.Key("p_sd"));
+  Write(imu.position_unobserved, json.Key("p_blind"));
+  Write(imu.orientation, json.Key("q"));
+  Write(imu.orientation_stddev_rad, kLevelDigits, json.Key("q_sd"));
+  Write(imu.orientation_unobserved, json.Key("q_blind"));
+  Write(imu.gyro_misalignment, json.Key("g"));
+  Write(imu.gyro_misalignment_stddev_rad, kLevelDigits, json.Key("g_sd"));
+  json.Key("t").Number(imu.time_offset_s);
+  json.Key("t_sd").Number(imu.time_offset_stddev_s, kLevelDigits);
+  json.Key("skew").Number(imu.clock_skew, kValueDigits);
+  json.Key("skew_sd").Number(imu.clock_skew_stddev, kLevelDigits);
+  WriteNumbers({imu.drift.position_m, imu.drift.position_threshold_m},
+               kLevelDigits, json.Key("p_drift"));
+  WriteNumbers({imu.drift.orientation_rad, imu.drift.orientation_threshold_rad},
+               kLevelDigits, json.Key("q_drift"));
+  json.EndObject();
+}
+
+void WriteSensor(const ImuEstimate& imu, JsonWriter& json) {
+  const ImuHealth& health = imu.health;
+  json.BeginObject();
+  json.Key("id").String(imu.imu_id);
+  json.Key("in_use").Bool(health.in_use);
+  json.Key("rate_hz").Number(health.rate_hz, kValueDigits);
+  json.Key("jitter_s").Number(health.jitter_s, kLevelDigits);
+  json.Key("samples").Number(health.samples);
+  json.Key("gaps").Number(health.gaps);
+  json.Key("clock_steps").Number(health.clock_steps);
+  json.Key("clipped").Number(health.clipped_samples);
+  json.Key("dropped_non_finite").Number(health.dropped_non_finite);
+  json.Key("dropped_duplicate").Number(health.dropped_duplicate);
+  json.Key("dropped_late").Number(health.dropped_late);
+  json.Key("accelerometer_noise")
+      .Number(health.accelerometer_noise_density, kLevelDigits);
+  json.Key("gyro_noise").Number(health.gyroscope_noise_density, kLevelDigits);
+  Write(health.excitation_rad_s, kLevelDigits, json.Key("excitation"));
+  Write(imu.accelerometer_bias_m_s2, kLevelDigits,
+        json.Key("accelerometer_bias"));
+  Write(imu.gyro_bias_rad_s, kLevelDigits, json.Key("gyro_bias"));
+  json.EndObject();
+}
+
+void WriteTolerances(const Tolerances& tolerances, JsonWriter& json) {
+  json.BeginObject();
+  json.Key("position_m").Number(tolerances.position_m);
+  json.Key("position_per_m").Number(tolerances.position_per_m);
+  json.Key("orientation_rad").Number(tolerances.orientation_rad);
+  json.Key("gyro_misalignment_rad").Number(tolerances.gyro_misalignment_rad);
+  json.Key("time_offset_s").Number(tolerances.time_offset_s);
+  json.EndObject();
+}
+
+}  // namespace
+
+void WritePoint(const Estimate& estimate, JsonWriter& json) {
+  json.BeginObject();
+  json.Key("sequence").Number(estimate.sequence);
+  json.Key("data_time_ns").Int64(estimate.data_time_ns);
+  json.Key("state").String(Name(estimate.health.state));
+  json.Key("monitored").Bool(estimate.health.monitored);
+  json.Key("imus").BeginArray();
+  for (const ImuEstimate& imu : estimate.imus) WriteParameters(imu, json);
+  json.EndArray().EndObject();
+}
+
+void WriteEvent(const Event& event, std::optional<int64_t> unix_time_ms,
+                JsonWriter& json) {
+  json.BeginObject();
+  json.Key("type").String(Name(event.type));
+  json.Key("sequence").Number(event.estimate_sequence);
+  json.Key("data_time_ns").Int64(event.data_time_ns);
+  if (unix_time_ms) json.Key("time_ms").Number(*unix_time_ms);
+  json.Key("state").String(Name(event.state));
+  json.Key("code").String(event.code);
+  json.Key("imu_id").String(event.imu_id);
+  json.Key("message").String(event.message);
+  json.EndObject();
+}
+
+void WriteFinding(const Finding& finding, JsonWriter& json) {
+  json.BeginObject();
+  json.Key("code").String(Name(finding.code));
+  json.Key("imu_id").String(finding.imu_id);
+  json.Key("message").String(finding.message);
+  json.EndObject();
+}
+
+void WriteRigFields(std::string_view rig_id, const Tolerances& tolerances,
+                    const Estimate& estimate,
+                    const std::optional<Estimate>& accepted, JsonWriter& json) {
+  json.Key("id").String(rig_id);
+  WriteTolerances(tolerances, json.Key("tolerances"));
+  WritePoint(estimate, json.Key("latest"));
+  if (accepted) WritePoint(*accepted, json.Key("accepted"));
+  json.Key("sensors").BeginArray();
+  for (const ImuEstimate& imu : estimate.imus) WriteSensor(imu, json);
+  json.EndArray();
+  json.Key("findings").BeginArray();
+  for (const Finding& finding : estimate.health.findings) {
+    WriteFinding(finding, json);
+  }
+  json.EndArray();
+}
+
+}  // namespace rigcal::page

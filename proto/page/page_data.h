@@ -1,0 +1,33 @@
+// The JSON that the page's scripts read. It is private to them: programs use
+// the API. Units are SI; vectors are [x, y, z], quaternions [x, y, z, w].
+#ifndef RIGCAL_PROTO_PAGE_PAGE_DATA_H_
+#define RIGCAL_PROTO_PAGE_PAGE_DATA_H_
+
+#include <cstdint>
+#include <optional>
+#include <string_view>
+
+#include "rigcal/core/estimate.h"
+#include "rigcal/core/rig_config.h"
+#include "rigcal/proto/page/json_writer.h"
+
+namespace rigcal::page {
+
+// What the charts need of one estimate, as an object.
+void WritePoint(const Estimate& estimate, JsonWriter& json);
+
+// An event as an object, with the wall time at which a server recorded it.
+void WriteEvent(const Event& event, std::optional<int64_t> unix_time_ms,
+                JsonWriter& json);
+
+// A finding as an object.
+void WriteFinding(const Finding& finding, JsonWriter& json);
+
+// What is true of a rig now, as fields of an object that the caller has begun.
+void WriteRigFields(std::string_view rig_id, const Tolerances& tolerances,
+                    const Estimate& estimate,
+                    const std::optional<Estimate>& accepted, JsonWriter& json);
+
+}  // namespace rigcal::page
+
+#endif  // RIGCAL_PROTO_PAGE_PAGE_DATA_H_
