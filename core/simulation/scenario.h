@@ -1,0 +1,150 @@
+// What to simulate: a rig, its motion and what goes wrong. Times are true
+// seconds from the start. docs/simulator.md describes the models.
+#ifndef RIGCAL_CORE_SIMULATION_SCENARIO_H_
+#define RIGCAL_CORE_SIMULATION_SCENARIO_H_
+
+#include <cstdint>
+#include <limits>
+#include <string>
+#include <vector>
+
+#include "absl/status/status.h"
+#include "rigcal/core/geometry.h"
+
+namespace rigcal::simulation {
+
+inline constexpr double kForever = std::numeric_limits<double>::infinity();
+
+enum class MotionKind {
+  kHandHeld,
+  kCar,      // Town driving, with about 1° of roll and pitch.
+  kFlatCar,  // The same on a perfect plane.
+  kDrone,
+  kParked,
+};
+
+struct Leg {
+  MotionKind kind = MotionKind::kHandHeld;
+  double duration_s = kForever;
+};
+
+// x_world = orientation * x_vehicle + position_m, with the world's z up.
+struct Pose {
+  double time_s = 0;
+  Vector3 position_m = {};
+  Quaternion orientation = {};
+};
+
+// The vehicle's axes are x forward, y left and z up.
+struct Motion {
+  // The vehicle comes smoothly to rest between legs. Unless they repeat, the
+  // last goes on to the end.
+  std::vector<Leg> legs = {Leg{}};
+  bool repeat = false;
+  // If not empty, replaces the legs: a quintic spline is fitted to these, and
+  // the simulation starts at the first and ends no later than the last.
+  std::vector<Pose> poses = {};
+};
+
+// One IMU as it really is. The defaults are the paper's.
+struct ImuModel {
+  std::string id = {};
+  // x_vehicle = orientation * x_imu + position_m.
+  Vector3 position_m = {};
+  Quaternion orientation = {};
+  Quaternion gyro_misalignment = {};
+  // True to measured. The rig's configuration never reveals them.
+  Matrix3 accelerometer_scale = kIdentityMatrix3;
+  Matrix3 gyroscope_scale = kIdentityMatrix3;
+
+  double rate_hz = 100;
+  // The time of the first sample, in sample periods.
+  double phase = 0;
+  // True time = stamp + time_offset_s, before clock faults.
+  double time_offset_s = 0;
+
+  double accelerometer_noise_density = 2e-3;   // m/s²/√Hz
+  double accelerometer_random_walk = 3e-3;     // m/s³/√Hz
+  double gyroscope_noise_density = 1.6968e-4;  // rad/s/√Hz
+  double gyroscope_random_walk = 1.9393e-5;    // rad/s²/√Hz
+  // Each bias starts uniformly within ± this, in m/s² or rad/s.
+  double initial_bias = 0.05;
+};
+
+// Each comment names the fields of Fault that the kind reads. A fault acts from
+// start_s to end_s unless it is marked "throughout" or "at start_s".
+enum class FaultKind {
+  kJitter,       // Stamps scatter by `size` s RMS.
+  kBursts,       // Samples are stamped on arrival, `size` at a time.
+  kClockStep,    // The clock jumps `size` s at start_s and every period_s.
+  kClockReset,   // The clock goes back to zero at start_s.
+  kSkew,         // The clock gains `size` s per s.
+  kClockWander,  // The clock strays by `size` s RMS over period_s, throughout.
+  kEpoch,        // The clock reads `size` s when the simulation starts.
+  kLateStart,    // No samples before start_s.
+  kDropout,      // No samples.
+  kSampleLoss,   // A share `size` of the samples is lost.
+  kWrongRate,    // The true rate is `size` times the stated, throughout.
+  kAccelerometerInG,
+  kGyroInDegrees,
+  kGravityRemoved,
+  kLeftHanded,    // Both sensors' `axis` is reversed.
+  kStuckAxis,     // The `sensor`'s `axis` repeats one value.
+  kClipping,      // The `sensor` saturates at ± `size`.
+  kHinge,         // The IMU swings `size` rad RMS about `direction`.
+  kDifferentRun,  // The IMU follows another motion of the same kind.
+  kOutliers,      // A share `size` of the samples carries a spike.
+  kNoise,         // White noise is `size` times the stated.
+  kBiasWander,    // Biases walk `size` times as fast as stated.
+  kVibration,     // The IMU alone shakes near frequency_hz, `size` m/s² RMS.
+  kBroadband,     // The same, spread over all frequencies up to about that.
+  // While it moves, the whole vehicle rocks near frequency_hz at `size` rad/s²
+  // RMS, and the IMU sways with that as if it sat shift_m higher.
+  kFlex,
+  // Scale errors of `size` RMS and non-orthogonality of half that, throughout.
+  kScale,
+  // At start_s the IMU moves shift_m along, and turn_rad about, `direction`.
+  kKnock,
+  kCreep,  // The same at a steady pace: shift_m and turn_rad each hour.
+};
+
+enum class Sensor { kGyro, kAccelerometer };
+
+inline constexpr int kAllImus = -1;
+
+struct Fault {
+  FaultKind kind = FaultKind::kJitter;
+  // An index into the rig, or kAllImus.
+  int imu = 1;
+  double start_s = 0;
+  double end_s = kForever;
+  double size = 0;
+  double period_s = kForever;
+  double frequency_hz = 0;
+  double shift_m = 0;
+  double turn_rad = 0;
+  // In the vehicle's axes; drawn at random if zero.
+  Vector3 direction = {};
+  Sensor sensor = Sensor::kGyro;
+  int axis = 0;
+};
+
+struct Scenario {
+  // The first is the base. rigs.h has ready-made ones.
+  std::vector<ImuModel> imus = {};
+  Motion motion = {};
+  std::vector<Fault> faults = {};
+  // May be kForever with poses, which then set it.
+  double duration_s = 120;
+  // Decides the motion, the noise and what the faults leave to chance.
+  uint64_t seed = 1;
+  // What a faultless clock reads at the start.
+  int64_t start_stamp_ns = 1'700'000'000'000'000'000;
+
+  // INVALID_ARGUMENT naming the field, its value and the rule.
+  absl::Status Validate() const;
+};
+
+}  // namespace rigcal::simulation
+
+#endif  // RIGCAL_CORE_SIMULATION_SCENARIO_H_

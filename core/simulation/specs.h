@@ -1,0 +1,35 @@
+// Motions, faults and trajectories as text. Errors are INVALID_ARGUMENT, and
+// name the cause and what would be accepted.
+#ifndef RIGCAL_CORE_SIMULATION_SPECS_H_
+#define RIGCAL_CORE_SIMULATION_SPECS_H_
+
+#include <span>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "absl/status/statusor.h"
+#include "rigcal/core/simulation/scenario.h"
+
+namespace rigcal::simulation {
+
+// A name such as "car", or a schedule in seconds such as
+// "parked:600,car:300,repeat".
+absl::StatusOr<Motion> ParseMotion(std::string_view spec);
+
+// "KIND" or "KIND:KEY=VALUE,...", such as "knock:imu=imu2,at=60,deg=0.5". What
+// is left out takes a typical value, and the IMU is the second of `imus`.
+absl::StatusOr<Fault> ParseFault(std::string_view spec,
+                                 std::span<const ImuModel> imus);
+
+// The text of a TUM trajectory: lines of "t x y z qx qy qz qw". An error's
+// message starts with "line N: " where one line is at fault.
+absl::StatusOr<std::vector<Pose>> ParseTumTrajectory(std::string_view text);
+
+// For --help: the motions, and every fault with its keys and defaults.
+std::string MotionHelp();
+std::string FaultHelp();
+
+}  // namespace rigcal::simulation
+
+#endif  // RIGCAL_CORE_SIMULATION_SPECS_H_
