@@ -1,0 +1,17 @@
+add_library(rigcal_simulation STATIC
+  curves.cc
+  evaluation.cc
+  imu_clock.cc
+  legs.cc
+  mount.cc
+  pose_spline.cc
+  random.cc
+  rigs.cc
+  scenario.cc
+  sensors.cc
+  simulator.cc
+  specs.cc
+)
+target_link_libraries(rigcal_simulation
+  PUBLIC rigcal_core
+  PRIVATE absl::strings absl::str_format Eigen3::Eigen)

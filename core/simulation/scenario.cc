@@ -1,0 +1,179 @@
+#include "rigcal/core/simulation/scenario.h"
+
+#include <algorithm>
+#include <cmath>
+
+#include "absl/strings/str_cat.h"
+#include "absl/strings/str_format.h"
+#include "rigcal/core/rig_config.h"
+
+namespace rigcal::simulation {
+namespace {
+
+// These keep every stamp, and every difference of two, inside an int64.
+constexpr double kMaxDurationS = 1e8;
+constexpr double kMaxEpochS = 4e9;
+constexpr double kMaxSteppedS = 3e9;
+// A spline through a day of poses takes about 200 MB.
+constexpr double kMaxPoseSpanS = 86400;
+// No oscillator is off by more, and it keeps clocks running forwards.
+constexpr double kMaxClockRateError = 0.1;
+
+// Keeps the first complaint.
+class Checker {
+ public:
+  void set_prefix(std::string prefix) { prefix_ = std::move(prefix); }
+  void Range(const char* name, double value, double low, double high) {
+    if (value >= low && value <= high) return;
+    status_.Update(absl::InvalidArgumentError(
+        absl::StrFormat("%s%s is %g, expected a number from %g to %g", prefix_,
+                        name, value, low, high)));
+  }
+  void Within(const char* name, const Vector3& v, double limit) {
+    for (const double x : {v.x, v.y, v.z}) Range(name, x, -limit, limit);
+  }
+  void Unit(const char* name, const Quaternion& q) {
+    Range(name, std::hypot(std::hypot(q.x, q.y, q.z), q.w), 0.9, 1.1);
+  }
+  const absl::Status& status() const { return status_; }
+
+ private:
+  std::string prefix_;
+  absl::Status status_;
+};
+
+void CheckImu(const ImuModel& imu, Checker& check) {
+  check.Within("position_m", imu.position_m, 1e3);
+  check.Unit("orientation's norm", imu.orientation);
+  check.Unit("gyro_misalignment's norm", imu.gyro_misalignment);
+  for (const Matrix3& scale : {imu.accelerometer_scale, imu.gyroscope_scale}) {
+    for (const double entry : scale) check.Range("scale", entry, -1e3, 1e3);
+  }
+  check.Range("rate_hz", imu.rate_hz, 0.1, 1e5);
+  check.Range("phase", imu.phase, 0, 1);
+  check.Range("time_offset_s", imu.time_offset_s, -1e6, 1e6);
+  for (const double level :
+       {imu.accelerometer_noise_density, imu.accelerometer_random_walk,
+        imu.gyroscope_noise_density, imu.gyroscope_random_walk}) {
+    check.Range("noise", level, 0, 100);
+  }
+  check.Range("initial_bias", imu.initial_bias, 0, 100);
+}
+
+void CheckMotion(const Motion& motion, Checker& check) {
+  check.set_prefix("");
+  check.Range("the number of legs", motion.legs.size(), 1, 1e4);
+  for (const Leg& leg : motion.legs) {
+    check.Range("a leg's duration", leg.duration_s, 1, kForever);
+  }
+  const std::vector<Pose>& poses = motion.poses;
+  if (poses.empty()) return;
+  check.Range("the time that the poses span",
+              poses.back().time_s - poses.front().time_s, 0.1, kMaxPoseSpanS);
+  for (size_t i = 0; i < poses.size() && check.status().ok(); ++i) {
+    check.set_prefix(absl::StrCat("pose ", i + 1, ": "));
+    check.Within("position", poses[i].position_m, 1e8);
+    check.Unit("the quaternion's norm", poses[i].orientation);
+    if (i == 0) continue;
+    check.Range("the time since the pose before",
+                poses[i].time_s - poses[i - 1].time_s, 0, kMaxPoseSpanS);
+  }
+}
+
+void CheckFaultSize(const Fault& fault, Checker& check) {
+  switch (fault.kind) {
+    using enum FaultKind;
+    case kJitter:
+      return check.Range("the jitter in seconds", fault.size, 0, 10);
+    case kBursts:
+      return check.Range("the samples in a burst", fault.size, 1, 1e4);
+    case kClockStep:
+      return check.Range("the step in seconds", fault.size, -kMaxSteppedS,
+                         kMaxSteppedS);
+    case kSkew:
+      return check.Range("the skew", fault.size, -kMaxClockRateError,
+                         kMaxClockRateError);
+    case kClockWander:
+      check.Range("the period", fault.period_s, 1, kMaxDurationS);
+      return check.Range("the wander in seconds", fault.size, 0, 1e3);
+    case kEpoch:
+      return check.Range("the epoch in seconds", fault.size, 0, kMaxEpochS);
+    case kSampleLoss:
+    case kOutliers:
+      return check.Range("the share", fault.size, 0, 1);
+    case kWrongRate:
+      return check.Range("the factor", fault.size, 0.01, 10);
+    case kScale:
+      return check.Range("the scale error", fault.size, 0, 0.2);
+    case kVibration:
+    case kBroadband:
+    case kFlex:
+      check.Range("the frequency", fault.frequency_hz, 0.1, 1e5);
+      [[fallthrough]];
+    default:
+      return check.Range("the size", fault.size, 0, 1e4);
+  }
+}
+
+void CheckFault(const Fault& fault, int imu_count, Checker& check) {
+  check.Range("imu", fault.imu, kAllImus, imu_count - 1);
+  check.Range("the start", fault.start_s, 0, kMaxDurationS);
+  check.Range("the end", fault.end_s, fault.start_s, kForever);
+  check.Range("the period", fault.period_s, 1e-3, kForever);
+  check.Range("the shift in metres", fault.shift_m, -1e3, 1e3);
+  check.Range("the turn in radians", fault.turn_rad, -1e3, 1e3);
+  check.Within("direction", fault.direction, 1e6);
+  check.Range("axis", fault.axis, 0, 2);
+  CheckFaultSize(fault, check);
+}
+
+// Faults that are harmless alone can add up to an impossible clock.
+void CheckClock(const Scenario& scenario, int imu, double duration_s,
+                Checker& check) {
+  // A wander's steepest slope, for unit RMS and period.
+  constexpr double kWanderSlope = 12;
+  double stepped_s = 0;
+  double rate_error = 0;
+  for (const Fault& fault : scenario.faults) {
+    if (fault.imu != imu && fault.imu != kAllImus) continue;
+    const double size = std::abs(fault.size);
+    if (fault.kind == FaultKind::kClockStep) {
+      const double span_s = std::min(fault.end_s, duration_s) - fault.start_s;
+      stepped_s += size * (1 + std::max(0.0, span_s + 1) / fault.period_s);
+    } else if (fault.kind == FaultKind::kSkew) {
+      rate_error += size;
+    } else if (fault.kind == FaultKind::kClockWander) {
+      rate_error += kWanderSlope * size / fault.period_s;
+    }
+  }
+  check.Range("the sum of clock steps in seconds", stepped_s, 0, kMaxSteppedS);
+  check.Range("the clock's rate error through skew and wander", rate_error, 0,
+              kMaxClockRateError);
+}
+
+}  // namespace
+
+absl::Status Scenario::Validate() const {
+  RigConfig names;
+  for (const ImuModel& imu : imus) names.imus.emplace_back().id = imu.id;
+  if (absl::Status status = names.Validate(); !status.ok()) return status;
+
+  Checker check;
+  const double longest_s =
+      motion.poses.empty() ? duration_s : std::min(duration_s, kMaxPoseSpanS);
+  check.Range("duration_s", longest_s, 1e-3, kMaxDurationS);
+  check.Range("start_stamp_ns", start_stamp_ns, 0, kMaxEpochS * 1e9);
+  CheckMotion(motion, check);
+  for (size_t i = 0; i < faults.size(); ++i) {
+    check.set_prefix(absl::StrCat("fault ", i + 1, ": "));
+    CheckFault(faults[i], std::ssize(imus), check);
+  }
+  for (int i = 0; i < std::ssize(imus); ++i) {
+    check.set_prefix(absl::StrCat(imus[i].id, ": "));
+    CheckImu(imus[i], check);
+    CheckClock(*this, i, longest_s, check);
+  }
+  return check.status();
+}
+
+}  // namespace rigcal::simulation

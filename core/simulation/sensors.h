@@ -1,0 +1,58 @@
+// One IMU's accelerometer and gyro: from true motion to readings.
+#ifndef RIGCAL_CORE_SIMULATION_SENSORS_H_
+#define RIGCAL_CORE_SIMULATION_SENSORS_H_
+
+#include <deque>
+#include <optional>
+#include <vector>
+
+#include "rigcal/core/sample.h"
+#include "rigcal/core/simulation/imu_faults.h"
+#include "rigcal/core/simulation/kinematics.h"
+
+namespace rigcal::simulation {
+
+class Sensors {
+ public:
+  struct Biases {
+    double time_s = 0;
+    Vec3 accelerometer;
+    Vec3 gyro;
+  };
+
+  // Biases are remembered for `memory_s`.
+  Sensors(const Scenario& scenario, int imu, double rate_hz, double memory_s);
+
+  // The next sample, without its stamp. Call once for each, in order.
+  ImuSample Read(const Kinematics& motion, double time_s);
+
+  const Biases& BiasesNear(double time_s) const;
+  const Mat3& accelerometer_scale() const { return accelerometer_scale_; }
+  const Mat3& gyroscope_scale() const { return gyroscope_scale_; }
+
+ private:
+  struct Corruption {
+    ImuFault fault;
+    Random random;
+    std::optional<double> stuck_at;
+    void Apply(Vec3& gyro, Vec3& accelerometer);
+  };
+
+  void WalkBiases(double time_s, double speed);
+
+  Random random_;
+  double memory_s_;
+  Mat3 accelerometer_scale_;
+  Mat3 gyroscope_scale_;
+  Mat3 gyro_from_rate_;
+  // Standard deviations for one sample.
+  double accelerometer_noise_, accelerometer_walk_, gyro_noise_, gyro_walk_;
+  Biases biases_;
+  std::deque<Biases> history_;
+  std::vector<ImuFault> sensing_faults_;
+  std::vector<Corruption> corruptions_;
+};
+
+}  // namespace rigcal::simulation
+
+#endif  // RIGCAL_CORE_SIMULATION_SENSORS_H_

@@ -1,0 +1,213 @@
+#include "rigcal/core/simulation/simulator.h"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+#include "rigcal/core/simulation/imu_clock.h"
+#include "rigcal/core/simulation/mount.h"
+#include "rigcal/core/simulation/sensors.h"
+#include "rigcal/core/simulation/trajectory.h"
+
+namespace rigcal::simulation {
+namespace {
+
+// The IMUs take turns over this much time, which bounds the shared motion.
+constexpr double kTurnS = 0.5;
+// A stamp is looked for this far back: well past a calibrator's lag.
+constexpr double kLookBackS = 30;
+constexpr double kLookBackStepS = 0.25;
+
+struct Imu {
+  Imu(const Scenario& scenario, int index)
+      : clock(scenario, index),
+        mount(scenario, index),
+        sensors(scenario, index, clock.rate_hz(), Simulator::kBiasMemoryS),
+        other_runs(FaultsOf(scenario, index, {FaultKind::kDifferentRun})),
+        next_time_s(clock.TimeOf(0)) {}
+
+  bool OnOtherRunAt(double time_s) const {
+    return std::any_of(other_runs.begin(), other_runs.end(),
+                       [&](const ImuFault& f) { return f.ActiveAt(time_s); });
+  }
+
+  ImuClock clock;
+  Mount mount;
+  Sensors sensors;
+  std::vector<ImuFault> other_runs;
+  // What it follows during those.
+  std::unique_ptr<Trajectory> other_trajectory;
+  int64_t next_sample = 0;
+  double next_time_s;
+};
+
+double SecondsBetween(int64_t from_ns, int64_t to_ns) {
+  constexpr int64_t kNsPerS = 1'000'000'000;
+  return (to_ns / kNsPerS - from_ns / kNsPerS) +
+         (to_ns % kNsPerS - from_ns % kNsPerS) * 1e-9;
+}
+
+}  // namespace
+
+struct Simulator::State {
+  Kinematics VehicleAt(double at_s) {
+    Kinematics vehicle = trajectory->At(at_s);
+    for (Rocking& rocking : rockings) rocking.AddTo(vehicle, at_s);
+    return vehicle;
+  }
+
+  // The motion at an IMU's `place`th sample of this turn, which is worked out
+  // once for IMUs that sample together.
+  const Kinematics& SharedVehicleAt(size_t place, double at_s) {
+    if (place >= shared.size()) shared.resize(place + 1, {kForever, {}});
+    if (shared[place].first != at_s) shared[place] = {at_s, VehicleAt(at_s)};
+    return shared[place].second;
+  }
+
+  void SampleUntil(double end_s, Imu& imu, std::vector<ImuSample>& samples) {
+    for (size_t place = 0; imu.next_time_s < end_s; ++place) {
+      const double at_s = imu.next_time_s;
+      const Kinematics sensed = imu.mount.Sense(
+          imu.OnOtherRunAt(at_s) ? imu.other_trajectory->At(at_s)
+                                 : SharedVehicleAt(place, at_s),
+          at_s);
+      ImuSample sample = imu.sensors.Read(sensed, at_s);
+      if (!imu.clock.IsLost(imu.next_sample, at_s)) {
+        sample.stamp_ns = imu.clock.StampOf(imu.next_sample, at_s);
+        samples.push_back(sample);
+      }
+      imu.next_time_s = imu.clock.TimeOf(++imu.next_sample);
+    }
+  }
+
+  Scenario scenario;
+  std::unique_ptr<Trajectory> trajectory;
+  std::vector<Rocking> rockings;
+  std::vector<Imu> imus;
+  std::vector<std::pair<double, Kinematics>> shared;
+  Slice slice;
+  double time_s = 0;
+};
+
+Simulator::Simulator(std::unique_ptr<State> state) : state_(std::move(state)) {}
+Simulator::Simulator(Simulator&&) noexcept = default;
+Simulator& Simulator::operator=(Simulator&&) noexcept = default;
+Simulator::~Simulator() = default;
+
+absl::StatusOr<Simulator> Simulator::Create(Scenario scenario) {
+  if (absl::Status status = scenario.Validate(); !status.ok()) return status;
+  auto state = std::make_unique<State>();
+  const auto& [legs, repeat, poses] = scenario.motion;
+  if (poses.empty()) {
+    state->trajectory =
+        FollowLegs(legs, repeat, Subseed(scenario.seed, kMotionSeed));
+  } else {
+    state->trajectory = FollowPoses(poses);
+    scenario.duration_s = std::min(scenario.duration_s,
+                                   poses.back().time_s - poses.front().time_s);
+  }
+  for (const ImuFault& flex :
+       FaultsOf(scenario, kAllImus, {FaultKind::kFlex})) {
+    state->rockings.emplace_back(flex);
+  }
+  state->imus.reserve(scenario.imus.size());
+  for (int i = 0; i < std::ssize(scenario.imus); ++i) {
+    state->imus.emplace_back(scenario, i).other_trajectory = FollowLegs(
+        legs, repeat, Subseed(Subseed(scenario.seed, kOtherRunSeed), i));
+  }
+  state->slice.resize(scenario.imus.size());
+  state->scenario = std::move(scenario);
+  return Simulator(std::move(state));
+}
+
+const Slice& Simulator::Next(double span_s) {
+  State& s = *state_;
+  for (std::vector<ImuSample>& samples : s.slice) samples.clear();
+  const double end_s = std::min(s.time_s + span_s, s.scenario.duration_s);
+  while (s.time_s < end_s) {
+    s.time_s = std::min(s.time_s + kTurnS, end_s);
+    for (size_t i = 0; i < s.imus.size(); ++i) {
+      s.SampleUntil(s.time_s, s.imus[i], s.slice[i]);
+    }
+  }
+  return s.slice;
+}
+
+bool Simulator::done() const { return time_s() >= scenario().duration_s; }
+double Simulator::time_s() const { return state_->time_s; }
+const Scenario& Simulator::scenario() const { return state_->scenario; }
+
+RigConfig Simulator::Config() const {
+  RigConfig config;
+  for (size_t i = 0; i < state_->imus.size(); ++i) {
+    const ImuModel& model = scenario().imus[i];
+    ImuConfig& imu = config.imus.emplace_back();
+    imu.id = model.id;
+    imu.update_rate_hz = model.rate_hz;
+    imu.accelerometer_noise_density = model.accelerometer_noise_density;
+    imu.accelerometer_random_walk = model.accelerometer_random_walk;
+    imu.gyroscope_noise_density = model.gyroscope_noise_density;
+    imu.gyroscope_random_walk = model.gyroscope_random_walk;
+    const Sensors& sensors = state_->imus[i].sensors;
+    if (sensors.accelerometer_scale() == Mat3::Identity() &&
+        sensors.gyroscope_scale() == Mat3::Identity()) {
+      imu.accelerometer_scale = imu.gyroscope_scale = kIdentityMatrix3;
+    }
+  }
+  return config;
+}
+
+Estimate Simulator::TruthAt(double time_s) const {
+  Imu& base = state_->imus[0];
+  const Mount::Placement origin = base.mount.PlacementAt(time_s);
+  const Mat3 base_from_vehicle = origin.vehicle_from_imu.transpose();
+  const double base_pace = 1 + base.clock.LeadAt(time_s).rate;
+
+  Estimate truth;
+  truth.data_time_ns = base.clock.ReadingAt(time_s);
+  truth.angular_acceleration_time_ns = truth.data_time_ns;
+  truth.angular_acceleration_rad_s2 = ToVector3(
+      base_from_vehicle * state_->VehicleAt(time_s).angular_acceleration);
+  for (size_t i = 0; i < state_->imus.size(); ++i) {
+    Imu& imu = state_->imus[i];
+    ImuEstimate& out = truth.imus.emplace_back();
+    out.imu_id = scenario().imus[i].id;
+    out.gyro_misalignment = scenario().imus[i].gyro_misalignment;
+    out.accelerometer_scale = ToMatrix3(imu.sensors.accelerometer_scale());
+    out.gyroscope_scale = ToMatrix3(imu.sensors.gyroscope_scale());
+    const Sensors::Biases& biases = imu.sensors.BiasesNear(time_s);
+    out.accelerometer_bias_m_s2 = ToVector3(biases.accelerometer);
+    out.gyro_bias_rad_s = ToVector3(biases.gyro);
+    if (i == 0) continue;
+    const Mount::Placement placement = imu.mount.PlacementAt(time_s);
+    out.position_m = ToVector3(base_from_vehicle *
+                               (placement.position_m - origin.position_m));
+    out.orientation =
+        ToQuaternion(base_from_vehicle * placement.vehicle_from_imu);
+    out.time_offset_s =
+        SecondsBetween(imu.clock.ReadingAt(time_s), truth.data_time_ns);
+    out.clock_skew = 1 - (1 + imu.clock.LeadAt(time_s).rate) / base_pace;
+  }
+  return truth;
+}
+
+double Simulator::TimeOfBaseStamp(int64_t stamp_ns) const {
+  constexpr double kMatchS = 1e-6;
+  ImuClock& clock = state_->imus[0].clock;
+  const auto miss_s = [&](double at_s) {
+    return SecondsBetween(clock.ReadingAt(at_s), stamp_ns);
+  };
+  // The clock may have stepped since, so try from ever earlier times.
+  for (int i = 0; i * kLookBackStepS <= kLookBackS; ++i) {
+    double at_s = time_s() - i * kLookBackStepS;
+    for (int step = 0; step < 4; ++step) {
+      const double miss = miss_s(at_s);
+      if (std::abs(miss) < kMatchS) return at_s + miss;
+      at_s += miss;
+      if (at_s > time_s() + 1 || at_s < time_s() - kLookBackS) break;
+    }
+  }
+  return time_s();
+}
+
+}  // namespace rigcal::simulation

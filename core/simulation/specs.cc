@@ -1,0 +1,311 @@
+#include "rigcal/core/simulation/specs.h"
+
+#include <algorithm>
+#include <array>
+#include <charconv>
+#include <cmath>
+#include <numbers>
+#include <optional>
+
+#include "absl/strings/escaping.h"
+#include "absl/strings/str_format.h"
+#include "absl/strings/str_join.h"
+
+namespace rigcal::simulation {
+namespace {
+
+using Text = std::string_view;
+
+constexpr double kRadPerDegree = std::numbers::pi / 180;
+
+struct MotionName {
+  Text name;
+  MotionKind kind;
+};
+constexpr MotionName kMotions[] = {{"handheld", MotionKind::kHandHeld},
+                                   {"car", MotionKind::kCar},
+                                   {"flat-car", MotionKind::kFlatCar},
+                                   {"drone", MotionKind::kDrone},
+                                   {"parked", MotionKind::kParked}};
+
+struct FaultName {
+  Text name;
+  FaultKind kind;
+  // Every key that it takes besides "imu", with its default.
+  Text keys;
+  Text summary;
+};
+using enum FaultKind;
+constexpr FaultName kFaults[] = {
+    {"jitter", kJitter, "ms=1,at=0,until=end", "stamps scatter"},
+    {"bursts", kBursts, "samples=4,at=0,until=end",
+     "stamped a few at a time, on arrival"},
+    {"clock-step", kClockStep, "s=0.05,at=30,every=never,until=end",
+     "the clock jumps"},
+    {"clock-reset", kClockReset, "at=30", "the clock goes back to zero"},
+    {"skew", kSkew, "ppm=200,at=0,until=end", "the clock runs fast"},
+    {"clock-wander", kClockWander, "ms=1,period=300", "the offset wanders"},
+    {"epoch", kEpoch, "s=1234.5678", "the clock starts from this reading"},
+    {"late-start", kLateStart, "at=30", "no samples at first"},
+    {"dropout", kDropout, "at=30,until=end", "no samples"},
+    {"sample-loss", kSampleLoss, "percent=1,at=0,until=end",
+     "single samples go missing"},
+    {"wrong-rate", kWrongRate, "factor=1.25", "true rate over stated rate"},
+    {"accel-in-g", kAccelerometerInG, "at=0,until=end", "wrong unit"},
+    {"gyro-in-deg", kGyroInDegrees, "at=0,until=end", "wrong unit"},
+    {"gravity-removed", kGravityRemoved, "at=0,until=end",
+     "reads zero at rest"},
+    {"left-handed", kLeftHanded, "axis=z,at=0,until=end",
+     "one axis is reversed"},
+    {"stuck-axis", kStuckAxis, "sensor=gyro,axis=x,at=0,until=end",
+     "one axis repeats a value"},
+    {"clipping", kClipping, "sensor=gyro,limit=1.5,at=0,until=end",
+     "saturates, in rad/s or m/s^2"},
+    {"hinge", kHinge, "swing=5,direction=random,at=0,until=end",
+     "not rigid: swings, in degrees RMS"},
+    {"different-run", kDifferentRun, "at=0,until=end",
+     "follows another motion"},
+    {"outliers", kOutliers, "percent=0.5,at=0,until=end", "spikes"},
+    {"noise", kNoise, "factor=10,at=0,until=end", "noisier than stated"},
+    {"bias-wander", kBiasWander, "factor=5,at=0,until=end",
+     "biases walk faster than stated"},
+    {"vibration", kVibration, "rms=1,hz=27,at=0,until=end",
+     "narrow-band shaking, in m/s^2"},
+    {"broadband", kBroadband, "rms=1,hz=40,at=0,until=end",
+     "broadband shaking, in m/s^2"},
+    {"flex", kFlex, "rms=0.5,hz=12,mm=1000,at=0,until=end",
+     "the vehicle rocks (rad/s^2) and the IMU sways as if higher"},
+    {"scale", kScale, "percent=1", "scale and non-orthogonality errors"},
+    {"knock", kKnock, "deg=1,mm=0,direction=random,at=60",
+     "the mount moves at once"},
+    {"creep", kCreep, "deg=1,mm=0,direction=random,at=0,until=end",
+     "the mount moves this much each hour"},
+};
+
+struct NumberKey {
+  Text name;
+  double Fault::*field;
+  double to_si;
+};
+constexpr NumberKey kNumberKeys[] = {
+    {"at", &Fault::start_s, 1},
+    {"until", &Fault::end_s, 1},
+    {"every", &Fault::period_s, 1},
+    {"period", &Fault::period_s, 1},
+    {"hz", &Fault::frequency_hz, 1},
+    {"mm", &Fault::shift_m, 1e-3},
+    {"deg", &Fault::turn_rad, kRadPerDegree},
+    {"s", &Fault::size, 1},
+    {"ms", &Fault::size, 1e-3},
+    {"ppm", &Fault::size, 1e-6},
+    {"percent", &Fault::size, 1e-2},
+    {"swing", &Fault::size, kRadPerDegree},
+    {"samples", &Fault::size, 1},
+    {"factor", &Fault::size, 1},
+    {"limit", &Fault::size, 1},
+    {"rms", &Fault::size, 1},
+};
+
+// The pieces between any of the separators, without the empty ones.
+std::vector<Text> Split(Text text, Text separators) {
+  std::vector<Text> pieces;
+  while (!text.empty()) {
+    const size_t end = std::min(text.find_first_of(separators), text.size());
+    if (end > 0) pieces.push_back(text.substr(0, end));
+    text.remove_prefix(std::min(end + 1, text.size()));
+  }
+  return pieces;
+}
+
+// What stands before and after the first separator.
+std::pair<Text, Text> Cut(Text text, char separator) {
+  const size_t at = text.find(separator);
+  if (at == Text::npos) return {text, {}};
+  return {text.substr(0, at), text.substr(at + 1)};
+}
+
+std::optional<double> ToNumber(Text text) {
+  if (text.starts_with('+')) text.remove_prefix(1);
+  double value = 0;
+  const char* const end = text.data() + text.size();
+  const auto [stop, error] = std::from_chars(text.data(), end, value);
+  if (error != std::errc() || stop != end || !std::isfinite(value)) return {};
+  return value;
+}
+
+absl::Status Unexpected(Text what, Text found, Text expected) {
+  constexpr size_t kMaxQuotedBytes = 60;
+  return absl::InvalidArgumentError(absl::StrFormat(
+      "%s is \"%s\", expected %s", std::string(what),
+      absl::CHexEscape(std::string(found.substr(0, kMaxQuotedBytes))),
+      std::string(expected)));
+}
+
+template <typename Entry, size_t kSize>
+const Entry* Find(const Entry (&table)[kSize], Text name) {
+  for (const Entry& entry : table) {
+    if (entry.name == name) return &entry;
+  }
+  return nullptr;
+}
+
+template <typename Table>
+std::string Names(const Table& table) {
+  return absl::StrJoin(table, ", ", [](std::string* out, const auto& entry) {
+    out->append(entry.name);
+  });
+}
+
+absl::Status SetImu(Text name, std::span<const ImuModel> imus, Fault& fault) {
+  std::string names;
+  for (int i = 0; i < std::ssize(imus); ++i) {
+    names += imus[i].id + ", ";
+    if (imus[i].id != name) continue;
+    fault.imu = i;
+    return absl::OkStatus();
+  }
+  if (name != "all") return Unexpected("imu", name, names + "or all");
+  fault.imu = kAllImus;
+  return absl::OkStatus();
+}
+
+absl::Status SetKey(Text key, Text value, Fault& fault) {
+  const size_t axis = value.size() == 1 ? Text("xyz").find(value) : Text::npos;
+  if (const NumberKey* number = Find(kNumberKeys, key)) {
+    const bool endless = (key == "until" && value == "end") ||
+                         (key == "every" && value == "never");
+    const std::optional<double> parsed = endless ? kForever : ToNumber(value);
+    if (!parsed) return Unexpected(key, value, "a number");
+    fault.*number->field = *parsed * number->to_si;
+  } else if (key == "sensor") {
+    if (value != "gyro" && value != "accel") {
+      return Unexpected(key, value, "gyro or accel");
+    }
+    fault.sensor = value == "gyro" ? Sensor::kGyro : Sensor::kAccelerometer;
+  } else if (key == "axis") {
+    if (axis == Text::npos) return Unexpected(key, value, "x, y or z");
+    fault.axis = static_cast<int>(axis);
+  } else {
+    if (axis == Text::npos && value != "random") {
+      return Unexpected(key, value, "x, y, z or random");
+    }
+    constexpr Vector3 kAxes[] = {{1, 0, 0}, {0, 1, 0}, {0, 0, 1}};
+    fault.direction = axis == Text::npos ? Vector3{} : kAxes[axis];
+  }
+  return absl::OkStatus();
+}
+
+absl::StatusOr<Pose> ParsePose(Text line) {
+  const std::vector<Text> fields = Split(line, " \t\r,");
+  std::array<double, 8> n;
+  if (fields.size() != n.size()) {
+    return Unexpected("the pose", line, "8 numbers: t x y z qx qy qz qw");
+  }
+  for (size_t i = 0; i < n.size(); ++i) {
+    const std::optional<double> number = ToNumber(fields[i]);
+    if (!number) return Unexpected("a field", fields[i], "a number");
+    n[i] = *number;
+  }
+  return Pose{n[0], {n[1], n[2], n[3]}, {n[4], n[5], n[6], n[7]}};
+}
+
+}  // namespace
+
+absl::StatusOr<Motion> ParseMotion(std::string_view spec) {
+  std::vector<Text> parts = Split(spec, ", ");
+  Motion motion = {.legs = {}};
+  motion.repeat = parts.size() > 1 && parts.back() == "repeat";
+  if (motion.repeat) parts.pop_back();
+  if (parts.empty()) parts.emplace_back();
+  for (const Text& part : parts) {
+    const auto [name, seconds] = Cut(part, ':');
+    const MotionName* known = Find(kMotions, name);
+    if (known == nullptr) {
+      return Unexpected("the motion", name, "one of " + Names(kMotions));
+    }
+    const bool endless =
+        seconds.empty() && &part == &parts.back() && !motion.repeat;
+    const double duration_s =
+        endless ? kForever : ToNumber(seconds).value_or(0);
+    if (duration_s < 1) {
+      return Unexpected("a leg", part, "a name and seconds, such as car:300");
+    }
+    motion.legs.push_back({known->kind, duration_s});
+  }
+  return motion;
+}
+
+absl::StatusOr<Fault> ParseFault(std::string_view spec,
+                                 std::span<const ImuModel> imus) {
+  const auto [name, settings] = Cut(spec, ':');
+  const FaultName* known = Find(kFaults, name);
+  if (known == nullptr) {
+    return Unexpected("the fault", name, "one of " + Names(kFaults));
+  }
+  Fault fault = {.kind = known->kind};
+  absl::Status status;
+  std::vector<std::string> keys = {"imu"};
+  for (const Text setting : Split(known->keys, ",")) {
+    const auto [key, value] = Cut(setting, '=');
+    keys.emplace_back(key);
+    status.Update(SetKey(key, value, fault));
+  }
+  // Whoever asks for a shift alone does not want the default turn.
+  if (settings.find("mm=") != Text::npos) fault.turn_rad = 0;
+  for (const Text setting : Split(settings, ",")) {
+    const auto [key, value] = Cut(setting, '=');
+    if (std::find(keys.begin(), keys.end(), key) == keys.end()) {
+      return Unexpected("a key of " + std::string(name), key,
+                        "one of " + absl::StrJoin(keys, ", "));
+    }
+    status.Update(key == "imu" ? SetImu(value, imus, fault)
+                               : SetKey(key, value, fault));
+  }
+  if (!status.ok()) return status;
+  return fault;
+}
+
+absl::StatusOr<std::vector<Pose>> ParseTumTrajectory(std::string_view text) {
+  constexpr Text kByteOrderMark = "\xef\xbb\xbf";
+  if (text.starts_with(kByteOrderMark)) text.remove_prefix(3);
+  std::vector<Pose> poses;
+  for (size_t number = 1; !text.empty(); ++number) {
+    const auto [line, rest] = Cut(text, '\n');
+    text = rest;
+    const size_t first = line.find_first_not_of(" \t\r");
+    if (first == Text::npos || line[first] == '#') continue;
+    absl::StatusOr<Pose> pose = ParsePose(line);
+    if (pose.ok() && !poses.empty() && pose->time_s < poses.back().time_s) {
+      pose = absl::InvalidArgumentError("time goes backwards: sort the poses");
+    }
+    if (!pose.ok()) {
+      return absl::InvalidArgumentError(
+          absl::StrFormat("line %d: %s", number, pose.status().message()));
+    }
+    poses.push_back(*pose);
+  }
+  if (poses.size() < 2) {
+    return absl::InvalidArgumentError(
+        "fewer than two poses, expected lines of t x y z qx qy qz qw");
+  }
+  return poses;
+}
+
+std::string MotionHelp() {
+  return Names(kMotions) +
+         "; or a schedule in seconds, such as parked:600,car:300,repeat";
+}
+
+std::string FaultHelp() {
+  std::string help =
+      "A fault is KIND or KIND:KEY=VALUE,... Each takes imu=NAME or imu=all "
+      "(default:\nthe second IMU). Times are seconds from the start. Kinds and "
+      "their defaults:\n";
+  for (const FaultName& fault : kFaults) {
+    absl::StrAppendFormat(&help, "  %s:%s\n      %s\n", std::string(fault.name),
+                          std::string(fault.keys), std::string(fault.summary));
+  }
+  return help;
+}
+
+}  // namespace rigcal::simulation
