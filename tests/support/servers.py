@@ -24,7 +24,9 @@ SANITIZER_REPORTS = ("Sanitizer", "runtime error:")
 def program(name):
     """The path of a built program, or of a test's helper program."""
     path = Path(os.environ["RIGCAL_BIN_DIR"]) / name
-    return str(path if path.exists() else Path(os.environ["RIGCAL_TEST_BIN_DIR"]) / name)
+    if not path.exists():
+        path = Path(os.environ["RIGCAL_TEST_BIN_DIR"]) / name
+    return str(path)
 
 
 def server_environment(extra=None):
