@@ -1,11 +1,11 @@
 #include "rigcal/core/simulation/specs.h"
 
 #include <algorithm>
-#include <array>
 #include <charconv>
 #include <cmath>
 #include <numbers>
 #include <optional>
+#include <vector>
 
 #include "absl/strings/escaping.h"
 #include "absl/strings/str_format.h"
@@ -195,20 +195,6 @@ absl::Status SetKey(Text key, Text value, Fault& fault) {
   return absl::OkStatus();
 }
 
-absl::StatusOr<Pose> ParsePose(Text line) {
-  const std::vector<Text> fields = Split(line, " \t\r,");
-  std::array<double, 8> n;
-  if (fields.size() != n.size()) {
-    return Unexpected("the pose", line, "8 numbers: t x y z qx qy qz qw");
-  }
-  for (size_t i = 0; i < n.size(); ++i) {
-    const std::optional<double> number = ToNumber(fields[i]);
-    if (!number) return Unexpected("a field", fields[i], "a number");
-    n[i] = *number;
-  }
-  return Pose{n[0], {n[1], n[2], n[3]}, {n[4], n[5], n[6], n[7]}};
-}
-
 }  // namespace
 
 absl::StatusOr<Motion> ParseMotion(std::string_view spec) {
@@ -263,32 +249,6 @@ absl::StatusOr<Fault> ParseFault(std::string_view spec,
   }
   if (!status.ok()) return status;
   return fault;
-}
-
-absl::StatusOr<std::vector<Pose>> ParseTumTrajectory(std::string_view text) {
-  constexpr Text kByteOrderMark = "\xef\xbb\xbf";
-  if (text.starts_with(kByteOrderMark)) text.remove_prefix(3);
-  std::vector<Pose> poses;
-  for (size_t number = 1; !text.empty(); ++number) {
-    const auto [line, rest] = Cut(text, '\n');
-    text = rest;
-    const size_t first = line.find_first_not_of(" \t\r");
-    if (first == Text::npos || line[first] == '#') continue;
-    absl::StatusOr<Pose> pose = ParsePose(line);
-    if (pose.ok() && !poses.empty() && pose->time_s < poses.back().time_s) {
-      pose = absl::InvalidArgumentError("time goes backwards: sort the poses");
-    }
-    if (!pose.ok()) {
-      return absl::InvalidArgumentError(
-          absl::StrFormat("line %d: %s", number, pose.status().message()));
-    }
-    poses.push_back(*pose);
-  }
-  if (poses.size() < 2) {
-    return absl::InvalidArgumentError(
-        "fewer than two poses, expected lines of t x y z qx qy qz qw");
-  }
-  return poses;
 }
 
 std::string MotionHelp() {

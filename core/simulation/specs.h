@@ -1,12 +1,11 @@
-// Motions, faults and trajectories as text. Errors are INVALID_ARGUMENT, and
-// name the cause and what would be accepted.
+// Motions and faults as text. Errors are INVALID_ARGUMENT, and name the
+// cause and what would be accepted.
 #ifndef RIGCAL_CORE_SIMULATION_SPECS_H_
 #define RIGCAL_CORE_SIMULATION_SPECS_H_
 
 #include <span>
 #include <string>
 #include <string_view>
-#include <vector>
 
 #include "absl/status/statusor.h"
 #include "rigcal/core/simulation/scenario.h"
@@ -21,10 +20,6 @@ absl::StatusOr<Motion> ParseMotion(std::string_view spec);
 // is left out takes a typical value, and the IMU is the second of `imus`.
 absl::StatusOr<Fault> ParseFault(std::string_view spec,
                                  std::span<const ImuModel> imus);
-
-// The text of a TUM trajectory: lines of "t x y z qx qy qz qw". An error's
-// message starts with "line N: " where one line is at fault.
-absl::StatusOr<std::vector<Pose>> ParseTumTrajectory(std::string_view text);
 
 // For --help: the motions, and every fault with its keys and defaults.
 std::string MotionHelp();
