@@ -92,7 +92,48 @@ void WriteTolerances(const Tolerances& tolerances, JsonWriter& json) {
   json.EndObject();
 }
 
+void WriteFinding(const Finding& finding, JsonWriter& json) {
+  json.BeginObject();
+  json.Key("code").String(Name(finding.code));
+  json.Key("severity").String(SeverityName(SeverityOf(finding.code)));
+  json.Key("imu_id").String(finding.imu_id);
+  json.Key("message").String(finding.message);
+  json.EndObject();
+}
+
 }  // namespace
+
+Severity SeverityOf(FindingCode code) {
+  switch (code) {
+    case FindingCode::kMountMoved:
+      return Severity::kAlarm;
+    case FindingCode::kImuSilent:
+    case FindingCode::kRateTooLow:
+    case FindingCode::kAccelerometerUnits:
+    case FindingCode::kGyroUnits:
+    case FindingCode::kGravityRemoved:
+    case FindingCode::kLeftHandedAxes:
+    case FindingCode::kStuckAxis:
+    case FindingCode::kNotRigid:
+    case FindingCode::kUnrelatedMotion:
+    case FindingCode::kDuplicateImu:
+      return Severity::kFault;
+    case FindingCode::kRateMismatch:
+    case FindingCode::kSamplesDropped:
+    case FindingCode::kClipping:
+    case FindingCode::kHighNoise:
+    case FindingCode::kRigSilent:
+      return Severity::kWarning;
+    default:
+      return Severity::kNote;
+  }
+}
+
+std::string_view SeverityName(Severity severity) {
+  constexpr std::array<std::string_view, 4> kNames = {"alarm", "fault",
+                                                      "warning", "note"};
+  return kNames[static_cast<size_t>(severity)];
+}
 
 void WritePoint(const Estimate& estimate, JsonWriter& json) {
   json.BeginObject();
@@ -116,14 +157,6 @@ void WriteEvent(const Event& event, std::optional<int64_t> unix_time_ms,
   json.Key("code").String(event.code);
   json.Key("imu_id").String(event.imu_id);
   json.Key("message").String(event.message);
-  json.EndObject();
-}
-
-void WriteFinding(const Finding& finding, JsonWriter& json) {
-  json.BeginObject();
-  json.Key("code").String(Name(finding.code));
-  json.Key("imu_id").String(finding.imu_id);
-  json.Key("message").String(finding.message);
   json.EndObject();
 }
 

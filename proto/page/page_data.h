@@ -13,15 +13,23 @@
 
 namespace rigcal::page {
 
+// How much a finding asks of an operator, the most first.
+enum class Severity {
+  kAlarm,    // The accepted calibration no longer holds.
+  kFault,    // A sensor or its set-up must be mended.
+  kWarning,  // The data are poorer than they could be.
+  kNote,     // Handled, or a matter of more motion.
+};
+Severity SeverityOf(FindingCode code);
+// "alarm", "fault", "warning" or "note".
+std::string_view SeverityName(Severity severity);
+
 // What the charts need of one estimate, as an object.
 void WritePoint(const Estimate& estimate, JsonWriter& json);
 
 // An event as an object, with the wall time at which a server recorded it.
 void WriteEvent(const Event& event, std::optional<int64_t> unix_time_ms,
                 JsonWriter& json);
-
-// A finding as an object.
-void WriteFinding(const Finding& finding, JsonWriter& json);
 
 // What is true of a rig now, as fields of an object that the caller has begun.
 void WriteRigFields(std::string_view rig_id, const Tolerances& tolerances,

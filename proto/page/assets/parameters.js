@@ -1,0 +1,98 @@
+// What is estimated for an IMU, and each such parameter as a series to chart.
+//
+// A point holds, for each IMU: position p, orientation q, gyro misalignment g,
+// time offset t and clock skew. X_sd is X's standard deviation, X_blind lists
+// its unobserved axes, and X_drift is [distance from the accepted, threshold].
+
+// A time offset that jumps by more than this was found again after a clock
+// stepped, and one that is larger than it is charted without its whole seconds.
+const LARGE_OFFSET_S = 2;
+
+// Each parameter reads `value`, `stddev` and `isBlind` from an IMU of a point.
+// `threshold` is how far it may move from the accepted calibration, and
+// `tolerance` the standard deviation that CALIBRATED allows.
+function positionParameter(axis, tolerances) {
+  return {
+    title: `Position ${AXES[axis]}`, unit: 'mm', scale: MM_PER_M,
+    value: (imu) => imu.p[axis],
+    stddev: (imu) => imu.p_sd[axis],
+    isBlind: (imu) => imu.p_blind.includes(AXES[axis]),
+    threshold: (imu) => imu.p_drift[1],
+    tolerance: (imu) => tolerances.position_m + tolerances.position_per_m * norm(imu.p),
+  };
+}
+
+function orientationParameter(axis, tolerances, reference) {
+  return {
+    title: `Turn about ${AXES[axis]}`, unit: '°', scale: DEG_PER_RAD,
+    value: (imu) => turnBetween(reference.q, imu.q)[axis],
+    stddev: (imu) => imu.q_sd[axis],
+    isBlind: (imu) => imu.q_blind.includes(AXES[axis]),
+    threshold: (imu) => imu.q_drift[1],
+    tolerance: () => tolerances.orientation_rad,
+  };
+}
+
+function misalignmentParameter(axis, tolerances) {
+  return {
+    title: `Gyro misalignment ${AXES[axis]}`, unit: '°', scale: DEG_PER_RAD,
+    value: (imu) => rotationVector(imu.g)[axis],
+    stddev: (imu) => imu.g_sd[axis],
+    tolerance: () => tolerances.gyro_misalignment_rad,
+  };
+}
+
+function clockParameters(tolerances, latest) {
+  const whole = Math.abs(latest.t) > LARGE_OFFSET_S ? Math.round(latest.t) : 0;
+  return [{
+    title: whole ? `Time offset beyond ${fixed(whole, 0)} s` : 'Time offset',
+    unit: 'ms', scale: MS_PER_S,
+    value: (imu) => imu.t - whole,
+    stddev: (imu) => imu.t_sd,
+    tolerance: () => tolerances.time_offset_s,
+    isOffScale: (imu) => Math.abs(imu.t - latest.t) > LARGE_OFFSET_S,
+  }, {
+    title: 'Clock skew', unit: 'ppm', scale: 1e6,
+    value: (imu) => imu.skew,
+    stddev: (imu) => imu.skew_sd,
+  }];
+}
+
+// The base defines the frame and the clock, which leaves its misalignment.
+function parametersOf(rig, index) {
+  const perAxis = (make, ...rest) => AXES.map((_, axis) => make(axis, rig.tolerances, ...rest));
+  const misalignment = perAxis(misalignmentParameter);
+  if (index === 0) return misalignment;
+  return [
+    ...perAxis(positionParameter),
+    ...perAxis(orientationParameter, (rig.accepted ?? rig.latest).imus[index]),
+    ...misalignment,
+    ...clockParameters(rig.tolerances, rig.latest.imus[index]),
+  ];
+}
+
+// A parameter at one point, in its unit, or null if the data say nothing of it.
+function reading(parameter, point, index) {
+  const imu = point.imus[index];
+  if (point.state === 'INITIALIZING' || parameter.isBlind?.(imu)) return null;
+  return {
+    value: parameter.value(imu) * parameter.scale,
+    stddev: parameter.stddev(imu) * parameter.scale,
+    isOffScale: parameter.isOffScale?.(imu) ?? false,
+  };
+}
+
+// The two lines drawn around a parameter: the drift threshold around its
+// accepted value or, where there is none, the tolerance around its latest.
+function limitOf(parameter, rig, index) {
+  const latest = rig.latest.imus[index];
+  const accepted = rig.accepted && reading(parameter, rig.accepted, index);
+  if (accepted && parameter.threshold?.(latest)) {
+    return {name: 'threshold', center: accepted.value, since: rig.accepted.sequence,
+      width: parameter.threshold(latest) * parameter.scale};
+  }
+  const now = reading(parameter, rig.latest, index);
+  if (!now?.stddev || !parameter.tolerance) return null;
+  return {name: 'tolerance', center: now.value, since: 0,
+    width: parameter.tolerance(latest) * parameter.scale};
+}

@@ -1,0 +1,15 @@
+find_package(PkgConfig REQUIRED)
+pkg_check_modules(http_libraries REQUIRED IMPORTED_TARGET gnutls libmicrohttpd prometheus-cpp-core)
+
+add_library(rigcal_http STATIC
+  dashboard.cc
+  fleet_index.cc
+  http_server.cc
+  listener.cc
+  metrics.cc
+  routes.cc
+  tls.cc
+)
+target_link_libraries(rigcal_http
+  PUBLIC rigcal_proto
+  PRIVATE rigcal_page rigcal_server_log absl::strings PkgConfig::http_libraries)

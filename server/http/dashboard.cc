@@ -1,0 +1,155 @@
+#include "rigcal/server/http/dashboard.h"
+
+#include <algorithm>
+#include <optional>
+#include <utility>
+
+#include "absl/strings/ascii.h"
+#include "absl/strings/match.h"
+#include "rigcal/proto/convert.h"
+#include "rigcal/proto/page/page_data.h"
+#include "rigcal/server/fleet_view.h"
+
+namespace rigcal::server {
+namespace {
+
+using page::JsonWriter;
+
+constexpr int kMaxListedRigs = 200;
+constexpr int kMaxEvents = 100;
+// About one for each pixel of a chart's width.
+constexpr int kHistoryPoints = 400;
+
+// By the server's clock, since the viewer's may be wrong.
+void WriteSilence(double last_upload_unix_s, JsonWriter& json) {
+  json.Key("silent_s").Number(UnixSecondsNow() - last_upload_unix_s);
+}
+
+// [size, threshold] of the IMU that has used most of its threshold.
+void WriteLargestDrift(const RigSummary& rig, double Drift::*size,
+                       double Drift::*threshold, JsonWriter& json) {
+  const Drift drift =
+      std::ranges::max_element(rig.imus, {}, [&](const ImuSummary& imu) {
+        return imu.drift.*threshold > 0 ? imu.drift.*size / imu.drift.*threshold
+                                        : -1;
+      })->drift;
+  json.BeginArray().Number(drift.*size).Number(drift.*threshold).EndArray();
+}
+
+void WriteRow(const RigSummary& rig, JsonWriter& json) {
+  const std::vector<Finding>& findings = rig.health.findings;
+  json.BeginObject();
+  json.Key("id").String(rig.id);
+  json.Key("condition")
+      .String(kConditionNames[static_cast<size_t>(rig.condition)]);
+  json.Key("state").String(Name(rig.health.state));
+  WriteSilence(rig.last_upload_unix_s, json);
+  json.Key("findings").BeginArray();
+  for (const Finding& finding : findings) {
+    json.BeginObject().Key("code").String(Name(finding.code));
+    json.Key("severity").String(SeverityName(page::SeverityOf(finding.code)));
+    json.EndObject();
+  }
+  json.EndArray();
+  if (!rig.damage.empty()) {
+    json.Key("message").String(rig.damage);
+  } else if (!findings.empty()) {
+    json.Key("message").String(findings.front().message);
+  }
+  if (rig.health.monitored && !rig.imus.empty()) {
+    WriteLargestDrift(rig, &Drift::position_m, &Drift::position_threshold_m,
+                      json.Key("p_drift"));
+    WriteLargestDrift(rig, &Drift::orientation_rad,
+                      &Drift::orientation_threshold_rad, json.Key("q_drift"));
+  }
+  json.EndObject();
+}
+
+void WriteEvents(const v1::ListEventsResponse& listed, JsonWriter& json) {
+  json.Key("events").BeginArray();
+  for (const v1::Event& stored : listed.events()) {
+    if (const absl::StatusOr<Event> event = FromProto(stored); event.ok()) {
+      page::WriteEvent(*event, stored.record_time().seconds() * 1000, json);
+    }
+  }
+  json.EndArray();
+  json.Key("has_older_events").Bool(!listed.next_page_token().empty());
+}
+
+}  // namespace
+
+absl::StatusOr<std::string> FleetJson(const FleetSnapshot& snapshot,
+                                      const Grant& grant,
+                                      const std::string& search,
+                                      const std::string& condition) {
+  if (!snapshot.status.ok()) return snapshot.status;
+  const std::string sought = absl::AsciiStrToLower(search);
+  std::array<int, kConditionNames.size()> counts = {};
+  int matching = 0;
+  JsonWriter json;
+  json.BeginObject().Key("rigs").BeginArray();
+  for (const RigSummary& rig : snapshot.rigs) {
+    if (!grant.Covers(rig.id)) continue;
+    const auto index = static_cast<size_t>(rig.condition);
+    ++counts[index];
+    if ((condition.empty() || condition == kConditionNames[index]) &&
+        absl::StrContains(absl::AsciiStrToLower(rig.id), sought) &&
+        ++matching <= kMaxListedRigs) {
+      WriteRow(rig, json);
+    }
+  }
+  json.EndArray();
+  json.Key("matching").Number(matching);
+  json.Key("counts").BeginObject();
+  for (size_t i = 0; i < counts.size(); ++i) {
+    json.Key(kConditionNames[i]).Number(counts[i]);
+  }
+  json.EndObject().EndObject();
+  return std::move(json).Finish();
+}
+
+absl::StatusOr<std::string> RigJson(FleetView& fleet, const Grant& grant,
+                                    const std::string& rig_id) {
+  const absl::StatusOr<v1::Rig> rig = fleet.GetRig(grant, rig_id);
+  if (!rig.ok()) return rig.status();
+  const absl::StatusOr<RigConfig> config = FromProto(rig->config());
+  if (!config.ok() || rig->estimate().imus_size() < kMinImus) {
+    return absl::DataLossError("This rig's record cannot be shown. " +
+                               rig->damage());
+  }
+  v1::ListEventsRequest request;
+  request.set_rig_id(rig_id);
+  request.set_page_size(kMaxEvents);
+  request.set_newest_first(true);
+  const auto events = fleet.ListEvents(grant, request);
+  if (!events.ok()) return events.status();
+
+  std::optional<Estimate> accepted;
+  if (rig->has_accepted()) accepted = FromProto(rig->accepted());
+  JsonWriter json;
+  json.BeginObject();
+  page::WriteRigFields(rig_id, config->tolerances, FromProto(rig->estimate()),
+                       accepted, json);
+  json.Key("damage").String(rig->damage());
+  WriteSilence(rig->last_upload_time().seconds(), json);
+  WriteEvents(*events, json);
+  json.EndObject();
+  return std::move(json).Finish();
+}
+
+absl::StatusOr<std::string> HistoryJson(FleetView& fleet, const Grant& grant,
+                                        const std::string& rig_id,
+                                        uint64_t after_sequence) {
+  const auto history =
+      fleet.SampleHistory(grant, rig_id, after_sequence, kHistoryPoints);
+  if (!history.ok()) return history.status();
+  JsonWriter json;
+  json.BeginArray();
+  for (const v1::Estimate& estimate : *history) {
+    page::WritePoint(FromProto(estimate), json);
+  }
+  json.EndArray();
+  return std::move(json).Finish();
+}
+
+}  // namespace rigcal::server

@@ -1,0 +1,173 @@
+#include "rigcal/server/http/http_server.h"
+
+#include <microhttpd.h>
+
+#include <utility>
+#include <vector>
+
+#include "rigcal/server/http/listener.h"
+#include "rigcal/server/http/routes.h"
+#include "rigcal/server/http/tls.h"
+
+namespace rigcal::server {
+namespace {
+
+// Each connection has a thread, so that one that waits for the store delays no
+// probe. One peer can take only half of them.
+constexpr int kMaxConnections = 256;
+constexpr int kMaxConnectionsPerPeer = kMaxConnections / 2;
+// Bounds a request's line and headers, with room for other sites' cookies.
+constexpr int kConnectionMemoryBytes = 64 << 10;
+constexpr int kIdleTimeoutS = 20;
+constexpr const char* kTlsPriorities = "NORMAL:-VERS-TLS1.0:-VERS-TLS1.1";
+
+gnutls_session_t SessionOf(MHD_Connection* connection) {
+  return static_cast<gnutls_session_t>(
+      MHD_get_connection_info(connection, MHD_CONNECTION_INFO_GNUTLS_SESSION)
+          ->tls_session);
+}
+
+MHD_Result AddToQuery(void* request, MHD_ValueKind /*kind*/, const char* key,
+                      size_t key_size, const char* value, size_t value_size) {
+  static_cast<HttpRequest*>(request)->query.emplace(
+      std::string(key, key_size),
+      value == nullptr ? "" : std::string(value, value_size));
+  return MHD_YES;
+}
+
+MHD_Result Send(HttpResponse answer, MHD_Connection* connection) {
+  MHD_Response* response = MHD_create_response_from_buffer(
+      answer.body.size(), answer.body.data(), MHD_RESPMEM_MUST_COPY);
+  if (response == nullptr) return MHD_NO;
+  const auto add_header = [response](const char* name, const char* value) {
+    MHD_add_response_header(response, name, value);
+  };
+  add_header("Content-Type", answer.content_type);
+  add_header("Cache-Control", "no-store");
+  add_header("X-Content-Type-Options", "nosniff");
+  add_header("X-Frame-Options", "SAMEORIGIN");
+  if (answer.status == MHD_HTTP_UNAUTHORIZED) {
+    add_header("WWW-Authenticate", "Bearer realm=\"rigcal\"");
+  }
+  if (answer.status == MHD_HTTP_METHOD_NOT_ALLOWED) {
+    add_header("Allow", "GET, HEAD");
+  }
+  const MHD_Result result =
+      MHD_queue_response(connection, answer.status, response);
+  MHD_destroy_response(response);
+  return result;
+}
+
+// Gives each new connection the present certificates, and keeps them alive for
+// as long as it lasts.
+void OnTlsConnection(void* tls, MHD_Connection* connection, void** context,
+                     MHD_ConnectionNotificationCode code) {
+  using Held = std::shared_ptr<const TlsCredentials>;
+  if (code == MHD_CONNECTION_NOTIFY_STARTED) {
+    *context = new Held(static_cast<Tls*>(tls)->Equip(SessionOf(connection)));
+  } else {
+    delete static_cast<Held*>(*context);
+  }
+}
+
+}  // namespace
+
+struct HttpServer::Daemon {
+  Daemon(FleetView& fleet, int max_metric_rigs)
+      : routes(fleet, max_metric_rigs) {}
+
+  // libmicrohttpd calls this once with the headers, then with each part of a
+  // body, and once at the end. Only an answer at the end keeps the connection.
+  static MHD_Result OnRequest(void* self, MHD_Connection* connection,
+                              const char* path, const char* method,
+                              const char* /*version*/, const char* /*body*/,
+                              size_t* body_size, void** context) {
+    const bool only_reads =
+        std::string_view(method) == "GET" || std::string_view(method) == "HEAD";
+    if (!only_reads) {
+      return Send({MHD_HTTP_METHOD_NOT_ALLOWED, "Only GET and HEAD work.\n"},
+                  connection);
+    }
+    if (std::exchange(*context, self) == nullptr) return MHD_YES;
+    if (*body_size > 0) return MHD_NO;
+    return Send(static_cast<Daemon*>(self)->Answer(connection, path),
+                connection);
+  }
+
+  HttpResponse Answer(MHD_Connection* connection, const char* path) {
+    HttpRequest request;
+    request.path = path;
+    MHD_get_connection_values_n(connection, MHD_GET_ARGUMENT_KIND, AddToQuery,
+                                &request);
+    if (const char* value = MHD_lookup_connection_value(
+            connection, MHD_HEADER_KIND, "Authorization")) {
+      request.authorization = value;
+    }
+    request.lacks_certificate = tls && !tls->Admits(SessionOf(connection));
+    return routes.Answer(request);
+  }
+
+  bool Run(int socket) {
+    unsigned flags = MHD_USE_THREAD_PER_CONNECTION |
+                     MHD_USE_POLL_INTERNAL_THREAD | MHD_USE_ITC;
+    std::vector<MHD_OptionItem> options = {
+        {MHD_OPTION_LISTEN_SOCKET, socket, nullptr},
+        {MHD_OPTION_CONNECTION_LIMIT, kMaxConnections, nullptr},
+        {MHD_OPTION_PER_IP_CONNECTION_LIMIT, kMaxConnectionsPerPeer, nullptr},
+        {MHD_OPTION_CONNECTION_MEMORY_LIMIT, kConnectionMemoryBytes, nullptr},
+        {MHD_OPTION_CONNECTION_TIMEOUT, kIdleTimeoutS, nullptr}};
+    if (tls) {
+      // The library wants a key pair to start with, though no connection is
+      // left with it.
+      const auto text = [](const char* s) { return const_cast<char*>(s); };
+      const PemFiles& pem = tls->first_files();
+      flags |= MHD_USE_TLS;
+      options.insert(
+          options.end(),
+          {{MHD_OPTION_HTTPS_MEM_CERT, 0, text(pem.cert.c_str())},
+           {MHD_OPTION_HTTPS_MEM_KEY, 0, text(pem.key.c_str())},
+           {MHD_OPTION_HTTPS_PRIORITIES, 0, text(kTlsPriorities)},
+           {MHD_OPTION_NOTIFY_CONNECTION,
+            reinterpret_cast<intptr_t>(&OnTlsConnection), tls.get()}});
+    }
+    options.push_back({MHD_OPTION_END, 0, nullptr});
+    running.reset(MHD_start_daemon(flags, 0, nullptr, nullptr, OnRequest, this,
+                                   MHD_OPTION_ARRAY, options.data(),
+                                   MHD_OPTION_END));
+    return running != nullptr;
+  }
+
+  Routes routes;
+  std::unique_ptr<Tls> tls;
+  int port = 0;
+  // Last, so that its threads end before what they use.
+  std::unique_ptr<MHD_Daemon, void (*)(MHD_Daemon*)> running{nullptr,
+                                                             MHD_stop_daemon};
+};
+
+absl::StatusOr<std::unique_ptr<HttpServer>> HttpServer::Start(
+    const HttpOptions& options, FleetView& fleet) {
+  auto daemon = std::make_unique<Daemon>(fleet, options.max_metric_rigs);
+  if (!options.tls_cert.empty()) {
+    auto tls =
+        Tls::Load({options.tls_cert, options.tls_key, options.tls_client_ca});
+    if (!tls.ok()) return tls.status();
+    daemon->tls = *std::move(tls);
+  }
+  const absl::StatusOr<Listener> listener = Listen(options.address);
+  if (!listener.ok()) return listener.status();
+  daemon->port = listener->port;
+  if (!daemon->Run(listener->socket)) {
+    return absl::InternalError("--http: libmicrohttpd could not start");
+  }
+  return std::unique_ptr<HttpServer>(new HttpServer(std::move(daemon)));
+}
+
+HttpServer::HttpServer(std::unique_ptr<Daemon> daemon)
+    : daemon_(std::move(daemon)) {}
+
+HttpServer::~HttpServer() = default;
+
+int HttpServer::port() const { return daemon_->port; }
+
+}  // namespace rigcal::server

@@ -1,0 +1,260 @@
+#include "rigcal/server/http/metrics.h"
+
+#include <prometheus/metric_family.h>
+#include <prometheus/text_serializer.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <ctime>
+#include <fstream>
+#include <limits>
+#include <map>
+#include <set>
+#include <utility>
+
+#include "rigcal/proto/page/page_data.h"
+#include "rigcal/server/fleet_view.h"
+
+namespace rigcal::server {
+namespace {
+
+using Labels = std::vector<prometheus::ClientMetric::Label>;
+
+// Collects series in any order, and groups them by name.
+class Scrape {
+ public:
+  // A name that ends in _total is a counter's, any other a gauge's.
+  void Add(std::string_view name, std::string_view help, double value,
+           const Labels& labels = {}) {
+    prometheus::ClientMetric& series =
+        AddSeries(name, help,
+                  name.ends_with("_total") ? prometheus::MetricType::Counter
+                                           : prometheus::MetricType::Gauge);
+    series.label = labels;
+    series.counter.value = value;
+    series.gauge.value = value;
+  }
+
+  void Add(std::string_view name, std::string_view help,
+           const Durations& durations) {
+    auto& histogram =
+        AddSeries(name, help, prometheus::MetricType::Histogram).histogram;
+    histogram.sample_sum = durations.sum_s;
+    for (size_t i = 0; i < durations.counts.size(); ++i) {
+      histogram.sample_count += durations.counts[i];
+      histogram.bucket.push_back(
+          {histogram.sample_count,
+           i < Durations::kUpperBoundsS.size()
+               ? Durations::kUpperBoundsS[i]
+               : std::numeric_limits<double>::infinity()});
+    }
+  }
+
+  // Leaves the scrape spent.
+  std::string TakeText() {
+    std::vector<prometheus::MetricFamily> families;
+    families.reserve(families_.size());
+    for (auto& entry : families_) families.push_back(std::move(entry.second));
+    return prometheus::TextSerializer().Serialize(families);
+  }
+
+ private:
+  prometheus::ClientMetric& AddSeries(std::string_view name,
+                                      std::string_view help,
+                                      prometheus::MetricType type) {
+    prometheus::MetricFamily& family = families_[name];
+    if (family.metric.empty()) {
+      family = {std::string(name), std::string(help), type, {}};
+    }
+    return family.metric.emplace_back();
+  }
+
+  // The keys are string literals.
+  std::map<std::string_view, prometheus::MetricFamily> families_;
+};
+
+double ResidentMemoryBytes() {
+  double total_pages = 0;
+  double resident_pages = 0;
+  std::ifstream("/proc/self/statm") >> total_pages >> resident_pages;
+  return resident_pages * sysconf(_SC_PAGESIZE);
+}
+
+void AddService(const FleetView& fleet, Scrape& scrape) {
+  const ServiceStats stats = fleet.Stats();
+  scrape.Add("rigcal_ready", "1 while uploads can be acknowledged.",
+             fleet.Readiness().ok());
+  scrape.Add("rigcal_uploads", "Open upload streams.", stats.uploads);
+  scrape.Add("rigcal_watchers", "Open watch streams.", stats.watchers);
+  scrape.Add("rigcal_resident_rigs", "Rigs in this replica's memory.",
+             stats.resident_rigs);
+  scrape.Add("rigcal_batches_total", "Batches made durable.", stats.batches);
+  scrape.Add("rigcal_samples_total", "Samples made durable.", stats.samples);
+  scrape.Add("rigcal_estimates_total", "Estimates made durable.",
+             stats.estimates);
+  scrape.Add("rigcal_events_total", "Events made durable.", stats.events);
+  scrape.Add("rigcal_store_errors_total", "Failed store operations.",
+             stats.store_errors);
+  for (const auto& [reason, count] :
+       {std::pair{"access", stats.refused_access},
+        std::pair{"invalid", stats.refused_invalid},
+        std::pair{"limit", stats.refused_limit}}) {
+    scrape.Add("rigcal_refusals_total", "Refused requests.", count,
+               {{"reason", reason}});
+  }
+  scrape.Add("rigcal_commit_duration_seconds",
+             "Duration of a transaction that stores batches.", stats.commit);
+  scrape.Add("rigcal_estimate_latency_seconds",
+             "From a batch's arrival until its estimate is durable.",
+             stats.estimate_latency);
+  scrape.Add("rigcal_cpu_seconds_total", "Processor time used.",
+             static_cast<double>(std::clock()) / CLOCKS_PER_SEC);
+  scrape.Add("rigcal_resident_memory_bytes", "Memory in use.",
+             ResidentMemoryBytes());
+}
+
+void AddDrift(const Drift& drift, const Labels& labels, Scrape& scrape) {
+  scrape.Add("rigcal_imu_position_drift_meters",
+             "Distance from the accepted position.", drift.position_m, labels);
+  scrape.Add("rigcal_imu_position_drift_threshold_meters",
+             "Distance that raises MOUNT_MOVED.", drift.position_threshold_m,
+             labels);
+  scrape.Add("rigcal_imu_orientation_drift_radians",
+             "Angle from the accepted orientation.", drift.orientation_rad,
+             labels);
+  scrape.Add("rigcal_imu_orientation_drift_threshold_radians",
+             "Angle that raises MOUNT_MOVED.", drift.orientation_threshold_rad,
+             labels);
+}
+
+void AddSolution(const ImuSummary& imu, const Labels& labels, Scrape& scrape) {
+  if (imu.position_stddev_m > 0) {
+    scrape.Add("rigcal_imu_position_stddev_meters",
+               "Largest standard deviation of an observed position axis.",
+               imu.position_stddev_m, labels);
+  }
+  if (imu.orientation_stddev_rad > 0) {
+    scrape.Add("rigcal_imu_orientation_stddev_radians",
+               "Largest standard deviation of an observed orientation axis.",
+               imu.orientation_stddev_rad, labels);
+  }
+  scrape.Add("rigcal_imu_unobserved_axes",
+             "Axes of position and orientation that are not observed.",
+             imu.unobserved_axes, labels);
+  scrape.Add("rigcal_imu_time_offset_seconds",
+             "Base time minus this IMU's stamp.", imu.time_offset_s, labels);
+}
+
+void AddHealth(const ImuHealth& health, const Labels& labels, Scrape& scrape) {
+  scrape.Add("rigcal_imu_in_use", "1 if its last second entered the estimate.",
+             health.in_use, labels);
+  scrape.Add("rigcal_imu_rate_hertz", "Measured sample rate.", health.rate_hz,
+             labels);
+  scrape.Add("rigcal_imu_jitter_seconds", "RMS jitter of the stamps.",
+             health.jitter_s, labels);
+  scrape.Add("rigcal_imu_accelerometer_noise_density",
+             "Residual level, in m/s^2/sqrt(Hz).",
+             health.accelerometer_noise_density, labels);
+  scrape.Add("rigcal_imu_gyroscope_noise_density",
+             "Residual level, in rad/s/sqrt(Hz).",
+             health.gyroscope_noise_density, labels);
+  scrape.Add("rigcal_imu_gaps_total", "Gaps in the samples.", health.gaps,
+             labels);
+  scrape.Add("rigcal_imu_clock_steps_total", "Steps of the clock.",
+             health.clock_steps, labels);
+  scrape.Add("rigcal_imu_clipped_samples_total", "Samples at a sensor's limit.",
+             health.clipped_samples, labels);
+  scrape.Add("rigcal_imu_dropped_samples_total",
+             "Non-finite, duplicate and late samples.",
+             health.dropped_non_finite + health.dropped_duplicate +
+                 health.dropped_late,
+             labels);
+}
+
+void AddFindings(const RigSummary& rig, Scrape& scrape) {
+  // A code may be raised twice for one IMU, but a series must be unique.
+  std::set<std::pair<FindingCode, std::string_view>> added;
+  for (const Finding& finding : rig.health.findings) {
+    if (!added.emplace(finding.code, finding.imu_id).second) continue;
+    const std::string severity(SeverityName(page::SeverityOf(finding.code)));
+    scrape.Add("rigcal_rig_finding", "1 for each finding that is true now.", 1,
+               {{"rig", rig.id},
+                {"imu", finding.imu_id},
+                {"code", std::string(Name(finding.code))},
+                {"kind", severity}});
+  }
+}
+
+void AddRig(const RigSummary& rig, Scrape& scrape) {
+  for (const CalibrationState state :
+       {CalibrationState::kInitializing, CalibrationState::kConverging,
+        CalibrationState::kCalibrated, CalibrationState::kDrifted}) {
+    scrape.Add("rigcal_rig_state", "1 for the state that the rig is in.",
+               rig.health.state == state,
+               {{"rig", rig.id}, {"state", std::string(Name(state))}});
+  }
+  const Labels of_rig = {{"rig", rig.id}};
+  scrape.Add("rigcal_rig_monitored", "1 once a calibration is accepted.",
+             rig.health.monitored, of_rig);
+  scrape.Add("rigcal_rig_damaged", "1 if the rig's stored record is damaged.",
+             !rig.damage.empty(), of_rig);
+  scrape.Add("rigcal_rig_last_upload_timestamp_seconds",
+             "When samples last arrived.", rig.last_upload_unix_s, of_rig);
+  AddFindings(rig, scrape);
+  for (const ImuSummary& imu : rig.imus) {
+    const Labels of_imu = {{"rig", rig.id}, {"imu", imu.id}};
+    AddHealth(imu.health, of_imu, scrape);
+    if (rig.health.state != CalibrationState::kInitializing) {
+      AddSolution(imu, of_imu, scrape);
+    }
+    if (rig.health.monitored) AddDrift(imu.drift, of_imu, scrape);
+  }
+}
+
+// Beyond the drifted and faulty rigs the choice goes by id alone, so that it
+// does not change whenever a vehicle is parked.
+void KeepMostTroubled(size_t count, std::vector<const RigSummary*>& rigs) {
+  if (rigs.size() <= count) return;
+  std::ranges::nth_element(
+      rigs, rigs.begin() + count, {}, [](const RigSummary* rig) {
+        return std::pair<Condition, std::string_view>(
+            std::min(rig->condition, Condition::kSilent), rig->id);
+      });
+  rigs.resize(count);
+}
+
+void AddFleet(const FleetSnapshot& snapshot, const Grant& grant, int max_rigs,
+              Scrape& scrape) {
+  std::array<int, kConditionNames.size()> counts = {};
+  std::vector<const RigSummary*> rigs;
+  for (const RigSummary& rig : snapshot.rigs) {
+    if (!grant.Covers(rig.id)) continue;
+    ++counts[static_cast<size_t>(rig.condition)];
+    rigs.push_back(&rig);
+  }
+  for (size_t i = 0; i < counts.size(); ++i) {
+    scrape.Add("rigcal_fleet_rigs", "Rigs by the worst that is true of them.",
+               counts[i], {{"condition", std::string(kConditionNames[i])}});
+  }
+  const size_t covered = rigs.size();
+  KeepMostTroubled(max_rigs, rigs);
+  scrape.Add("rigcal_fleet_omitted_rigs",
+             "Rigs without series of their own, beyond --metrics-max-rigs.",
+             covered - rigs.size());
+  scrape.Add("rigcal_fleet_read_timestamp_seconds",
+             "When the rigs were last read from the store.",
+             snapshot.read_unix_s);
+  for (const RigSummary* rig : rigs) AddRig(*rig, scrape);
+}
+
+}  // namespace
+
+std::string MetricsText(const FleetView& fleet, const FleetSnapshot& snapshot,
+                        const Grant& grant, int max_rigs) {
+  Scrape scrape;
+  if (grant.CoversAll()) AddService(fleet, scrape);
+  if (snapshot.read_unix_s > 0) AddFleet(snapshot, grant, max_rigs, scrape);
+  return scrape.TakeText();
+}
+
+}  // namespace rigcal::server
