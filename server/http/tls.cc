@@ -1,5 +1,7 @@
 #include "rigcal/server/http/tls.h"
 
+#include <gnutls/x509.h>
+
 #include <fstream>
 #include <sstream>
 #include <utility>

@@ -1,0 +1,6 @@
+rigcal_test(report_test SOURCES report_test.cc LIBRARIES rigcal_page)
+
+add_executable(scripted_report scripted_report.cc)
+target_link_libraries(scripted_report PRIVATE rigcal_page)
+
+rigcal_python_test(report_page_test.py)

@@ -3,6 +3,8 @@
 // The first, wide bands of a run would flatten all that follows: points more
 // uncertain than this many times the median do not set a chart's range.
 const RANGE_STDDEV_FACTOR = 5;
+// A tolerance more than this many times the standard deviation is off the chart.
+const RANGE_TOLERANCE_FACTOR = 10;
 const RANGE_MARGIN = 0.08;
 
 // Shades the stretches without a value, and marks events and breaks in time.
@@ -141,6 +143,8 @@ function parameterPlot(parameter, rig, index, timeline, fitsLimits) {
     ({x: timeline.points[i].sequence, y: r && r.value + sign * r.stddev, stddev: r?.stddev}));
   const limit = limitOf(parameter, rig, index);
   const bounds = limit ? [limit.center - limit.width, limit.center + limit.width] : [];
+  const showsLimit = fitsLimits && (limit?.name === 'threshold' ||
+    limit?.width < RANGE_TOLERANCE_FACTOR * readings.at(-1)?.stddev);
   const edge = {borderWidth: 0, pointHoverRadius: 0};
   return {
     title: parameter.title,
@@ -149,7 +153,7 @@ function parameterPlot(parameter, rig, index, timeline, fitsLimits) {
     timeline,
     blank: timeline.stretchesWhere((point) => !reading(parameter, point, index)),
     blankText: 'not observed',
-    range: padded([...valuesToShow(readings), ...(fitsLimits ? bounds : [])]),
+    range: padded([...valuesToShow(readings), ...(showsLimit ? bounds : [])]),
     datasets: [
       {label: rig.sensors[index].id, data: series(0), borderColor: color, backgroundColor: color},
       {...edge, data: series(-1)},
@@ -173,7 +177,7 @@ function driftPlot({title, key, scale, unit}, rig, index, timeline) {
     title: `${title}, ${unit}`,
     unit,
     summary: rig.latest.monitored &&
-      h('small', {}, 'threshold of ', userText(rig.sensors[index].id), ` ${threshold}`),
+      h('small', {}, 'threshold of ', userText(rig.sensors[index].id), `: ${threshold}`),
     timeline,
     blank: timeline.stretchesWhere((point) => !point.monitored),
     blankText: 'no accepted calibration',

@@ -3,6 +3,7 @@
 const AXES = ['x', 'y', 'z'];
 const MM_PER_M = 1000;
 const MS_PER_S = 1000;
+const PPM = 1e6;
 const DEG_PER_RAD = 180 / Math.PI;
 const SECONDS_PER_DAY = 86400;
 const NS_PER_MS = 1000000n;
@@ -38,7 +39,7 @@ function plural(number, noun) {
 
 // How many decimals show two digits of a standard deviation.
 function decimalsFor(stddev) {
-  return stddev > 0 ? Math.min(4, Math.max(0, 1 - Math.floor(Math.log10(stddev)))) : 2;
+  return stddev > 0 ? Math.min(6, Math.max(0, 1 - Math.floor(Math.log10(stddev)))) : 2;
 }
 
 function withStddev(value, stddev) {

@@ -52,7 +52,7 @@ function clockParameters(tolerances, latest) {
     tolerance: () => tolerances.time_offset_s,
     isOffScale: (imu) => Math.abs(imu.t - latest.t) > LARGE_OFFSET_S,
   }, {
-    title: 'Clock skew', unit: 'ppm', scale: 1e6,
+    title: 'Clock skew', unit: 'ppm', scale: PPM,
     value: (imu) => imu.skew,
     stddev: (imu) => imu.skew_sd,
   }];

@@ -50,15 +50,15 @@ function axisLines(makeParameter, rig, index) {
     [name, readingText(makeParameter(axis, rig.tolerances), rig, index)]));
 }
 
-// Roll, pitch and yaw mix the base's axes, so one blind axis spoils all three.
+// Roll, pitch and yaw mix the base's axes, so one blind axis spoils all three,
+// and each is given the largest standard deviation.
 function orientationCell(rig, index) {
   const imu = rig.latest.imus[index];
   if (rig.latest.state === 'INITIALIZING') return unobserved();
   if (imu.q_blind) return unobserved(`not observed about ${[...imu.q_blind].join(', ')}`);
   const stddev = Math.max(...imu.q_sd) * DEG_PER_RAD;
   return namedLines(rollPitchYaw(imu.q).map((angle, i) =>
-    [['roll', 'pitch', 'yaw'][i], fixed(angle * DEG_PER_RAD, decimalsFor(stddev))])
-    .concat([['±', fixed(stddev, decimalsFor(stddev))]]));
+    [['roll', 'pitch', 'yaw'][i], withStddev(angle * DEG_PER_RAD, stddev)]));
 }
 
 function clockCell(rig, index) {
@@ -66,8 +66,9 @@ function clockCell(rig, index) {
   if (rig.latest.state === 'INITIALIZING') return unobserved();
   const offset = Math.abs(imu.t) > LARGE_OFFSET_S ? `${withStddev(imu.t, imu.t_sd)} s` :
     `${withStddev(imu.t * MS_PER_S, imu.t_sd * MS_PER_S)} ms`;
-  return namedLines([['offset', offset],
-    ['skew', `${withStddev(imu.skew * 1e6, imu.skew_sd * 1e6)} ppm`]]);
+  const skew = imu.skew_sd ? `${withStddev(imu.skew * PPM, imu.skew_sd * PPM)} ppm` :
+    faint('not estimated');
+  return namedLines([['offset', offset], ['skew', skew]]);
 }
 
 function driftCell(imu) {

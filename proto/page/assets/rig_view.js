@@ -82,10 +82,10 @@ class RigView {
 
   drawControls(selected) {
     const {rig, parts} = this;
-    const imus = rig.sensors.map(({id}, index) => [index, imuLabel(id, index)]);
+    const labels = () => rig.sensors.map(({id}, index) => imuLabel(id, index));
     patch(parts.spans, choices('span', SPANS, this.span));
-    patch(parts.legend, h('p', {class: 'key'}, imus.map(([, label]) => h('span', {}, label))));
-    patch(parts.imus, choices('imu', imus, selected));
+    patch(parts.legend, h('p', {class: 'key'}, labels().map((label) => h('span', {}, label))));
+    patch(parts.imus, choices('imu', [...labels().entries()], selected));
     patch(parts.scale, choices('scale', [['limits', 'Fit limits'], ['data', 'Fit data']],
       this.fitsLimits ? 'limits' : 'data'));
     patch(parts.key, h('p', {class: 'key'}, [
