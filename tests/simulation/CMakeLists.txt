@@ -1,3 +1,6 @@
 rigcal_test(simulation_test
   SOURCES faults_test.cc physics_test.cc
   LIBRARIES rigcal_simulation Eigen3::Eigen)
+rigcal_test(paper_test
+  SOURCES paper_test.cc
+  LIBRARIES rigcal_paper rigcal_simulation Eigen3::Eigen)
