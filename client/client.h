@@ -1,0 +1,70 @@
+// Questions and commands to a rigcal-server.
+#ifndef RIGCAL_CLIENT_CLIENT_H_
+#define RIGCAL_CLIENT_CLIENT_H_
+
+#include <cstdint>
+#include <functional>
+#include <memory>
+#include <optional>
+#include <string>
+
+#include "absl/status/statusor.h"
+#include "rigcal/client/connection.h"
+#include "rigcal/client/records.h"
+
+namespace rigcal::client {
+
+struct HistoryQuery {
+  std::string rig_id;
+  // On the base's clock. The start is included and the end is not.
+  std::optional<int64_t> start_time_ns;
+  std::optional<int64_t> end_time_ns;
+  // Lists the calibrations that were accepted instead of all estimates.
+  bool accepted_only = false;
+};
+
+struct EventQuery {
+  // Empty for every rig that the token may read.
+  std::string rig_id;
+  bool newest_first = false;
+};
+
+// Each call is tried once, and fails with the server's status (docs/api.md) or
+// with UNAVAILABLE. Thread-safe.
+class Client {
+ public:
+  // Called for each item of a list, which is fetched a page at a time. Returns
+  // whether to go on.
+  template <typename Item>
+  using Visitor = std::function<bool(const Item&)>;
+
+  // Checks the options, and does not touch the network.
+  static absl::StatusOr<Client> Create(ConnectionOptions connection);
+
+  Client(Client&&) noexcept;
+  Client& operator=(Client&&) noexcept;
+  ~Client();
+
+  absl::StatusOr<Rig> GetRig(const std::string& rig_id) const;
+  absl::Status ListRigs(const Visitor<Rig>& visit) const;
+  absl::Status ListHistory(const HistoryQuery& query,
+                           const Visitor<Estimate>& visit) const;
+  absl::Status ListEvents(const EventQuery& query,
+                          const Visitor<RigEvent>& visit) const;
+
+  // Makes the present estimate the accepted calibration, which ends DRIFTED.
+  absl::StatusOr<Estimate> AcceptCalibration(const std::string& rig_id) const;
+  // Forgets all that was learnt. History and events stay.
+  absl::StatusOr<Estimate> ResetRig(const std::string& rig_id) const;
+  // Removes the rig with its history and events.
+  absl::Status DeleteRig(const std::string& rig_id) const;
+
+ private:
+  class State;
+  explicit Client(std::unique_ptr<State> state);
+  std::unique_ptr<State> state_;
+};
+
+}  // namespace rigcal::client
+
+#endif  // RIGCAL_CLIENT_CLIENT_H_

@@ -1,0 +1,74 @@
+#include "rigcal/client/internal/batcher.h"
+
+#include <algorithm>
+
+#include "rigcal/proto/upload.h"
+#include "rigcal/v1/messages.pb.h"
+
+namespace rigcal::client::internal {
+namespace {
+
+constexpr uint64_t kNsPerS = 1'000'000'000;
+// As the server counts a gap or a clock step.
+constexpr uint64_t kLongestIntervalNs = 5 * kNsPerS;
+constexpr uint64_t kLongestBatchNs =
+    kMaxBatchSpanS * kNsPerS - kLongestIntervalNs;
+constexpr uint64_t kIntervalNs =
+    std::chrono::nanoseconds(Batcher::kInterval).count();
+
+uint64_t IntervalNs(std::optional<int64_t> from_ns, int64_t to_ns) {
+  if (!from_ns.has_value() || to_ns <= *from_ns) return 0;
+  return std::min(
+      static_cast<uint64_t>(to_ns) - static_cast<uint64_t>(*from_ns),
+      kLongestIntervalNs);
+}
+
+}  // namespace
+
+void Batcher::Collect(std::chrono::steady_clock::time_point now) {
+  while (const SampleQueue::Entry* entry = queue_.At(open_.end)) {
+    if (open_.begin == open_.end) opened_at_ = now;
+    ++open_.end;
+    ImuClock& clock = clocks_[entry->imu];
+    clock.covered_ns += IntervalNs(clock.last_stamp_ns, entry->sample.stamp_ns);
+    clock.last_stamp_ns = entry->sample.stamp_ns;
+    open_covered_ns_ = std::max(open_covered_ns_, clock.covered_ns);
+
+    const bool full = open_.end - open_.begin == kMaxBatchSamples ||
+                      open_covered_ns_ >= kLongestBatchNs;
+    if (full || (entry->ends_push && open_covered_ns_ >= kIntervalNs)) Cut();
+  }
+  if (now - opened_at_ >= kInterval) Cut();
+}
+
+void Batcher::AddFlush() {
+  Cut();
+  batches_.push_back({open_.end, open_.end, /*flush=*/true});
+}
+
+void Batcher::Cut() {
+  if (open_.begin == open_.end) return;
+  batches_.push_back(open_);
+  open_.begin = open_.end;
+  open_covered_ns_ = 0;
+  for (ImuClock& clock : clocks_) clock.covered_ns = 0;
+}
+
+void Batcher::Acknowledge(uint64_t number) {
+  for (; acknowledged_ < number; ++acknowledged_) {
+    queue_.Release(batches_.front().end);
+    batches_.pop_front();
+  }
+}
+
+void Batcher::Fill(uint64_t number, v1::Batch& batch) const {
+  const Range& range = batches_[number - acknowledged_ - 1];
+  batch.set_number(number);
+  batch.set_flush(range.flush);
+  for (uint64_t position = range.begin; position < range.end; ++position) {
+    const SampleQueue::Entry& entry = *queue_.At(position);
+    AddSamples(entry.imu, std::span(&entry.sample, 1), &batch);
+  }
+}
+
+}  // namespace rigcal::client::internal

@@ -1,0 +1,70 @@
+#ifndef RIGCAL_CLIENT_INTERNAL_BATCHER_H_
+#define RIGCAL_CLIENT_INTERNAL_BATCHER_H_
+
+#include <chrono>
+#include <cstdint>
+#include <deque>
+#include <optional>
+#include <vector>
+
+#include "rigcal/client/internal/sample_queue.h"
+
+namespace rigcal::v1 {
+class Batch;
+}
+
+namespace rigcal::client::internal {
+
+// Cuts a queue's samples into numbered batches inside the server's limits, in
+// the order in which they were pushed. A batch never changes once it is cut, so
+// it can be sent again. It is the queue's consumer.
+class Batcher {
+ public:
+  // A batch ends with the first push that brings it this much data, or when it
+  // is this old. Estimates come once a second, so less would only add load.
+  static constexpr std::chrono::milliseconds kInterval{250};
+
+  Batcher(SampleQueue& queue, int imu_count)
+      : queue_(queue), clocks_(imu_count) {}
+
+  // Takes in what has been pushed.
+  void Collect(std::chrono::steady_clock::time_point now);
+  // Cuts what was collected, and adds a batch that flushes.
+  void AddFlush();
+  // Frees the batches up to this number, which must exist.
+  void Acknowledge(uint64_t number);
+
+  // `number` is after acknowledged() and at most last().
+  void Fill(uint64_t number, v1::Batch& batch) const;
+
+  uint64_t acknowledged() const { return acknowledged_; }
+  uint64_t last() const { return acknowledged_ + batches_.size(); }
+  // The queue's position up to which samples have been taken in.
+  uint64_t collected() const { return open_.end; }
+
+ private:
+  struct Range {
+    uint64_t begin = 0;
+    uint64_t end = 0;
+    bool flush = false;
+  };
+  struct ImuClock {
+    std::optional<int64_t> last_stamp_ns;
+    // How much of this IMU's time the open batch covers.
+    uint64_t covered_ns = 0;
+  };
+
+  void Cut();
+
+  SampleQueue& queue_;
+  std::vector<ImuClock> clocks_;
+  Range open_;
+  uint64_t open_covered_ns_ = 0;
+  std::chrono::steady_clock::time_point opened_at_;
+  std::deque<Range> batches_;
+  uint64_t acknowledged_ = 0;
+};
+
+}  // namespace rigcal::client::internal
+
+#endif  // RIGCAL_CLIENT_INTERNAL_BATCHER_H_
