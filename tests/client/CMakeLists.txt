@@ -1,0 +1,7 @@
+rigcal_test(client_test
+  SOURCES library_test.cc table_test.cc
+  LIBRARIES rigcal_client rigcal_cli_text rigcal_grpc Eigen3::Eigen)
+
+# Built here for the compiler's warnings and the linter. install_test.py builds
+# it as a user would.
+add_subdirectory(${PROJECT_SOURCE_DIR}/client/examples/vehicle_uploader example)

@@ -1,0 +1,152 @@
+// rigcal calibrate and rigcal inspect.
+#include <filesystem>
+#include <optional>
+#include <utility>
+#include <vector>
+
+#include "rigcal/client/cli/commands.h"
+#include "rigcal/client/cli/files.h"
+#include "rigcal/client/cli/replay.h"
+#include "rigcal/client/formats/inspect.h"
+#include "rigcal/core/calibrator.h"
+#include "rigcal/core/paper/paper_method.h"
+#include "rigcal/proto/page/report.h"
+
+namespace rigcal::cli {
+namespace {
+
+// The paper's method holds all samples in memory, and refuses far fewer than
+// this. It stops an endless input first.
+constexpr size_t kMaxPaperSamples = 20'000'000;
+
+using UpdateSink = std::function<absl::Status(const Update&)>;
+
+struct Result {
+  Estimate estimate;
+  std::optional<Estimate> accepted;
+};
+
+absl::StatusOr<Result> RunOnline(Input& input, Console& console,
+                                 const UpdateSink& sink) {
+  absl::StatusOr<Calibrator> calibrator = Calibrator::Create(input.config);
+  if (!calibrator.ok()) return AsFailure(calibrator.status());
+  const auto deliver = [&](const std::vector<Update>& updates) {
+    absl::Status status;
+    for (const Update& update : updates) status.Update(sink(update));
+    return status;
+  };
+  absl::Status status = Replay(input, [&](const formats::Slice& slice) {
+    absl::Status added;
+    for (int imu = 0; imu < std::ssize(slice.samples); ++imu) {
+      if (slice.samples[imu].empty()) continue;
+      added.Update(calibrator->AddSamples(imu, slice.samples[imu]));
+    }
+    added.Update(deliver(calibrator->Process()));
+    if (console.ProgressIsDue()) {
+      console.ShowProgress(
+          input.recording.progress(),
+          ProgressLabel(slice.elapsed_s, calibrator->estimate().health.state));
+    }
+    return added;
+  });
+  if (status.ok()) status = deliver(calibrator->Flush());
+  if (!status.ok()) return status;
+  return Result{calibrator->estimate(), calibrator->accepted()};
+}
+
+absl::StatusOr<Result> RunPaper(Input& input, Console& console,
+                                const UpdateSink& sink) {
+  std::vector<std::vector<ImuSample>> samples(input.config.imus.size());
+  size_t count = 0;
+  const absl::Status read = Replay(input, [&](const formats::Slice& slice) {
+    for (size_t imu = 0; imu < samples.size(); ++imu) {
+      const std::vector<ImuSample>& more = slice.samples[imu];
+      samples[imu].insert(samples[imu].end(), more.begin(), more.end());
+      count += more.size();
+    }
+    return count <= kMaxPaperSamples
+               ? absl::OkStatus()
+               : absl::ResourceExhaustedError(
+                     "the recording is too long for --method paper. Take a "
+                     "part with --start and --end");
+  });
+  if (!read.ok()) return read;
+  console.ShowProgress(std::nullopt, "solving the batch problem");
+  absl::StatusOr<paper::Solution> solution =
+      paper::Calibrate(input.config, samples);
+  if (!solution.ok()) return AsFailure(solution.status());
+  if (!solution->converged) console.Warn("the batch solve did not converge");
+  if (absl::Status sunk = sink({solution->estimate, {}}); !sunk.ok()) {
+    return sunk;
+  }
+  return Result{std::move(solution->estimate), std::nullopt};
+}
+
+// `--report *.csv` would otherwise destroy the first recording.
+absl::Status CheckReportPath(const std::string& path) {
+  std::ifstream existing(path);
+  std::error_code ignored;
+  char first = '<';
+  if (std::filesystem::is_regular_file(path, ignored)) existing >> first;
+  const std::filesystem::path extension =
+      std::filesystem::path(path).extension();
+  if (first == '<' || extension == ".html" || extension == ".htm") {
+    return absl::OkStatus();
+  }
+  return absl::InvalidArgumentError(
+      "--report would overwrite " + path +
+      ", which is not a report. Give it a name such as report.html");
+}
+
+// The one input's name, or else the folder of the first.
+std::string ReportTitle(const Input& input) {
+  const auto& imus = input.recording.imus();
+  std::error_code ignored;
+  const std::filesystem::path first =
+      std::filesystem::absolute(imus.front().path, ignored).lexically_normal();
+  const bool one_file = imus.front().path == imus.back().path;
+  return (one_file ? first : first.parent_path()).filename();
+}
+
+}  // namespace
+
+Outcome Calibrate(const Flags& flags, Console& console) {
+  if (absl::Status safe = CheckReportPath(flags.report); !safe.ok())
+    return safe;
+  absl::StatusOr<Input> input = OpenInput(flags, console);
+  if (!input.ok()) return input.status();
+  std::optional<page::Report> report;
+  if (!flags.report.empty()) report.emplace(ReportTitle(*input));
+
+  RunPrinter printer(flags, console);
+  const auto run = flags.method == "paper" ? RunPaper : RunOnline;
+  const absl::StatusOr<Result> result =
+      run(*input, console, [&](const Update& update) {
+        if (report.has_value()) report->Add(update);
+        return printer.OnUpdate(update);
+      });
+  if (!result.ok()) return result.status();
+
+  absl::Status status = printer.OnEnd(result->estimate);
+  if (report.has_value()) {
+    status.Update(
+        WriteFile(flags.report, report->Html(input->config, result->accepted)));
+  }
+  if (!status.ok()) return status;
+  return result->estimate.health.state == CalibrationState::kCalibrated
+             ? Exit::kDone
+             : Exit::kNotCalibrated;
+}
+
+Outcome Inspect(const Flags& flags, Console& console) {
+  const absl::StatusOr<formats::Inspection> inspection = formats::Inspect(
+      InputOptionsOf(flags, console), flags.rig_files, [&](double fraction) {
+        if (console.ProgressIsDue()) console.ShowProgress(fraction, "reading");
+      });
+  if (!inspection.ok()) return inspection.status();
+  return DoneIf(console.Print(flags.json
+                                  ? formats::InspectionJson(*inspection)
+                                  : formats::InspectionText(*inspection)));
+}
+
+}  // namespace rigcal::cli

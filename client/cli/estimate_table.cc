@@ -1,0 +1,352 @@
+#include "rigcal/client/cli/estimate_table.h"
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <span>
+#include <vector>
+
+#include "absl/strings/str_cat.h"
+#include "absl/strings/str_format.h"
+#include "absl/strings/str_join.h"
+#include "rigcal/client/cli/euler_angles.h"
+#include "rigcal/client/cli/text.h"
+
+namespace rigcal::cli {
+namespace {
+
+constexpr char kUnobserved[] = "unobserved";
+constexpr int kMillimetreDecimals = 2;
+constexpr int kDegreeDecimals = 3;
+// Offsets between unrelated clocks read better in seconds.
+constexpr double kLargestOffsetInMillisS = 10;
+
+std::array<double, 3> Axes(const Vector3& v) { return {v.x, v.y, v.z}; }
+
+bool Any(const std::array<bool, 3>& axes) {
+  return axes[0] || axes[1] || axes[2];
+}
+
+std::span<const ImuEstimate> AllButBase(const Estimate& estimate) {
+  return std::span(estimate.imus).subspan(estimate.imus.empty() ? 0 : 1);
+}
+
+// Rounded up, so that it never claims more than is known.
+std::string Stddev(double stddev, int decimals) {
+  const double scale = std::pow(10, decimals);
+  constexpr double kRoundingSlack = 1e-6;
+  return Fixed(std::ceil(stddev * scale - kRoundingSlack) / scale, decimals);
+}
+
+std::string Millimetres(double value_m, double stddev_m) {
+  return absl::StrCat(Fixed(value_m * kMillisPerUnit, kMillimetreDecimals),
+                      " ± ",
+                      Stddev(stddev_m * kMillisPerUnit, kMillimetreDecimals));
+}
+
+std::string Degrees(double value_rad, double stddev_rad) {
+  return absl::StrCat(Fixed(value_rad * kDegreesPerRadian, kDegreeDecimals),
+                      " ± ",
+                      Stddev(stddev_rad * kDegreesPerRadian, kDegreeDecimals));
+}
+
+std::string State(CalibrationState state, bool color, int width = 0) {
+  std::string name = absl::StrFormat("%-*s", width, std::string(Name(state)));
+  if (!color) return name;
+  const char* code = state == CalibrationState::kCalibrated ? "32"
+                     : state == CalibrationState::kDrifted  ? "31"
+                                                            : "33";
+  return absl::StrCat("\x1b[1;", code, "m", name, "\x1b[0m");
+}
+
+std::string Headline(const Estimate& estimate, const TableOptions& options) {
+  std::string line = State(estimate.health.state, options.color) + "  ";
+  if (!options.rig_id.empty()) {
+    absl::StrAppend(&line, "rig ", Printable(options.rig_id), ", ");
+  }
+  if (estimate.sequence == 0) return line + "no full second of data yet\n";
+  return absl::StrCat(line, "estimate ", estimate.sequence, " at ",
+                      DataTime(estimate.data_time_ns), "\n");
+}
+
+std::string PositionTable(const Estimate& estimate) {
+  Columns columns("lrrrr");
+  columns.AddRow({"Position, mm", "x", "y", "z", "distance"});
+  for (const ImuEstimate& imu : AllButBase(estimate)) {
+    std::vector<std::string> row = {"  " + imu.imu_id};
+    const auto [x, y, z] = imu.position_m;
+    for (int axis = 0; axis < 3; ++axis) {
+      row.push_back(imu.position_unobserved[axis]
+                        ? kUnobserved
+                        : Millimetres(Axes(imu.position_m)[axis],
+                                      Axes(imu.position_stddev_m)[axis]));
+    }
+    row.push_back(Any(imu.position_unobserved)
+                      ? "-"
+                      : Fixed(std::hypot(x, y, z) * kMillisPerUnit, 1));
+    columns.AddRow(row);
+  }
+  return columns.Render();
+}
+
+std::string OrientationTable(const Estimate& estimate) {
+  Columns columns("lrrr");
+  columns.AddRow({"Orientation, °", "roll", "pitch", "yaw"});
+  std::string notes;
+  for (const ImuEstimate& imu : AllButBase(estimate)) {
+    const EulerAngles angles = OrientationAngles(imu);
+    std::vector<std::string> row = {"  " + imu.imu_id};
+    for (int i = 0; i < 3; ++i) {
+      row.push_back(angles.unobserved[i]
+                        ? kUnobserved
+                        : Degrees(angles.value_rad[i], angles.stddev_rad[i]));
+    }
+    columns.AddRow(row);
+    if (angles.near_gimbal_lock && !Any(imu.orientation_unobserved)) {
+      const double worst = std::ranges::max(Axes(imu.orientation_stddev_rad));
+      notes +=
+          Wrap(absl::StrCat("At ", imu.imu_id,
+                            "'s pitch, roll and yaw turn about nearly the same "
+                            "axis. The orientation itself is known to ±",
+                            Stddev(worst * kDegreesPerRadian, kDegreeDecimals),
+                            "°; --json gives its quaternion."),
+               2);
+    }
+  }
+  return columns.Render() + notes;
+}
+
+std::array<double, 3> RotationVector(const Quaternion& q) {
+  const double sine = std::hypot(q.x, q.y, q.z);
+  if (sine == 0) return {};
+  const double factor =
+      std::copysign(2 * std::atan2(sine, std::abs(q.w)) / sine, q.w);
+  return {factor * q.x, factor * q.y, factor * q.z};
+}
+
+// Empty if the misalignment is not estimated.
+std::string MisalignmentTable(const Estimate& estimate) {
+  Columns columns("lrrr");
+  columns.AddRow({"Gyro misalignment, °", "x", "y", "z"});
+  bool estimated = false;
+  for (const ImuEstimate& imu : estimate.imus) {
+    const auto value = RotationVector(imu.gyro_misalignment);
+    const auto stddev = Axes(imu.gyro_misalignment_stddev_rad);
+    estimated |= imu.gyro_misalignment_stddev_rad != Vector3{};
+    columns.AddRow({"  " + imu.imu_id, Degrees(value[0], stddev[0]),
+                    Degrees(value[1], stddev[1]),
+                    Degrees(value[2], stddev[2])});
+  }
+  return estimated ? columns.Render() : "";
+}
+
+std::string TimeOffset(const ImuEstimate& imu) {
+  const bool large = std::abs(imu.time_offset_s) > kLargestOffsetInMillisS;
+  const double scale = large ? 1 : kMillisPerUnit;
+  const int decimals = large ? 6 : 3;
+  return absl::StrCat(Fixed(imu.time_offset_s * scale, decimals), " ± ",
+                      Stddev(imu.time_offset_stddev_s * scale, decimals),
+                      large ? " s" : " ms");
+}
+
+// Empty if the clocks are not estimated.
+std::string ClockTable(const Estimate& estimate) {
+  Columns columns("lrr");
+  columns.AddRow({"Clock", "offset", "skew"});
+  bool estimated = false;
+  for (const ImuEstimate& imu : AllButBase(estimate)) {
+    estimated |= imu.time_offset_stddev_s > 0;
+    columns.AddRow(
+        {"  " + imu.imu_id, TimeOffset(imu),
+         absl::StrCat(Fixed(imu.clock_skew * 1e6, 1), " ± ",
+                      Stddev(imu.clock_skew_stddev * 1e6, 1), " ppm")});
+  }
+  return estimated ? columns.Render() : "";
+}
+
+// Shown once a calibration is being monitored by a server, or was left.
+std::string DriftTable(const Estimate& estimate, const TableOptions& options) {
+  const bool drifted = estimate.health.state == CalibrationState::kDrifted;
+  if (!drifted && (!estimate.health.monitored || options.rig_id.empty())) {
+    return "";
+  }
+  Columns columns("lrrrr");
+  columns.AddRow({"Drift since accepted", "mm", "limit", "°", "limit"});
+  for (const ImuEstimate& imu : estimate.imus) {
+    const Drift& drift = imu.drift;
+    if (drift == Drift{}) continue;
+    columns.AddRow(
+        {"  " + imu.imu_id, Fixed(drift.position_m * kMillisPerUnit, 2),
+         Fixed(drift.position_threshold_m * kMillisPerUnit, 2),
+         Fixed(drift.orientation_rad * kDegreesPerRadian, 3),
+         Fixed(drift.orientation_threshold_rad * kDegreesPerRadian, 3)});
+  }
+  return columns.Render();
+}
+
+// Empty if nothing was counted.
+std::string SignalTable(const Estimate& estimate) {
+  Columns columns("lrrrrrrl");
+  columns.AddRow({"Signal", "rate, Hz", "jitter, ms", "samples", "gaps",
+                  "dropped", "clipped"});
+  const bool solving = estimate.health.state != CalibrationState::kInitializing;
+  bool counted = false;
+  for (const ImuEstimate& imu : estimate.imus) {
+    const ImuHealth& health = imu.health;
+    const uint64_t dropped = health.dropped_non_finite +
+                             health.dropped_duplicate + health.dropped_late;
+    counted |= health.samples + dropped > 0;
+    columns.AddRow({"  " + imu.imu_id, Fixed(health.rate_hz, 1),
+                    Fixed(health.jitter_s * kMillisPerUnit, 3),
+                    absl::StrCat(health.samples), absl::StrCat(health.gaps),
+                    absl::StrCat(dropped), absl::StrCat(health.clipped_samples),
+                    solving && !health.in_use ? "not in use now" : ""});
+  }
+  return counted ? columns.Render() : "";
+}
+
+std::string Findings(const Estimate& estimate) {
+  std::string out;
+  for (const Finding& finding : estimate.health.findings) {
+    absl::StrAppend(&out, "  ", std::string(Name(finding.code)),
+                    finding.imu_id.empty() ? "" : "  ",
+                    Printable(finding.imu_id), "\n", Wrap(finding.message, 4));
+  }
+  return out.empty() ? "" : "Findings\n" + out;
+}
+
+std::string NextStep(const Estimate& estimate, const TableOptions& options) {
+  const bool on_server = !options.rig_id.empty();
+  const std::string flags = Printable(options.rig_flags);
+  const bool has_findings = !estimate.health.findings.empty();
+  switch (estimate.health.state) {
+    case CalibrationState::kInitializing:
+      return Wrap(
+          absl::StrCat("Nothing is measured yet. ",
+                       has_findings ? "See to the findings above. " : "",
+                       "The IMUs must turn together, about at least two "
+                       "axes, for some seconds.",
+                       on_server ? ""
+                                 : " `rigcal inspect` shows what a "
+                                   "recording holds."),
+          2);
+    case CalibrationState::kConverging:
+      return Wrap(
+          absl::StrCat("Not every value is inside the rig's tolerances yet. ",
+                       has_findings ? "See to the findings above, and " : "",
+                       has_findings ? "add" : "Add",
+                       " more data with brisk turns about every axis."),
+          2);
+    case CalibrationState::kCalibrated:
+      return absl::StrCat(
+          "  The calibration is ready. To use it in another tool:\n",
+          on_server ? absl::StrCat("    rigcal export ", flags)
+                    : "    rigcal calibrate ... --json > estimate.json\n"
+                      "    rigcal export estimate.json",
+          " --format kalibr\n");
+    case CalibrationState::kDrifted:
+      if (!on_server) {
+        return Wrap(
+            "An IMU moved during the recording, and the values above are "
+            "from after the move. Check its mount, or calibrate each part "
+            "alone with --start and --end.",
+            2);
+      }
+      return absl::StrCat(
+          "  Check the mount. If the IMU is to stay where it is now:\n"
+          "    rigcal accept ",
+          flags, "\n");
+  }
+  return "";
+}
+
+std::string Worst(const Estimate& estimate, Vector3 ImuEstimate::*stddev,
+                  std::array<bool, 3> ImuEstimate::*unobserved, double scale,
+                  int decimals, const char* unit) {
+  if (estimate.health.state == CalibrationState::kInitializing) return "-";
+  double worst = 0;
+  for (const ImuEstimate& imu : AllButBase(estimate)) {
+    if (Any(imu.*unobserved)) return kUnobserved;
+    worst = std::max(worst, std::ranges::max(Axes(imu.*stddev)));
+  }
+  return absl::StrCat("±", Stddev(worst * scale, decimals), unit);
+}
+
+std::string PadLeft(const std::string& text, int width) {
+  return std::string(std::max(width - DisplayWidth(text), 0), ' ') + text;
+}
+
+std::string LinePrefix(std::string_view rig_id, int64_t time_ns,
+                       uint64_t sequence) {
+  return absl::StrFormat("%s%s%10s %5d  ", Printable(rig_id),
+                         rig_id.empty() ? "" : "  ", DataTime(time_ns),
+                         sequence);
+}
+
+}  // namespace
+
+std::string EstimateTable(const Estimate& estimate,
+                          const TableOptions& options) {
+  std::vector<std::string> parts = {Headline(estimate, options)};
+  if (estimate.health.state != CalibrationState::kInitializing &&
+      !estimate.imus.empty()) {
+    parts[0] += absl::StrCat("In the frame of the base, ",
+                             Printable(estimate.imus[0].imu_id),
+                             "; ± is one standard deviation.\n");
+    parts.insert(parts.end(),
+                 {PositionTable(estimate), OrientationTable(estimate),
+                  MisalignmentTable(estimate), ClockTable(estimate),
+                  DriftTable(estimate, options)});
+  }
+  parts.insert(parts.end(), {SignalTable(estimate), Findings(estimate),
+                             "Next\n" + NextStep(estimate, options)});
+  std::erase(parts, "");
+  return absl::StrJoin(parts, "\n");
+}
+
+std::string EstimateLine(const Estimate& estimate, std::string_view rig_id,
+                         bool color) {
+  const std::string codes = FindingCodes(estimate);
+  return absl::StrCat(
+      LinePrefix(rig_id, estimate.data_time_ns, estimate.sequence),
+      State(estimate.health.state, color, 12),
+      PadLeft(WorstPosition(estimate), 12),
+      PadLeft(WorstOrientation(estimate), 12), codes.empty() ? "" : "  ",
+      Printable(codes), "\n");
+}
+
+std::string EventLine(const client::RigEvent& event, std::string_view rig_id) {
+  return absl::StrCat(
+      LinePrefix(rig_id, event.data_time_ns, event.estimate_sequence), "* ",
+      Printable(EventText(event)), "\n");
+}
+
+std::string EventText(const client::RigEvent& event) {
+  std::vector<std::string> words = {
+      event.type, event.code == event.type ? "" : event.code, event.imu_id};
+  std::erase(words, "");
+  return absl::StrCat(absl::StrJoin(words, " "), ": ", event.message);
+}
+
+std::string WorstPosition(const Estimate& estimate) {
+  return Worst(estimate, &ImuEstimate::position_stddev_m,
+               &ImuEstimate::position_unobserved, kMillisPerUnit,
+               kMillimetreDecimals, " mm");
+}
+
+std::string WorstOrientation(const Estimate& estimate) {
+  return Worst(estimate, &ImuEstimate::orientation_stddev_rad,
+               &ImuEstimate::orientation_unobserved, kDegreesPerRadian,
+               kDegreeDecimals, "°");
+}
+
+std::string FindingCodes(const Estimate& estimate) {
+  std::vector<std::string> codes;
+  for (const Finding& finding : estimate.health.findings) {
+    codes.emplace_back(Name(finding.code));
+    if (!finding.imu_id.empty()) codes.back() += "(" + finding.imu_id + ")";
+  }
+  return absl::StrJoin(codes, " ");
+}
+
+}  // namespace rigcal::cli

@@ -1,0 +1,43 @@
+// Estimates and events as people read them: millimetres, degrees, one standard
+// deviation, and what to do next.
+#ifndef RIGCAL_CLIENT_CLI_ESTIMATE_TABLE_H_
+#define RIGCAL_CLIENT_CLI_ESTIMATE_TABLE_H_
+
+#include <string>
+#include <string_view>
+
+#include "rigcal/client/records.h"
+#include "rigcal/core/estimate.h"
+
+namespace rigcal::cli {
+
+struct TableOptions {
+  // Empty for an estimate that no server holds.
+  std::string rig_id;
+  // The flags that name the rig in a suggested command.
+  std::string rig_flags;
+  bool color = false;
+};
+
+// The whole estimate, in several tables.
+std::string EstimateTable(const Estimate& estimate,
+                          const TableOptions& options);
+
+// One line: the state, the largest uncertainties and the findings' codes. Both
+// kinds of line begin with `rig_id` unless that is empty.
+std::string EstimateLine(const Estimate& estimate, std::string_view rig_id,
+                         bool color);
+std::string EventLine(const client::RigEvent& event, std::string_view rig_id);
+// "FINDING_RAISED CLIPPING imu2: ...", not yet printable.
+std::string EventText(const client::RigEvent& event);
+
+// The largest standard deviation of any position or orientation, with its
+// unit, or why there is none.
+std::string WorstPosition(const Estimate& estimate);
+std::string WorstOrientation(const Estimate& estimate);
+// "MOUNT_MOVED(imu2) NEEDS_MOTION".
+std::string FindingCodes(const Estimate& estimate);
+
+}  // namespace rigcal::cli
+
+#endif  // RIGCAL_CLIENT_CLI_ESTIMATE_TABLE_H_

@@ -1,0 +1,70 @@
+// What the command line says. docs/cli.md describes each flag.
+#ifndef RIGCAL_CLIENT_CLI_FLAGS_H_
+#define RIGCAL_CLIENT_CLI_FLAGS_H_
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "rigcal/client/connection.h"
+#include "rigcal/client/formats/input_options.h"
+
+namespace rigcal::cli {
+
+struct SimulateFlags {
+  std::string out;
+  std::string motion = "handheld";
+  std::string trajectory;
+  std::optional<double> duration_s;
+  uint64_t seed = 1;
+  std::string layout = "paper";
+  std::optional<int> imus;
+  std::optional<double> rate_hz;
+  bool mixed_rates = false;
+  double max_offset_s = 0;
+  std::vector<std::string> faults;
+};
+
+struct Flags {
+  bool json = false;
+
+  // The recording.
+  formats::InputOptions input;
+  std::vector<std::string> rig_files;
+  bool updates = false;
+
+  // The server, and a rig on it.
+  client::ConnectionOptions connection;
+  std::string rig_id;
+  double wait_s = 0;
+  bool accepted = false;
+
+  // calibrate
+  std::string method = "online";
+  std::string report;
+  // stream
+  std::string speed = "max";
+  bool reset_if_changed = false;
+  // watch
+  bool events = false;
+  std::optional<uint64_t> after_event;
+  // reset, delete
+  bool yes = false;
+  // history
+  std::string start_time;
+  std::string end_time;
+  bool csv = false;
+  // events
+  std::optional<int> last;
+  // export
+  std::string estimate_file;
+  std::string format = "kalibr";
+  std::string base_position;
+
+  SimulateFlags simulate;
+};
+
+}  // namespace rigcal::cli
+
+#endif  // RIGCAL_CLIENT_CLI_FLAGS_H_

@@ -1,0 +1,79 @@
+#include "rigcal/client/cli/server_access.h"
+
+#include <cmath>
+#include <cstdlib>
+
+#include "absl/strings/str_cat.h"
+#include "rigcal/client/cli/commands.h"
+#include "rigcal/client/cli/text.h"
+#include "rigcal/proto/upload.h"
+
+namespace rigcal::cli {
+
+client::ConnectionOptions ConnectionOf(const Flags& flags, Console& console) {
+  client::ConnectionOptions connection = flags.connection;
+  connection.on_link_change = [&console](const absl::Status& link) {
+    if (link.ok()) {
+      console.Note("connected again");
+    } else {
+      console.Warn(absl::StrCat("lost the server (", link.message(),
+                                "); trying until it is back"));
+    }
+  };
+  return connection;
+}
+
+std::chrono::milliseconds PatienceOf(const Flags& flags) {
+  return std::chrono::milliseconds(std::llround(1000 * flags.wait_s));
+}
+
+TableOptions TableOptionsOf(const Flags& flags, const Console& console) {
+  const char* from_environment = std::getenv("RIGCAL_SERVER");
+  const std::string& address = flags.connection.address;
+  const bool implied = address == (from_environment != nullptr
+                                       ? from_environment
+                                       : client::ConnectionOptions().address);
+  return {flags.rig_id,
+          absl::StrCat(implied ? "" : "--server " + ShellWord(address) + " ",
+                       "--id ", ShellWord(flags.rig_id)),
+          console.color()};
+}
+
+absl::StatusOr<client::Client> ClientOf(const Flags& flags) {
+  if (absl::Status valid = ValidateId(flags.rig_id, "--id");
+      !flags.rig_id.empty() && !valid.ok()) {
+    return valid;
+  }
+  return client::Client::Create(flags.connection);
+}
+
+absl::Status FromServer(const absl::Status& status, const Flags& flags) {
+  const client::ConnectionOptions& connection = flags.connection;
+  if (absl::IsUnauthenticated(status) && connection.token.empty() &&
+      connection.token_file.empty()) {
+    return absl::UnauthenticatedError(absl::StrCat(
+        connection.address,
+        " wants a token. Give it with --token-file FILE or in RIGCAL_TOKEN"));
+  }
+  if (absl::IsNotFound(status)) {
+    return absl::NotFoundError(
+        absl::StrCat(status.message(), "\n`rigcal list` shows the rigs."));
+  }
+  return AsFailure(status);
+}
+
+absl::StatusOr<Estimate> FetchEstimate(const Flags& flags) {
+  const absl::StatusOr<client::Client> client = ClientOf(flags);
+  if (!client.ok()) return client.status();
+  absl::StatusOr<client::Rig> rig = client->GetRig(flags.rig_id);
+  if (!rig.ok()) return FromServer(rig.status(), flags);
+  if (!rig->damage.empty()) return absl::DataLossError(rig->damage);
+  if (!flags.accepted) return std::move(rig->estimate);
+  if (!rig->accepted.has_value()) {
+    return absl::FailedPreconditionError(
+        absl::StrCat("rig ", flags.rig_id, " has no accepted calibration yet"));
+  }
+  return *std::move(rig->accepted);
+}
+
+}  // namespace rigcal::cli

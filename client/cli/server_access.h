@@ -1,0 +1,31 @@
+// What the commands that talk to a server share.
+#ifndef RIGCAL_CLIENT_CLI_SERVER_ACCESS_H_
+#define RIGCAL_CLIENT_CLI_SERVER_ACCESS_H_
+
+#include <chrono>
+
+#include "absl/status/statusor.h"
+#include "rigcal/client/cli/console.h"
+#include "rigcal/client/cli/estimate_table.h"
+#include "rigcal/client/cli/flags.h"
+#include "rigcal/client/client.h"
+
+namespace rigcal::cli {
+
+// The flags' connection, with each loss and return of the link noted.
+client::ConnectionOptions ConnectionOf(const Flags& flags, Console& console);
+std::chrono::milliseconds PatienceOf(const Flags& flags);
+TableOptions TableOptionsOf(const Flags& flags, const Console& console);
+
+// Also checks --id, so that whatever fails later is no wrong usage.
+absl::StatusOr<client::Client> ClientOf(const Flags& flags);
+
+// A call's status as a command's, with a remedy where the flags offer one.
+absl::Status FromServer(const absl::Status& status, const Flags& flags);
+
+// The rig's current estimate or, with --accepted, its accepted one.
+absl::StatusOr<Estimate> FetchEstimate(const Flags& flags);
+
+}  // namespace rigcal::cli
+
+#endif  // RIGCAL_CLIENT_CLI_SERVER_ACCESS_H_

@@ -1,0 +1,197 @@
+// rigcal simulate.
+#include <algorithm>
+#include <cmath>
+#include <filesystem>
+#include <utility>
+#include <vector>
+
+#include "absl/strings/str_cat.h"
+#include "absl/strings/str_format.h"
+#include "rigcal/client/cli/commands.h"
+#include "rigcal/client/cli/files.h"
+#include "rigcal/client/cli/json.h"
+#include "rigcal/client/cli/text.h"
+#include "rigcal/client/formats/csv_writer.h"
+#include "rigcal/client/formats/rig_file.h"
+#include "rigcal/client/formats/trajectory_file.h"
+#include "rigcal/core/simulation/rigs.h"
+#include "rigcal/core/simulation/simulator.h"
+#include "rigcal/core/simulation/specs.h"
+
+namespace rigcal::cli {
+namespace {
+
+namespace fs = std::filesystem;
+using simulation::Simulator;
+
+// How far --layout random puts IMUs from the base, like the paper's rig.
+constexpr double kRandomReachM = 0.3;
+// In one CSV, rows come in about the order in which they were taken.
+constexpr double kInterleaveS = 0.05;
+
+absl::StatusOr<std::vector<simulation::ImuModel>> ImusOf(
+    const SimulateFlags& flags) {
+  if (flags.layout == "car" && flags.imus.value_or(2) != 2) {
+    return absl::InvalidArgumentError("--layout car has two IMUs");
+  }
+  std::vector<simulation::ImuModel> imus =
+      flags.layout == "car"
+          ? simulation::CarRig(flags.seed)
+          : simulation::PaperRig(flags.seed, flags.imus.value_or(4));
+  if (flags.layout == "random") {
+    simulation::RandomizeMountings(flags.seed, kRandomReachM, imus);
+  }
+  for (auto& imu : imus) imu.rate_hz = flags.rate_hz.value_or(imu.rate_hz);
+  if (flags.mixed_rates) simulation::RandomizeRates(flags.seed, imus);
+  if (flags.max_offset_s > 0) {
+    simulation::RandomizeOffsets(flags.seed, flags.max_offset_s, imus);
+  }
+  return imus;
+}
+
+absl::StatusOr<simulation::Motion> MotionOf(const SimulateFlags& flags,
+                                            Console& console) {
+  if (flags.trajectory.empty()) return simulation::ParseMotion(flags.motion);
+  const auto poses = formats::ReadTrajectory(
+      flags.trajectory, [&](const std::string& text) { console.Warn(text); });
+  if (!poses.ok()) return AsFailure(poses.status());
+  simulation::Motion motion;
+  for (const formats::TrajectoryPose& pose : *poses) {
+    motion.poses.push_back({pose.time_s, pose.position_m, pose.orientation});
+  }
+  return motion;
+}
+
+double NaturalDurationS(const simulation::Motion& motion) {
+  if (!motion.poses.empty()) return simulation::kForever;
+  double total_s = 0;
+  for (const simulation::Leg& leg : motion.legs) total_s += leg.duration_s;
+  return std::isfinite(total_s) ? total_s : simulation::Scenario().duration_s;
+}
+
+absl::StatusOr<Simulator> SimulatorOf(const SimulateFlags& flags,
+                                      Console& console) {
+  auto imus = ImusOf(flags);
+  if (!imus.ok()) return imus.status();
+  auto motion = MotionOf(flags, console);
+  if (!motion.ok()) return motion.status();
+  simulation::Scenario scenario = {.imus = *std::move(imus),
+                                   .motion = *std::move(motion),
+                                   .seed = flags.seed};
+  scenario.duration_s =
+      flags.duration_s.value_or(NaturalDurationS(scenario.motion));
+  for (const std::string& spec : flags.faults) {
+    const auto fault = simulation::ParseFault(spec, scenario.imus);
+    if (!fault.ok()) return fault.status();
+    scenario.faults.push_back(*fault);
+  }
+  return Simulator::Create(std::move(scenario));
+}
+
+absl::Status PrintSamples(Simulator& simulator, Console& console) {
+  absl::Status status = console.Print(
+      "imu,timestamp [ns],gyro_x [rad/s],gyro_y [rad/s],gyro_z [rad/s],"
+      "accel_x [m/s^2],accel_y [m/s^2],accel_z [m/s^2]\n");
+  while (status.ok() && !simulator.done()) {
+    const simulation::Slice& slice = simulator.Next(kInterleaveS);
+    std::string rows;
+    for (size_t imu = 0; imu < slice.size(); ++imu) {
+      for (const auto& [stamp_ns, gyro, accel] : slice[imu]) {
+        absl::StrAppendFormat(&rows, "%s,%d,%.9g,%.9g,%.9g,%.9g,%.9g,%.9g\n",
+                              simulator.scenario().imus[imu].id, stamp_ns,
+                              gyro.x, gyro.y, gyro.z, accel.x, accel.y,
+                              accel.z);
+      }
+    }
+    status = console.Print(rows);
+  }
+  return status;
+}
+
+// Files are replaced only in the folder of an earlier simulation, which its
+// truth.json marks.
+absl::Status PrepareFolder(const fs::path& folder, const RigConfig& config,
+                           Console& console) {
+  std::error_code error;
+  fs::create_directories(folder, error);
+  if (error) {
+    return absl::FailedPreconditionError(absl::StrCat(
+        "cannot make the folder ", folder.string(), ": ", error.message()));
+  }
+  std::vector<fs::path> outputs = {folder / "rig.yaml"};
+  for (const ImuConfig& imu : config.imus) {
+    outputs.push_back(folder / (imu.id + ".csv"));
+  }
+  for (const fs::path& path : outputs) {
+    if (fs::exists(path, error) && !fs::exists(folder / "truth.json", error)) {
+      return absl::AlreadyExistsError(
+          path.string() + " is not from a simulation. Give another --out");
+    }
+  }
+  const fs::path stale =
+      folder / absl::StrCat("imu", config.imus.size(), ".csv");
+  if (fs::exists(stale, error)) {
+    console.Warn(stale.string() +
+                 " and any after it are not part of this simulation");
+  }
+  return absl::OkStatus();
+}
+
+absl::Status WriteTruth(const fs::path& folder, const Simulator& simulator) {
+  return WriteFile(folder / "truth.json",
+                   JsonLine(simulator.TruthAt(simulator.time_s()), ""));
+}
+
+absl::Status WriteSamples(const fs::path& folder, Simulator& simulator,
+                          Console& console) {
+  std::vector<formats::CsvWriter> writers;
+  for (const simulation::ImuModel& imu : simulator.scenario().imus) {
+    auto writer = formats::CsvWriter::Create(folder / (imu.id + ".csv"));
+    if (!writer.ok()) return writer.status();
+    writers.push_back(*std::move(writer));
+  }
+  absl::Status status;
+  while (status.ok() && !simulator.done()) {
+    const simulation::Slice& slice = simulator.Next(1);
+    for (size_t imu = 0; imu < slice.size(); ++imu) {
+      status.Update(writers[imu].Write(slice[imu]));
+    }
+    if (console.ProgressIsDue()) {
+      console.ShowProgress(simulator.time_s() / simulator.scenario().duration_s,
+                           Duration(simulator.time_s()) + " of data");
+    }
+  }
+  for (formats::CsvWriter& writer : writers) status.Update(writer.Close());
+  return status;
+}
+
+}  // namespace
+
+Outcome Simulate(const Flags& flags, Console& console) {
+  absl::StatusOr<Simulator> simulator = SimulatorOf(flags.simulate, console);
+  if (!simulator.ok()) return simulator.status();
+  if (flags.simulate.out == "-")
+    return DoneIf(PrintSamples(*simulator, console));
+
+  const fs::path folder = flags.simulate.out;
+  const RigConfig config = simulator->Config();
+  absl::Status status = PrepareFolder(folder, config, console);
+  if (status.ok()) status = WriteTruth(folder, *simulator);
+  if (status.ok()) {
+    status = WriteFile(folder / "rig.yaml", formats::RigFileText(config));
+  }
+  if (status.ok()) status = WriteSamples(folder, *simulator, console);
+  // Knocks and creep have moved the IMUs since the start.
+  if (status.ok()) status = WriteTruth(folder, *simulator);
+  if (!status.ok()) return AsFailure(status);
+
+  console.Note(absl::StrFormat(
+      "wrote %s of %d IMUs, with the truth in %s. Next:\n"
+      "  rigcal calibrate %s*.csv --rig %s",
+      Duration(simulator->time_s()), config.imus.size(),
+      (folder / "truth.json").string(), ShellWord((folder / "imu").string()),
+      ShellWord((folder / "rig.yaml").string())));
+  return Exit::kDone;
+}
+
+}  // namespace rigcal::cli

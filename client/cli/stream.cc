@@ -1,0 +1,139 @@
+// rigcal stream.
+#include <algorithm>
+#include <chrono>
+#include <cmath>
+#include <mutex>
+#include <optional>
+#include <thread>
+
+#include "absl/strings/numbers.h"
+#include "absl/strings/str_cat.h"
+#include "rigcal/client/cli/commands.h"
+#include "rigcal/client/cli/replay.h"
+#include "rigcal/client/cli/server_access.h"
+#include "rigcal/client/uploader.h"
+
+namespace rigcal::cli {
+namespace {
+
+// A file can wait for the server. A driver cannot, so its buffer bridges an
+// outage.
+constexpr double kFileBufferS = 60;
+constexpr double kLiveBufferS = 600;
+constexpr double kSmallestBufferSamples = 20'000;
+constexpr double kLargestBufferSamples = 2'000'000;
+
+// Infinite for "max".
+absl::StatusOr<double> ParseSpeed(const std::string& text) {
+  double speed = INFINITY;
+  if (text == "max" || (absl::SimpleAtod(text, &speed) && speed > 0)) {
+    return speed;
+  }
+  return absl::InvalidArgumentError(absl::StrCat(
+      "--speed is \"", text, "\", expected max or a number above 0"));
+}
+
+size_t BufferSamples(const Input& input) {
+  double rate_hz = 0;
+  for (const auto& imu : input.recording.imus()) rate_hz += imu.rate_hz;
+  return std::clamp(rate_hz * (input.live() ? kLiveBufferS : kFileBufferS),
+                    kSmallestBufferSamples, kLargestBufferSamples);
+}
+
+void SleepUntil(std::chrono::steady_clock::time_point start, double offset_s) {
+  using Seconds = std::chrono::duration<double>;
+  while (!Interrupted()) {
+    const Seconds left =
+        Seconds(offset_s) - (std::chrono::steady_clock::now() - start);
+    if (left <= Seconds::zero()) return;
+    std::this_thread::sleep_for(std::min<Seconds>(left, kInterruptPeriod));
+  }
+}
+
+// Shows the run. Slices are read on one thread, and updates come on another.
+class Display {
+ public:
+  Display(const Flags& flags, Console& console)
+      : console_(console), printer_(flags, console) {}
+
+  // Fails once printing has.
+  absl::Status OnSlice(const formats::Slice& slice,
+                       std::optional<double> progress) {
+    const std::lock_guard lock(mutex_);
+    read_s_ = slice.elapsed_s;
+    read_share_ = progress;
+    return printed_;
+  }
+
+  void OnUpdate(const Update& update) {
+    const std::lock_guard lock(mutex_);
+    printed_.Update(printer_.OnUpdate(update));
+    // Reading runs ahead of the server, which solves one second per update.
+    const double solved_s = std::min<double>(++updates_, read_s_);
+    if (!console_.ProgressIsDue() || read_s_ <= 0) return;
+    std::optional<double> share = read_share_;
+    if (share.has_value()) *share *= solved_s / read_s_;
+    console_.ShowProgress(
+        share, ProgressLabel(solved_s, update.estimate.health.state));
+  }
+
+  absl::Status OnEnd(const Estimate& estimate) {
+    const std::lock_guard lock(mutex_);
+    return printed_.ok() ? printer_.OnEnd(estimate) : printed_;
+  }
+
+ private:
+  std::mutex mutex_;
+  Console& console_;
+  RunPrinter printer_;
+  absl::Status printed_;
+  double read_s_ = 0;
+  std::optional<double> read_share_;
+  uint64_t updates_ = 0;
+};
+
+}  // namespace
+
+Outcome Stream(const Flags& flags, Console& console) {
+  const absl::StatusOr<double> speed = ParseSpeed(flags.speed);
+  if (!speed.ok()) return speed.status();
+  // Before a long search through a bag, or a wait for a driver.
+  if (auto checked = ClientOf(flags); !checked.ok()) return checked.status();
+  absl::StatusOr<Input> input = OpenInput(flags, console);
+  if (!input.ok()) return input.status();
+
+  Display display(flags, console);
+  absl::StatusOr<client::Uploader> uploader = client::Uploader::Start(
+      ConnectionOf(flags, console),
+      {.rig_id = flags.rig_id,
+       .config = input->config,
+       .reset_if_changed = flags.reset_if_changed,
+       .buffer_samples = BufferSamples(*input),
+       .on_update = [&](const Update& update) { display.OnUpdate(update); }});
+  if (!uploader.ok()) return AsFailure(uploader.status());
+  if (absl::Status open = uploader->WaitUntilConnected(PatienceOf(flags));
+      !open.ok()) {
+    return FromServer(open, flags);
+  }
+
+  const auto start = std::chrono::steady_clock::now();
+  const absl::Status read = Replay(*input, [&](const formats::Slice& slice) {
+    SleepUntil(start, slice.elapsed_s / *speed);
+    absl::Status status = display.OnSlice(slice, input->recording.progress());
+    status.Update(FromServer(uploader->AddBlocking(slice.samples), flags));
+    return status;
+  });
+  if (Interrupted() && !uploader->status().connected) {
+    console.Note(absl::StrCat(uploader->status().buffered_samples,
+                              " samples wait for the server. Ctrl-C again "
+                              "gives them up"));
+  }
+  // What was read before an error is still delivered, if the server is there.
+  const absl::StatusOr<Estimate> estimate = uploader->Flush(
+      read.ok() ? std::nullopt : std::optional(flags.connection.timeout));
+  if (!read.ok()) return read;
+  if (!estimate.ok()) return FromServer(estimate.status(), flags);
+  return DoneIf(display.OnEnd(*estimate));
+}
+
+}  // namespace rigcal::cli
