@@ -1,0 +1,156 @@
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
+
+from . import _wire
+from ._link import Endpoint, FilePath, ask
+from ._types import Error, Estimate, Event, Rig, RigConfig, Samples
+from ._uploader import Uploader
+from ._watcher import Watcher
+
+
+class Client:
+    """A rigcal-server at HOST:PORT. Making one does not touch the network.
+
+    Any TLS argument turns TLS on. A token leaves this machine without TLS only
+    with `insecure`. A server that is silent for `timeout` seconds counts as lost.
+    Failures raise Error, and wrong arguments ValueError. Thread-safe.
+    """
+
+    def __init__(
+        self,
+        address: str = "127.0.0.1:50051",
+        *,
+        token: str | None = None,
+        token_file: FilePath | None = None,
+        tls: bool = False,
+        tls_ca_file: FilePath | None = None,
+        tls_server_name: str | None = None,
+        client_cert_file: FilePath | None = None,
+        client_key_file: FilePath | None = None,
+        insecure: bool = False,
+        timeout: float = 20,
+    ) -> None:
+        self._endpoint = Endpoint(
+            address,
+            token,
+            token_file,
+            tls,
+            tls_ca_file,
+            tls_server_name,
+            client_cert_file,
+            client_key_file,
+            insecure,
+            timeout,
+        )
+        self._endpoint.check()
+
+    def upload(
+        self,
+        rig_id: str,
+        samples: Mapping[str, Samples],
+        config: RigConfig | None = None,
+        *,
+        reset_if_changed: bool = False,
+        on_estimate: Callable[[Estimate], object] | None = None,
+    ) -> Estimate:
+        """Uploads a whole recording, by IMU, and returns the final estimate.
+
+        Without `config`, the first IMU is the base. It fails at once if the server
+        is away at the start, and waits for it if the link breaks later.
+        """
+        with self.uploader(
+            rig_id,
+            config or list(samples),
+            reset_if_changed=reset_if_changed,
+            on_estimate=on_estimate,
+        ) as uploader:
+            uploader.wait_until_connected()
+            uploader.add_blocking(samples)
+            return uploader.flush()
+
+    def uploader(
+        self,
+        rig_id: str,
+        config: RigConfig | Sequence[str],
+        *,
+        reset_if_changed: bool = False,
+        buffer_samples: int = 240_000,
+        on_estimate: Callable[[Estimate], object] | None = None,
+    ) -> Uploader:
+        """Starts an upload of live samples, also without a network.
+
+        `config` may be just the IMUs' names. With `reset_if_changed`, a server that
+        has this rig with other IMUs or sensor settings forgets what it has learnt
+        rather than refuse. `on_estimate` runs on the uploader's thread.
+        """
+        return Uploader(
+            self._endpoint,
+            rig_id,
+            config if isinstance(config, RigConfig) else RigConfig(config),
+            reset_if_changed,
+            buffer_samples,
+            on_estimate,
+        )
+
+    def watch(self, rig_id: str = "", *, after_event_id: int | None = None) -> Watcher:
+        """Follows one rig, which need not exist yet, or all.
+
+        It begins with the current estimates, and fails at once if the server is away
+        now. Events start from now, or after the one given; 0 gives all stored ones.
+        """
+        return Watcher(self._endpoint, rig_id, after_event_id)
+
+    def get(self, rig_id: str) -> Estimate:
+        """The rig's current estimate."""
+        rig = ask(self._endpoint, "GetRig", "Rig", rig_id=rig_id)
+        if rig.damage:
+            raise Error("DATA_LOSS", rig.damage)
+        return _wire.estimate(rig.estimate)
+
+    def rigs(self) -> Iterator[Rig]:
+        return map(_wire.rig, self._list("ListRigs", "rigs"))
+
+    def history(
+        self,
+        rig_id: str,
+        *,
+        start_time_ns: int | None = None,
+        end_time_ns: int | None = None,
+        accepted_only: bool = False,
+    ) -> Iterator[Estimate]:
+        """Past estimates, from the start until just before the end in data time."""
+        estimates = self._list(
+            "ListHistory",
+            "estimates",
+            rig_id=rig_id,
+            start_time_ns=start_time_ns,
+            end_time_ns=end_time_ns,
+            accepted_only=accepted_only,
+        )
+        return map(_wire.estimate, estimates)
+
+    def events(self, rig_id: str = "") -> Iterator[Event]:
+        """Past events of one rig or all, the oldest first."""
+        return map(_wire.event, self._list("ListEvents", "events", rig_id=rig_id))
+
+    def accept(self, rig_id: str) -> Estimate:
+        """Makes the present estimate the accepted calibration, which ends DRIFTED."""
+        reply = ask(self._endpoint, "AcceptCalibration", "Estimate", rig_id=rig_id)
+        return _wire.estimate(reply)
+
+    def reset(self, rig_id: str) -> Estimate:
+        """Forgets all that was learnt. History and events stay."""
+        reply = ask(self._endpoint, "ResetRig", "Estimate", rig_id=rig_id)
+        return _wire.estimate(reply)
+
+    def delete(self, rig_id: str) -> None:
+        """Removes the rig with its history and events."""
+        ask(self._endpoint, "DeleteRig", "DeleteRigResponse", rig_id=rig_id)
+
+    def _list(self, method: str, items: str, **request: Any) -> Iterator[_wire.Message]:
+        while True:
+            page = ask(self._endpoint, method, f"{method}Response", **request)
+            yield from getattr(page, items)
+            if not page.next_page_token:
+                return
+            request["page_token"] = page.next_page_token

@@ -1,0 +1,202 @@
+"""Plain values, with the names of rigcal.v1's fields, which the .proto files define.
+
+SI units and right-handed axes. Quaternions are x, y, z, w, as SciPy has them.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+FloatArray = NDArray[np.float64]
+Axes = tuple[bool, bool, bool]
+
+
+class Error(Exception):
+    """A call failed. `code` is a gRPC status by name, such as "NOT_FOUND"."""
+
+    def __init__(self, code: str, message: str) -> None:
+        super().__init__(code, message)
+        self.code = code
+        self.message = message
+
+    def __str__(self) -> str:
+        return f"{self.code}: {self.message}"
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """N raw readings of one IMU, in its own axes and on its own clock."""
+
+    stamps_ns: ArrayLike  # N integers
+    gyro_rad_s: ArrayLike  # N x 3
+    accel_m_s2: ArrayLike  # N x 3; at rest it reads +g upward
+
+
+@dataclass(frozen=True, eq=False)
+class ImuConfig:
+    """What is known about one IMU. Only its name is needed."""
+
+    id: str
+    # Starting values and floors, in Kalibr's units.
+    accelerometer_noise_density: float | None = None
+    accelerometer_random_walk: float | None = None
+    gyroscope_noise_density: float | None = None
+    gyroscope_random_walk: float | None = None
+    update_rate_hz: float | None = None
+    # 3 x 3, true to measured: applied when given, and estimated when not.
+    accelerometer_scale: ArrayLike | None = None
+    gyroscope_scale: ArrayLike | None = None
+    accelerometer_range_m_s2: float | None = None
+    gyroscope_range_rad_s: float | None = None
+    # Nominal values: a starting point and a weak prior.
+    position_m: ArrayLike | None = None
+    orientation: ArrayLike | None = None
+    time_offset_s: float | None = None
+
+
+@dataclass(frozen=True)
+class Tolerances:
+    """When a rig counts as CALIBRATED. None takes the server's default."""
+
+    position_m: float | None = None
+    position_per_m: float | None = None
+    orientation_rad: float | None = None
+    gyro_misalignment_rad: float | None = None
+    time_offset_s: float | None = None
+
+
+@dataclass(frozen=True)
+class DriftThresholds:
+    """When a change raises MOUNT_MOVED. None takes the server's default."""
+
+    position_m: float | None = None
+    position_per_m: float | None = None
+    orientation_rad: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class RigConfig:
+    """The first IMU is the base."""
+
+    imus: Sequence[ImuConfig | str]
+    estimate_gyro_misalignment: bool = True
+    tolerances: Tolerances = Tolerances()
+    drift_thresholds: DriftThresholds = DriftThresholds()
+
+    @property
+    def imu_ids(self) -> list[str]:
+        return [imu if isinstance(imu, str) else imu.id for imu in self.imus]
+
+
+@dataclass(frozen=True)
+class Finding:
+    """Something that is true now, and what to do about it."""
+
+    code: str
+    imu_id: str
+    message: str
+
+
+@dataclass(frozen=True)
+class Health:
+    state: str  # INITIALIZING, CONVERGING, CALIBRATED or DRIFTED
+    findings: tuple[Finding, ...]
+    monitored: bool
+
+
+@dataclass(frozen=True)
+class Drift:
+    """An IMU's distance from the accepted calibration."""
+
+    position_m: float
+    orientation_rad: float
+    position_threshold_m: float
+    orientation_threshold_rad: float
+
+
+@dataclass(frozen=True, eq=False)
+class ImuHealth:
+    in_use: bool
+    rate_hz: float
+    jitter_s: float
+    samples: int
+    gaps: int
+    clock_steps: int
+    clipped_samples: int
+    dropped_non_finite: int
+    dropped_duplicate: int
+    dropped_late: int
+    accelerometer_noise_density: float
+    gyroscope_noise_density: float
+    excitation_rad_s: FloatArray
+
+
+@dataclass(frozen=True, eq=False)
+class ImuEstimate:
+    """x_base = orientation * x_imu + position_m; base time = stamp + time_offset_s."""
+
+    imu_id: str
+    position_m: FloatArray
+    orientation: FloatArray
+    gyro_misalignment: FloatArray
+    time_offset_s: float
+    clock_skew: float
+    position_stddev_m: FloatArray
+    orientation_stddev_rad: FloatArray
+    gyro_misalignment_stddev_rad: FloatArray
+    time_offset_stddev_s: float
+    clock_skew_stddev: float
+    pose_covariance: FloatArray  # 6 x 6, of position and orientation
+    # Base-frame axes whose values are the prior's, not measurements.
+    position_unobserved: Axes
+    orientation_unobserved: Axes
+    accelerometer_bias_m_s2: FloatArray
+    gyro_bias_rad_s: FloatArray
+    accelerometer_scale: FloatArray
+    gyroscope_scale: FloatArray
+    drift: Drift
+    health: ImuHealth
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    rig_id: str
+    sequence: int
+    data_time_ns: int
+    imus: tuple[ImuEstimate, ...]  # The base first.
+    health: Health
+    angular_acceleration_rad_s2: FloatArray
+    angular_acceleration_time_ns: int
+    angular_acceleration_span_s: float
+
+    def imu(self, imu_id: str) -> ImuEstimate:
+        return {imu.imu_id: imu for imu in self.imus}[imu_id]
+
+
+@dataclass(frozen=True)
+class Event:
+    """Something that happened to a rig, which an operator must not miss."""
+
+    event_id: int
+    rig_id: str
+    type: str
+    record_time: datetime
+    estimate_sequence: int
+    data_time_ns: int
+    state: str
+    code: str
+    imu_id: str
+    message: str
+
+
+@dataclass(frozen=True, eq=False)
+class Rig:
+    rig_id: str
+    estimate: Estimate
+    accepted: Estimate | None
+    last_upload_time: datetime
+    silent: bool
+    damage: str

@@ -1,0 +1,330 @@
+"""Sends one rig's samples over a link that may break."""
+
+import logging
+import threading
+import time
+import uuid
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+from numpy.typing import ArrayLike
+
+from . import _batches, _wire
+from ._batches import OpenBatch, Run
+from ._link import Backoff, Endpoint, Stream, is_transient
+from ._types import Error, Estimate, RigConfig, Samples
+from ._wire import Message
+
+_log = logging.getLogger("rigcal")
+# Estimates come once a second, so sending more often would only add load.
+_BATCH_INTERVAL_S = 0.25
+_HEARTBEAT_INTERVAL_S = 5.0
+
+
+@dataclass(frozen=True)
+class UploadStatus:
+    connected: bool
+    failure: Error | None  # Why the upload has ended for good.
+    acknowledged_samples: int  # Durable on the server.
+    buffered_samples: int
+    overflowed_samples: int  # Refused by add() because the buffer was full.
+
+
+@dataclass(frozen=True)
+class _Batch:
+    runs: Sequence[Run]
+    samples: int
+    flush: bool = False
+
+
+class Uploader:
+    """Keeps samples until the server has made them durable. See Client.uploader().
+
+    Its thread connects, and after any break reconnects with backoff and resumes,
+    so that the result is that of an unbroken upload. It gives up only when the
+    server refuses the upload; each method then raises that Error. Thread-safe.
+    """
+
+    def __init__(
+        self,
+        endpoint: Endpoint,
+        rig_id: str,
+        config: RigConfig,
+        reset_if_changed: bool,
+        buffer_samples: int,
+        on_estimate: Callable[[Estimate], object] | None,
+    ) -> None:
+        if buffer_samples < 1:
+            raise ValueError(f"buffer_samples is {buffer_samples}, expected above 0")
+        self._endpoint = endpoint
+        self._imu_ids = config.imu_ids
+        self._opening = _wire.message(
+            "OpenRig",
+            rig_id=rig_id,
+            config=_wire.config_message(config),
+            upload_id=uuid.uuid4().hex,
+            reset_if_changed=reset_if_changed,
+        )
+        self._capacity = buffer_samples
+        self._on_estimate = on_estimate
+
+        # Guards all that follows. Nobody holds it while using the network.
+        self._changed = threading.Condition()
+        self._open = OpenBatch()
+        self._open_until = 0.0
+        self._unacknowledged: deque[_Batch] = deque()
+        self._acknowledged_batch = 0
+        self._acknowledged_samples = 0
+        self._buffered_samples = 0
+        self._overflowed_samples = 0
+        self._stream: Stream | None = None
+        self._attempt = 0
+        self._connected = False
+        self._link_error: Error | None = None
+        self._failure: Error | None = None
+        self._latest: Message = None
+        self._thread = threading.Thread(target=self._run, name="rigcal", daemon=True)
+        self._thread.start()
+
+    def add(
+        self, imu: str, stamps_ns: ArrayLike, gyro: ArrayLike, accel: ArrayLike
+    ) -> bool:
+        """For a sensor loop: adds one sample or N, and never waits for the server.
+
+        Add a second's worth or less at a time: an IMU that lags the others by 5 s
+        counts as silent. False if the buffer has no room for all the samples,
+        which are then dropped and counted.
+        """
+        run = self._make_run(imu, Samples(stamps_ns, gyro, accel))
+        parts = list(_batches.split(run, _batches.MAX_BATCH_SAMPLES))
+        with self._changed:
+            self._raise_failure()
+            if not self._has_room(len(run)):
+                self._overflowed_samples += len(run)
+                return False
+            for part in parts:
+                self._append(*part)
+        return True
+
+    def add_blocking(self, samples: Mapping[str, Samples]) -> None:
+        """For a replay of any length, by IMU: waits for room instead of dropping."""
+        runs = [self._make_run(imu, arrays) for imu, arrays in samples.items()]
+        max_samples = min(self._capacity, _batches.MAX_BATCH_SAMPLES)
+        for runs_of_slice in _batches.interleave(sorted(runs, key=lambda r: r.imu)):
+            parts = [p for r in runs_of_slice for p in _batches.split(r, max_samples)]
+            with self._changed:
+                for part, covered_ns in parts:
+                    self._wait_for(lambda: self._has_room(len(part)))
+                    self._append(part, covered_ns)
+                self._cut()
+
+    def wait_until_connected(self, patience: float = 0) -> None:
+        """Returns once the rig is open.
+
+        Raises why it is not, as soon as an attempt has failed and `patience`
+        seconds have passed. The uploader still keeps trying.
+        """
+        with self._changed:
+            self._wait_for(lambda: self._latest is not None, patience)
+            self._wait_for(lambda: self._latest is not None or bool(self._link_error))
+            if self._latest is None and self._link_error is not None:
+                raise self._link_error
+
+    def flush(self, timeout: float | None = None) -> Estimate:
+        """Waits until all that was added is durable and solved: the final estimate.
+
+        An Error with DEADLINE_EXCEEDED loses nothing, and more samples may follow.
+        """
+        with self._changed:
+            self._cut()
+            self._unacknowledged.append(_Batch((), 0, flush=True))
+            self._changed.notify_all()
+            number = self._last_batch()
+            if not self._wait_for(lambda: self._acknowledged_batch >= number, timeout):
+                raise Error(
+                    "DEADLINE_EXCEEDED",
+                    f"{self._buffered_samples} samples are not yet acknowledged",
+                ) from self._link_error
+            return _wire.estimate(self._latest)
+
+    @property
+    def status(self) -> UploadStatus:
+        with self._changed:
+            return UploadStatus(
+                self._connected,
+                self._failure,
+                self._acknowledged_samples,
+                self._buffered_samples,
+                self._overflowed_samples,
+            )
+
+    def close(self) -> None:
+        """Stops at once. Call flush() first to be sure of delivery."""
+        self._fail(Error("CANCELLED", "the uploader is closed"))
+        if threading.current_thread() is not self._thread:
+            self._thread.join()
+
+    def __enter__(self) -> "Uploader":
+        return self
+
+    def __exit__(self, exception_type: object, *_: object) -> None:
+        """Delivers what is still buffered, or raises if the server stays away."""
+        try:
+            if exception_type is None and self.status.buffered_samples:
+                self.flush(self._endpoint.timeout)
+        finally:
+            self.close()
+
+    def _make_run(self, imu: str, samples: Samples) -> Run:
+        if imu not in self._imu_ids:
+            raise ValueError(f"the rig has no IMU {imu!r}, only {self._imu_ids}")
+        return _batches.make_run(self._imu_ids.index(imu), imu, samples)
+
+    def _fail(self, error: Error) -> None:
+        with self._changed:
+            self._failure = self._failure or error
+            stream = self._stream
+            self._changed.notify_all()
+        if stream is not None:
+            stream.cancel()
+
+    # These need the lock.
+
+    def _raise_failure(self) -> None:
+        if self._failure is not None:
+            raise Error(*self._failure.args) from self._failure.__cause__
+
+    def _wait_for(self, ready: Callable[[], bool], limit: float | None = None) -> bool:
+        self._changed.wait_for(lambda: ready() or self._failure is not None, limit)
+        self._raise_failure()
+        return ready()
+
+    def _has_room(self, samples: int) -> bool:
+        return self._buffered_samples + samples <= self._capacity
+
+    def _last_batch(self) -> int:
+        return self._acknowledged_batch + len(self._unacknowledged)
+
+    def _append(self, run: Run, covered_ns: int) -> None:
+        while not self._open.try_add(run, covered_ns):
+            self._cut()
+        self._buffered_samples += len(run)
+        if len(self._open.runs) == 1:
+            self._open_until = time.monotonic() + _BATCH_INTERVAL_S
+            self._changed.notify_all()
+        elif time.monotonic() >= self._open_until:
+            self._cut()
+
+    def _cut(self) -> None:
+        if self._open.runs:
+            batch, self._open = self._open, OpenBatch()
+            self._unacknowledged.append(_Batch(batch.packed_runs(), batch.samples))
+            self._changed.notify_all()
+
+    # These run on a thread of gRPC's.
+
+    def _requests(self, attempt: int) -> Iterator[Message]:
+        opening = _wire.message("UploadRequest", open=self._opening)
+        sent = opening.open.acknowledged_batch = self._acknowledged_batch
+        yield opening
+        while True:
+            with self._changed:
+                self._wait_for_work(attempt, sent)
+                if self._attempt != attempt:
+                    return
+                index = max(sent - self._acknowledged_batch, 0)
+                batch = None
+                if index < len(self._unacknowledged):
+                    batch = self._unacknowledged[index]
+                    sent = self._acknowledged_batch + index + 1
+            if batch is None:
+                yield _wire.message("UploadRequest", heartbeat={})
+            else:
+                imus = [run.fields() for run in batch.runs]
+                fields = {"number": sent, "imus": imus, "flush": batch.flush}
+                yield _wire.message("UploadRequest", batch=fields)
+
+    def _wait_for_work(self, attempt: int, sent: int) -> None:
+        """Until a batch after `sent` or a heartbeat is due, or the stream has ended."""
+        self._changed.wait_for(lambda: self._connected or self._attempt != attempt)
+        quiet_s = min(_HEARTBEAT_INTERVAL_S, self._endpoint.timeout / 4)
+        heartbeat_at = time.monotonic() + quiet_s
+        while self._attempt == attempt and (now := time.monotonic()) < heartbeat_at:
+            if now >= self._open_until:
+                self._cut()
+            if self._last_batch() > max(sent, self._acknowledged_batch):
+                return
+            wake_at = self._open_until if self._open.runs else heartbeat_at
+            self._changed.wait(min(wake_at, heartbeat_at) - now)
+
+    # These run on the uploader's thread.
+
+    def _run(self) -> None:
+        backoff = Backoff()
+        while self._failure is None:
+            try:
+                self._run_stream(backoff)
+            except Error as error:
+                self._lose(error)
+            with self._changed:
+                self._changed.wait_for(lambda: bool(self._failure), backoff.next())
+
+    def _run_stream(self, backoff: Backoff) -> None:
+        stream = Stream(self._endpoint, "Upload", self._requests(self._attempt))
+        with self._changed:
+            self._stream = stream
+        try:
+            while self._failure is None:
+                response = stream.read()
+                self._take(response)
+                # Opening alone does not show that a server has recovered.
+                if not response.opened:
+                    backoff.reset()
+        finally:
+            with self._changed:
+                self._attempt += 1
+                self._connected = False
+                self._changed.notify_all()
+            stream.close()
+
+    def _lose(self, error: Error) -> None:
+        with self._changed:
+            answered = self._stream is not None and self._stream.answered
+            self._stream = None
+            if not is_transient(error, answered):
+                self._fail(error)
+            self._link_error = error
+            self._changed.notify_all()
+        if answered and self._failure is None:
+            _log.warning("lost the server (%s); trying until it is back", error)
+
+    def _take(self, response: Message) -> None:
+        latest = self._latest
+        for estimate in response.estimates:
+            # An upload begins with what earlier ones left, and a flush or a new
+            # stream may repeat an estimate.
+            if latest is not None and estimate.sequence > latest.sequence:
+                self._deliver(estimate)
+            latest = estimate
+        with self._changed:
+            if response.acknowledged_batch > self._last_batch():
+                raise Error("DATA_LOSS", "the server acknowledged a batch never sent")
+            while self._acknowledged_batch < response.acknowledged_batch:
+                samples = self._unacknowledged.popleft().samples
+                self._acknowledged_batch += 1
+                self._acknowledged_samples += samples
+                self._buffered_samples -= samples
+            self._latest = latest
+            self._connected = True
+            self._link_error = None
+            self._changed.notify_all()
+
+    def _deliver(self, estimate: Message) -> None:
+        try:
+            if self._on_estimate is not None:
+                self._on_estimate(_wire.estimate(estimate))
+        except Exception as cause:
+            error = Error("CANCELLED", f"on_estimate raised {cause!r}")
+            error.__cause__ = cause
+            self._fail(error)
