@@ -4,3 +4,6 @@ add_executable(scripted_report scripted_report.cc)
 target_link_libraries(scripted_report PRIVATE rigcal_page)
 
 rigcal_python_test(report_page_test.py)
+rigcal_python_test(dashboard_test.py)
+rigcal_python_test(metrics_test.py)
+rigcal_python_test(routes_test.py)

@@ -19,9 +19,16 @@ class Browser:
         options = webdriver.ChromeOptions()
         options.binary_location = shutil.which("chromium")
         for flag in (
-            "headless", "disable-gpu", "disable-quic", "no-first-run", "disable-sync",
-            "disable-background-networking", "disable-component-update",
-            "disable-dev-shm-usage", "no-proxy-server", "hide-scrollbars",
+            "headless",
+            "disable-gpu",
+            "disable-quic",
+            "no-first-run",
+            "disable-sync",
+            "disable-background-networking",
+            "disable-component-update",
+            "disable-dev-shm-usage",
+            "no-proxy-server",
+            "hide-scrollbars",
             "host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
         ):
             options.add_argument(f"--{flag}")
@@ -40,8 +47,12 @@ class Browser:
         self.errors()
         self.driver.execute_cdp_cmd(
             "Emulation.setDeviceMetricsOverride",
-            {"width": size[0], "height": size[1], "deviceScaleFactor": 1,
-             "mobile": False},
+            {
+                "width": size[0],
+                "height": size[1],
+                "deviceScaleFactor": 1,
+                "mobile": False,
+            },
         )
         self.driver.get(url)
 
@@ -51,7 +62,8 @@ class Browser:
     def texts(self, selector):
         return self.run(
             "return [...document.querySelectorAll(arguments[0])]"
-            ".map((element) => element.textContent)", selector,
+            ".map((element) => element.textContent)",
+            selector,
         )
 
     def wait_for(self, selector, text=""):
@@ -81,7 +93,8 @@ class Browser:
               marks: chart.notes.timeline.marks.map((mark) => mark.sequence),
               blank: chart.notes.blank,
             };
-            """, title,
+            """,
+            title,
         )
 
     def injected_elements(self):

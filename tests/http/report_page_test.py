@@ -39,7 +39,9 @@ class ReportPageTest(unittest.TestCase):
 
     def test_loads_nothing_and_runs_no_script_but_its_own(self):
         page = self.open()
-        self.assertEqual(page.run("return performance.getEntriesByType('resource')"), [])
+        self.assertEqual(
+            page.run("return performance.getEntriesByType('resource')"), []
+        )
         page.run(
             "const script = document.createElement('script');"
             "script.text = 'window.ran = true'; document.body.append(script)"

@@ -1,0 +1,2 @@
+rigcal_python_test(demo_test.py)
+rigcal_python_test(files_test.py)

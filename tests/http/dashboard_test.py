@@ -1,0 +1,141 @@
+"""The live dashboard of a real server, in Chromium."""
+
+import tempfile
+import unittest
+import urllib.parse
+from pathlib import Path
+
+from browser import DESKTOP, MARKUP, PHONE, Browser
+from servers import Server, make_token, wait_until
+from web import KNOCK, rigcal, simulate, stream
+
+# "=" would end the name in NAME=FILE.
+IMUS = ["<b>base</b>", MARKUP[1], "<img src onerror>"]
+KNOCKED_RIG = f"z/#?&+% {MARKUP[0]}"
+ROWS = "#fleet tbody a"
+
+
+class DashboardTest(unittest.TestCase):
+    @classmethod
+    def setUpClass(cls):
+        cls.folder = Path(cls.enterClassContext(tempfile.TemporaryDirectory()))
+        cls.page = Browser()
+        cls.addClassCleanup(cls.page.close)
+        cls.knocked = simulate(cls.folder / "knocked", 70, KNOCK, names=IMUS)
+        cls.brief = simulate(cls.folder / "brief", 2)
+        cls.server = cls.enterClassContext(Server("--silent-after", "1h", http=True))
+        stream(cls.server, "a-fine", simulate(cls.folder / "fine", 35))
+        stream(cls.server, "b-new", cls.brief)
+        stream(
+            cls.server,
+            "c-faulty",
+            simulate(cls.folder / "faulty", 35, "accel-in-g:imu=imu1"),
+        )
+        stream(cls.server, KNOCKED_RIG, cls.knocked)
+
+    def open(self, server, rig=None, size=DESKTOP):
+        fragment = f"#{urllib.parse.urlencode({'rig': rig})}" if rig else ""
+        self.page.open(f"{server.http_url}/{fragment}", size)
+        return self.page
+
+    def wait_for_rows(self, rigs):
+        wait_until(lambda: self.page.texts(ROWS) == rigs, rigs)
+
+    def test_fleet_lists_troubled_rigs_first_and_filters(self):
+        page = self.open(self.server)
+        self.wait_for_rows([KNOCKED_RIG, "c-faulty", "b-new", "a-fine"])
+        self.assertEqual(page.texts(".tiles strong"), ["1", "1", "0", "1", "1"])
+        self.assertIn(IMUS[2], page.texts("#fleet .message")[0])
+        self.assertEqual(page.injected_elements(), [])
+
+        page.element("[data-condition=faulty]").click()
+        self.wait_for_rows(["c-faulty"])
+        page.element("[data-condition=faulty]").click()
+        page.element("input[type=search]").send_keys("FINE")
+        self.wait_for_rows(["a-fine"])
+        self.assertEqual(page.errors(), [])
+
+    def test_a_rigs_page_explains_the_knock_with_names_as_text(self):
+        page = self.open(self.server)
+        page.element(ROWS).click()
+        page.wait_for("h1 .badge", "DRIFTED")
+        self.assertEqual(page.texts("h1 bdi"), [KNOCKED_RIG])
+        self.assertEqual(page.texts("#health bdi"), IMUS)
+        self.assertEqual(page.texts("#imus [aria-pressed=true]"), IMUS[2:])
+        self.assertIn(IMUS[2], page.texts("#advice .alarm")[0])
+        self.assertIn("MOUNT_MOVED", page.texts("#events .tag"))
+        *drifts, threshold = page.chart("Orientation, °")["series"]
+        self.assertAlmostEqual(drifts[2][-1], 2, delta=0.2)
+        self.assertLess(drifts[1][-1], threshold[-1])
+        self.assertEqual(page.injected_elements(), [])
+        self.assertEqual(page.errors(), [])
+
+    def test_both_pages_fit_a_phone(self):
+        for rig, part in [(None, ROWS), (KNOCKED_RIG, "figure"), ("b-new", "figure")]:
+            page = self.open(self.server, rig, PHONE)
+            page.wait_for(part)
+            self.assertFalse(page.scrolls_sideways(), rig)
+            self.assertEqual(page.errors(), [])
+
+    def test_calibrate_reports_the_same_page(self):
+        parts = ("#advice", "#calibration", "#health", "#parameters figcaption")
+        page = self.open(self.server, KNOCKED_RIG)
+        page.wait_for("figure")
+        live = [page.texts(part) for part in parts], page.chart("Position x")
+
+        file = self.folder / "report.html"
+        rigcal("calibrate", "--report", file, *self.knocked, statuses=[3])
+        page.open(file.as_uri())
+        offline = [page.texts(part) for part in parts], page.chart("Position x")
+        self.assertEqual(offline, live)
+
+    def test_follows_a_rig_through_its_life_without_a_reload(self):
+        with Server(store=self.folder / "rigs.db", http=True) as server:
+            rig = ["--server", server.address, "--id", "truck"]
+            page = self.open(server, "truck")
+            page.wait_for(".advice", "truck")
+            last = stream(server, "truck", self.knocked)
+            page.wait_for("h1 .badge", "DRIFTED")
+            every_second = list(range(1, int(last["sequence"]) + 1))
+            wait_until(lambda: page.chart("Position x")["x"] == every_second)
+
+            server.stop()
+            page.wait_for("#connection", "Not live")
+            server.start()
+            rigcal("accept", *rig)
+            page.wait_for("h1 .badge", "CALIBRATED")
+            self.assertEqual(page.texts("#connection"), ["Live"])
+            rigcal("reset", *rig, "--yes")
+            page.wait_for("h1 .badge", "INITIALIZING")
+            self.assertIn("not observed", page.chart("Position x")["caption"])
+            self.assertEqual([e for e in page.errors() if "Uncaught" in e], [])
+
+    def test_a_rig_that_has_gone_silent_shows_as_such(self):
+        with Server("--silent-after", "1s", http=True) as server:
+            page = self.open(server)
+            page.wait_for("#fleet", "No rigs yet")
+            stream(server, "truck", self.brief)
+            page.wait_for("#fleet tr.silent", "RIG_SILENT")
+
+    def test_signing_in_shows_only_the_tokens_rigs(self):
+        file = self.folder / "tokens"
+        uploader = make_token(file, "upload")
+        van_reader = make_token(file, "read", ["van"])
+        with Server("--tokens", file, http=True) as server:
+            for rig in ("truck", "van"):
+                stream(server, rig, self.brief, uploader)
+            page = self.open(server)
+            page.element("#token").send_keys(uploader + "\n")
+            page.wait_for(".sign-in .advice", "role")
+            page.element("#token").send_keys(van_reader + "\n")
+            self.wait_for_rows(["van"])
+
+            self.open(server, "truck").wait_for(".advice.fault")
+            self.open(server, "van").wait_for("h1", "van")
+            page.element("#sign-out").click()
+            page.wait_for("#token")
+            self.open(server).wait_for("#token")
+
+
+if __name__ == "__main__":
+    unittest.main()
