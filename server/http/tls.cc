@@ -79,8 +79,9 @@ std::shared_ptr<const TlsCredentials> Tls::Equip(gnutls_session_t session) {
     if (auto parsed = Parse(last_files_, paths_); parsed.ok()) {
       credentials_ = *std::move(parsed);
     } else {
+      const std::string error(parsed.status().message());
       Log(LogLevel::kWarning, "HTTP keeps its former certificates",
-          {{"error", std::string(parsed.status().message())}});
+          {{"error", error}});
     }
   }
   gnutls_credentials_set(session, GNUTLS_CRD_CERTIFICATE, credentials_.get());
