@@ -1,7 +1,52 @@
+find_package(OpenSSL REQUIRED)
+find_package(PostgreSQL REQUIRED)
+find_package(SQLite3 REQUIRED)
+find_package(Threads REQUIRED)
+find_package(ZLIB REQUIRED)
+find_package(Protobuf REQUIRED)
+find_package(gRPC CONFIG REQUIRED)
+find_package(CLI11 CONFIG REQUIRED)
+
 add_library(rigcal_server_log STATIC log.cc)
 target_include_directories(rigcal_server_log PUBLIC ${RIGCAL_INCLUDE_DIR})
 target_link_libraries(rigcal_server_log PRIVATE absl::str_format absl::time)
 
-if(EXISTS ${CMAKE_CURRENT_SOURCE_DIR}/http/CMakeLists.txt)
-  add_subdirectory(http)
-endif()
+# The service without its transports, and so without gRPC.
+add_library(rigcal_fleet STATIC
+  access/tokens.cc
+  rigs/backend.cc
+  rigs/committer.cc
+  rigs/fleet.cc
+  rigs/fleet_reads.cc
+  rigs/requests.cc
+  rigs/rig_state.cc
+  rigs/roster.cc
+  rigs/session.cc
+  rigs/thread_pool.cc
+  rigs/upload.cc
+  rigs/watch.cc
+  store/database.cc
+  store/journal.cc
+  store/postgres.cc
+  store/rig_rows.cc
+  store/schema.cc
+  store/seal.cc
+  store/sqlite.cc
+  store/store.cc
+  store/store_reads.cc
+  store/store_upkeep.cc
+)
+# Structs of options are initialized by naming only the fields that matter.
+target_compile_options(rigcal_fleet PUBLIC -Wno-missing-field-initializers)
+target_link_libraries(rigcal_fleet
+  PUBLIC rigcal_proto rigcal_server_log Threads::Threads absl::strings
+  PRIVATE absl::str_format OpenSSL::Crypto PostgreSQL::PostgreSQL SQLite::SQLite3 ZLIB::ZLIB)
+
+add_subdirectory(http)
+
+add_executable(rigcal-server main.cc options.cc rpc/endpoint.cc rpc/service.cc)
+target_compile_definitions(rigcal-server PRIVATE RIGCAL_VERSION="${PROJECT_VERSION}")
+# It runs once, and builds in half the time.
+set_source_files_properties(options.cc PROPERTIES COMPILE_OPTIONS -O0)
+target_link_libraries(rigcal-server PRIVATE
+  rigcal_fleet rigcal_grpc rigcal_http gRPC::grpc++_reflection CLI11::CLI11 OpenSSL::SSL)

@@ -67,9 +67,10 @@ class FleetView {
   virtual absl::StatusOr<v1::ListEventsResponse> ListEvents(
       const Grant& grant, const v1::ListEventsRequest& request) = 0;
   // For charts: at most `count` of a rig's stored estimates, in order, spread
-  // evenly over them and with the newest.
+  // evenly over the sequence numbers after `after_sequence`, with the newest.
   virtual absl::StatusOr<std::vector<v1::Estimate>> SampleHistory(
-      const Grant& grant, const std::string& rig_id, int count) = 0;
+      const Grant& grant, const std::string& rig_id, uint64_t after_sequence,
+      int count) = 0;
 
   // OK while uploads can be acknowledged; else why not. Does not block.
   virtual absl::Status Readiness() const = 0;

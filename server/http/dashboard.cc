@@ -140,12 +140,12 @@ absl::StatusOr<std::string> RigJson(FleetView& fleet, const Grant& grant,
 absl::StatusOr<std::string> HistoryJson(FleetView& fleet, const Grant& grant,
                                         const std::string& rig_id,
                                         uint64_t after_sequence) {
-  const auto history = fleet.SampleHistory(grant, rig_id, kHistoryPoints);
+  const auto history =
+      fleet.SampleHistory(grant, rig_id, after_sequence, kHistoryPoints);
   if (!history.ok()) return history.status();
   JsonWriter json;
   json.BeginArray();
   for (const v1::Estimate& estimate : *history) {
-    if (estimate.sequence() <= after_sequence) continue;
     page::WritePoint(FromProto(estimate), json);
   }
   json.EndArray();

@@ -1,0 +1,119 @@
+#include <pthread.h>
+#include <sys/resource.h>
+
+#include <csignal>
+#include <iostream>
+
+#include "rigcal/server/http/http_server.h"
+#include "rigcal/server/options.h"
+#include "rigcal/server/rigs/fleet.h"
+#include "rigcal/server/rpc/endpoint.h"
+#include "rigcal/server/status_macros.h"
+
+namespace rigcal::server {
+namespace {
+
+// How soon gRPC's health service follows the store.
+constexpr timespec kReadinessInterval = {0, 200'000'000};
+
+// Before any thread exists, so that all inherit it.
+sigset_t PrepareProcess() {
+  // A closed socket, or a file at its size limit, is an error to handle.
+  std::signal(SIGPIPE, SIG_IGN);
+  std::signal(SIGXFSZ, SIG_IGN);
+  // Each vehicle takes a descriptor, and the usual soft limit is 1024.
+  if (rlimit files = {}; getrlimit(RLIMIT_NOFILE, &files) == 0) {
+    files.rlim_cur = files.rlim_max;
+    setrlimit(RLIMIT_NOFILE, &files);
+  }
+  sigset_t stop_signals;
+  sigemptyset(&stop_signals);
+  sigaddset(&stop_signals, SIGTERM);
+  sigaddset(&stop_signals, SIGINT);
+  pthread_sigmask(SIG_BLOCK, &stop_signals, nullptr);
+  return stop_signals;
+}
+
+std::string WithPort(const std::string& address, int port) {
+  return address.substr(0, address.rfind(':') + 1) + std::to_string(port);
+}
+
+absl::StatusOr<std::unique_ptr<HttpServer>> StartHttp(const Options& options,
+                                                      Fleet& fleet) {
+  if (options.http_address.empty()) return nullptr;
+  return HttpServer::Start({.address = options.http_address,
+                            .tls_cert = options.endpoint.tls_cert,
+                            .tls_key = options.endpoint.tls_key,
+                            .tls_client_ca = options.endpoint.tls_client_ca,
+                            .max_metric_rigs = options.metrics_max_rigs},
+                           fleet);
+}
+
+absl::Status Serve(const Options& options) {
+  const sigset_t stop_signals = PrepareProcess();
+  const auto fleet = Fleet::Open(options.fleet);
+  RIGCAL_RETURN_IF_ERROR(fleet.status());
+  const auto endpoint = Endpoint::Start(options.endpoint, **fleet);
+  RIGCAL_RETURN_IF_ERROR(endpoint.status());
+  const auto http = StartHttp(options, **fleet);
+  RIGCAL_RETURN_IF_ERROR(http.status());
+
+  if (options.insecure) {
+    Log(LogLevel::kWarning,
+        "--insecure lets the network in without TLS or credentials");
+  }
+  // Whatever the level, since it is how a caller learns a port that was 0.
+  SetLogLevel(LogLevel::kInfo);
+  Log(LogLevel::kInfo, "listening",
+      {{"address", WithPort(options.endpoint.address, (*endpoint)->port())},
+       {"http", *http ? WithPort(options.http_address, (*http)->port()) : ""},
+       {"version", RIGCAL_VERSION}});
+  SetLogLevel(options.log_level);
+
+  bool ready = true;
+  while (sigtimedwait(&stop_signals, nullptr, &kReadinessInterval) < 0) {
+    if (ready != (*fleet)->Readiness().ok())
+      (*endpoint)->SetReady(ready = !ready);
+  }
+  Log(LogLevel::kInfo, "stopping");
+  (*endpoint)->SetReady(false);
+  (*fleet)->Drain();
+  return absl::OkStatus();
+}
+
+absl::Status PrintNewToken(const Options& options) {
+  const auto token = AddToken(options.fleet.tokens_file, options.grant);
+  RIGCAL_RETURN_IF_ERROR(token.status());
+  std::cout << *token << std::endl;
+  std::cerr << "Its hash is in " << options.fleet.tokens_file
+            << ". Keep the token now: it cannot be shown again.\n";
+  return absl::OkStatus();
+}
+
+int Run(const Options& options) {
+  SetLogLevel(options.log_level);
+  CaptureLibraryLogs();
+  if (options.command == Options::Command::kServe) {
+    const absl::Status status = Serve(options);
+    if (status.ok()) return 0;
+    Log(LogLevel::kError, "cannot start",
+        {{"error", std::string(status.message())}});
+    return kExitFailed;
+  }
+  const absl::Status status = options.command == Options::Command::kToken
+                                  ? PrintNewToken(options)
+                                  : CheckHealth(options.endpoint);
+  if (status.ok()) return 0;
+  std::cerr << status.message() << "\n";
+  return absl::IsInvalidArgument(status) ? kExitUsage : kExitFailed;
+}
+
+}  // namespace
+}  // namespace rigcal::server
+
+int main(int argc, char** argv) {
+  const auto parsed = rigcal::server::ParseOptions(argc, argv);
+  const auto* options = std::get_if<rigcal::server::Options>(&parsed);
+  return options == nullptr ? *std::get_if<int>(&parsed)
+                            : rigcal::server::Run(*options);
+}

@@ -1,0 +1,41 @@
+// What rigcal-server is told by its flags and its environment.
+#ifndef RIGCAL_SERVER_OPTIONS_H_
+#define RIGCAL_SERVER_OPTIONS_H_
+
+#include <string>
+#include <variant>
+
+#include "absl/status/status.h"
+#include "rigcal/server/access/grant.h"
+#include "rigcal/server/log.h"
+#include "rigcal/server/rigs/fleet_options.h"
+#include "rigcal/server/rpc/endpoint_options.h"
+
+namespace rigcal::server {
+
+inline constexpr int kExitFailed = 1;
+inline constexpr int kExitUsage = 2;
+
+struct Options {
+  enum class Command { kServe, kToken, kHealthCheck };
+  Command command = Command::kServe;
+
+  FleetOptions fleet;
+  EndpointOptions endpoint;
+  std::string http_address;
+  int metrics_max_rigs = 1000;
+  bool insecure = false;
+  LogLevel log_level = LogLevel::kInfo;
+  // For kToken.
+  Grant grant;
+
+  // Refuses, among other things, to open the service to a network unguarded.
+  absl::Status ValidateForServing() const;
+};
+
+// Or the exit status, once it has printed the help or what is wrong.
+std::variant<Options, int> ParseOptions(int argc, const char* const* argv);
+
+}  // namespace rigcal::server
+
+#endif  // RIGCAL_SERVER_OPTIONS_H_

@@ -1,0 +1,66 @@
+#include "rigcal/server/rigs/backend.h"
+
+#include <sched.h>
+
+#include "absl/strings/str_cat.h"
+#include "rigcal/server/log.h"
+
+namespace rigcal::server {
+namespace {
+
+// Each may hold a connection to the database.
+constexpr int kLoaderThreads = 4;
+constexpr int kReaderThreads = 4;
+
+int UsableCores() {
+  cpu_set_t cores;
+  return sched_getaffinity(0, sizeof cores, &cores) == 0 ? CPU_COUNT(&cores)
+                                                         : 1;
+}
+
+}  // namespace
+
+Backend::Backend(FleetOptions fleet_options, Store& open_store)
+    : options(std::move(fleet_options)),
+      store(open_store),
+      committer(store, meter),
+      solvers("solver", options.workers > 0 ? options.workers : UsableCores()),
+      loaders("loader", kLoaderThreads),
+      readers("reader", kReaderThreads),
+      courier("courier", 1) {}
+
+Backend::~Backend() {
+  // They post to each other, so all stop before any is destroyed.
+  committer.Stop();
+  for (ThreadPool* pool : {&solvers, &loaders, &readers, &courier})
+    pool->Stop();
+}
+
+absl::StatusOr<RigState> Backend::LoadRig(const std::string& rig_id) {
+  // The next checkpoint would overwrite a damaged config.
+  const absl::Status config = store.ReadConfig(rig_id).status();
+  if (!config.ok()) return ReportDamage(rig_id, config);
+  const absl::StatusOr<StoredRig> stored = store.Load(rig_id);
+  if (!stored.ok()) return ReportDamage(rig_id, stored.status());
+  absl::StatusOr<RigState> state = RigState::Restore(*stored);
+  if (!state.ok()) return ReportDamage(rig_id, state.status());
+  if (!stored->header.damage.empty())
+    store.MarkDamage(rig_id, "").IgnoreError();
+  return state;
+}
+
+absl::Status Backend::ReportDamage(const std::string& rig_id,
+                                   absl::Status status) {
+  if (!absl::IsDataLoss(status)) return status;
+  const std::string damage(status.message());
+  Log(LogLevel::kError, "record is damaged",
+      {{"rig", rig_id}, {"error", damage}});
+  meter.Update([](ServiceStats& stats) { ++stats.damaged_records; });
+  store.MarkDamage(rig_id, damage).IgnoreError();
+  return absl::DataLossError(absl::StrCat(
+      "rig \"", rig_id, "\": ", damage,
+      ". It is left as it is: restore the store from a backup, or give the rig "
+      "up with `rigcal delete`"));
+}
+
+}  // namespace rigcal::server

@@ -1,0 +1,46 @@
+#ifndef RIGCAL_SERVER_RIGS_COMMITTER_H_
+#define RIGCAL_SERVER_RIGS_COMMITTER_H_
+
+#include <deque>
+#include <functional>
+#include <mutex>
+#include <vector>
+
+#include "rigcal/server/rigs/meter.h"
+#include "rigcal/server/rigs/thread_pool.h"
+#include "rigcal/server/store/store.h"
+
+namespace rigcal::server {
+
+// Group commit: the writes that arrive during one transaction share the next,
+// and so one wait for the disk. Each upload has at most one write here.
+class Committer {
+ public:
+  using Done = std::function<void(const absl::Status&)>;
+
+  Committer(Store& store, Meter& meter) : store_(store), meter_(meter) {}
+
+  // `write` must live until `done` is called, which must not block.
+  void Submit(RigWrite* write, Done done);
+  void Stop() { thread_.Stop(); }
+
+ private:
+  struct Entry {
+    RigWrite* write;
+    Done done;
+  };
+
+  std::vector<Entry> TakeGroup();
+  void Commit(const std::vector<Entry>& group);
+
+  Store& store_;
+  Meter& meter_;
+  std::mutex mutex_;
+  std::deque<Entry> queue_;
+  bool running_ = false;
+  ThreadPool thread_{"committer", 1};
+};
+
+}  // namespace rigcal::server
+
+#endif  // RIGCAL_SERVER_RIGS_COMMITTER_H_

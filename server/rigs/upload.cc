@@ -1,0 +1,336 @@
+#include "rigcal/server/rigs/upload.h"
+
+#include "absl/strings/str_format.h"
+#include "rigcal/proto/convert.h"
+#include "rigcal/proto/upload.h"
+#include "rigcal/server/access/tokens.h"
+#include "rigcal/server/log.h"
+#include "rigcal/server/status_macros.h"
+
+namespace rigcal::server {
+namespace {
+
+constexpr Clock::time_point kNever = Clock::time_point::max();
+// A little over the second between two estimates, so that a rig at real time
+// takes one commit for each.
+constexpr std::chrono::milliseconds kMaxCommitDelay{1200};
+// Reading pauses at these. They bound a rig's memory when the store is slow.
+constexpr size_t kMaxUnsavedBytes = 96 << 10;
+constexpr size_t kMaxUnsavedEstimates = 16;
+constexpr size_t kMaxBacklog = 2;
+// With 32 IMUs, about a quarter of what a message may hold.
+constexpr int kEstimatesPerResponse = 32;
+// Twelve heartbeats missed, or as long without taking a response.
+constexpr std::chrono::seconds kQuietTimeout{60};
+
+}  // namespace
+
+Upload::Upload(Backend& backend, Roster& roster, Caller caller, Stream& stream)
+    : Session(backend, backend.solvers, roster, "", std::move(caller), stream) {
+}
+
+void Upload::OnRead(std::optional<std::string> message) {
+  Post(backend().solvers,
+       [this, message = std::move(message), arrival = Clock::now()]() mutable {
+         if (!message) return Stop(absl::OkStatus());
+         auto take = [this, message = *std::move(message), arrival] {
+           reading_ = false;
+           if (ending_ || cancelled()) return;
+           if (absl::Status taken = Take(message, arrival); !taken.ok()) {
+             Stop(std::move(taken));
+           }
+         };
+         // Without the state, it may have to wait for the store.
+         state_ ? take() : Post(backend().loaders, std::move(take));
+       });
+}
+
+void Upload::Notify(const Change& change) {
+  if (!change.owner) return;
+  Post(backend().loaders, [this] {
+    if (!claim_ || ending_) return;
+    if (absl::Status owner = CheckOwner(); !owner.ok()) Fail(std::move(owner));
+  });
+}
+
+absl::Status Upload::Take(const std::string& message,
+                          Clock::time_point arrival) {
+  v1::UploadRequest request;
+  RIGCAL_RETURN_IF_ERROR(ParseUploadRequest(message, &request));
+  if (request.has_open() == claim_.has_value()) {
+    return absl::InvalidArgumentError(
+        "open must be a stream's first message, and only the first");
+  }
+  if (request.has_open()) return Open(request.open());
+  if (request.has_batch()) return TakeBatch(request.batch(), message, arrival);
+  if (!request.has_heartbeat()) {
+    return absl::InvalidArgumentError(
+        "kind is not set: expected open, batch or heartbeat");
+  }
+  if (state_ && state_->has_unsaved()) {
+    commit_by_ = arrival;
+  } else if (!committing_) {
+    Send(Heartbeat());
+  }
+  return absl::OkStatus();
+}
+
+absl::Status Upload::TakeBatch(const v1::Batch& batch,
+                               const std::string& message,
+                               Clock::time_point arrival) {
+  if (batch.number() == 0 || batch.number() > received_ + 1) {
+    return absl::InvalidArgumentError(absl::StrFormat(
+        "batch.number is %d, expected %d", batch.number(), received_ + 1));
+  }
+  if (batch.number() <= received_) return absl::OkStatus();
+  if (!state_) RIGCAL_RETURN_IF_ERROR(Load());
+  RIGCAL_RETURN_IF_ERROR(ValidateBatch(batch, state_->imu_count()));
+  RIGCAL_RETURN_IF_ERROR(rate_guard_.Check(batch));
+
+  state_->AddBatch(batch, message);
+  ++received_;
+  last_batch_time_ = arrival;
+  unsaved_step_.flushed |= batch.flush();
+  const RigWrite& unsaved = state_->unsaved();
+  if (!unsaved.estimates.empty() && !unsaved_step_.first_estimate) {
+    unsaved_step_.first_estimate = arrival;
+  }
+  const bool urgent = batch.flush() || !unsaved.estimates.empty() ||
+                      unsaved.batches.size() >= kMaxUnsavedBytes;
+  commit_by_ =
+      std::min(commit_by_, urgent ? arrival : arrival + kMaxCommitDelay);
+  return absl::OkStatus();
+}
+
+absl::Status Upload::Open(const v1::OpenRig& open) {
+  const auto config = ValidateOpen(open);
+  RIGCAL_RETURN_IF_ERROR(config.status());
+  RIGCAL_RETURN_IF_ERROR(CheckRig(caller().grant, open.rig_id()));
+  RIGCAL_RETURN_IF_ERROR(backend().store.Health());
+  upload_id_ = open.upload_id();
+  FileUnder(open.rig_id());
+  // Before the claim, so that an upload that is refused displaces none.
+  RIGCAL_RETURN_IF_ERROR(CreateOrCheck(open, *config));
+  const auto header =
+      backend().store.Claim(rig_id(), upload_id_, open.acknowledged_batch());
+  if (absl::IsNotFound(header.status())) {
+    return absl::UnavailableError("the rig was deleted meanwhile: open again");
+  }
+  RIGCAL_RETURN_IF_ERROR(header.status());
+  claim_ = header->fence;
+  received_ = acknowledged_ = header->last_batch;
+  last_batch_time_ = Clock::now();
+  RIGCAL_RETURN_IF_ERROR(Load());
+  if (*config) {
+    RIGCAL_RETURN_IF_ERROR(
+        state_->Reconfigure(**config, open.reset_if_changed()));
+  }
+  state_->has_unsaved() ? Commit(true) : SendOpened(*state_->current());
+  return absl::OkStatus();
+}
+
+absl::Status Upload::CreateOrCheck(const v1::OpenRig& open,
+                                   const std::optional<RigConfig>& config) {
+  auto stored = backend().store.ReadConfig(rig_id());
+  if (stored.ok()) {
+    if (!config || open.reset_if_changed()) return absl::OkStatus();
+    return CheckCompatible(*std::move(stored), ToProto(*config));
+  }
+  if (!absl::IsNotFound(stored.status())) {
+    return backend().ReportDamage(rig_id(), stored.status());
+  }
+  if (!config) {
+    return absl::InvalidArgumentError("open.config is needed for a new rig");
+  }
+  auto fresh = RigState::Create(rig_id(), *config);
+  RIGCAL_RETURN_IF_ERROR(fresh.status());
+  return backend().store.Create(fresh->TakeWrite(), upload_id_,
+                                backend().options.max_rigs);
+}
+
+void Upload::SendOpened(const v1::Estimate& current) {
+  opened_ = true;
+  v1::UploadResponse response;
+  response.set_opened(true);
+  response.set_acknowledged_batch(acknowledged_);
+  *response.add_estimates() = current;
+  Send(response.SerializeAsString());
+  Log(LogLevel::kInfo, "upload opened",
+      {{"rig", rig_id()},
+       {"peer", caller().peer},
+       {"token_name", caller().grant.name},
+       {"acknowledged_batch", std::to_string(acknowledged_)}});
+}
+
+std::string Upload::Heartbeat() const {
+  v1::UploadResponse response;
+  response.set_acknowledged_batch(acknowledged_);
+  return response.SerializeAsString();
+}
+
+Clock::time_point Upload::Advance(Clock::time_point now) {
+  const Clock::time_point commit_due = CommitIfDue(now);
+  if (!ending_) return std::min(commit_due, ReadIfThereIsRoom(now));
+  if (!committing_) {
+    Log(LogLevel::kInfo, "upload ended",
+        {{"rig", rig_id()},
+         {"peer", caller().peer},
+         {"status", ending_->ToString()}});
+    Close(*ending_);
+  }
+  return kNever;
+}
+
+Clock::time_point Upload::ReadIfThereIsRoom(Clock::time_point now) {
+  const bool peer_is_behind = backlog() >= kMaxBacklog;
+  const bool store_is_behind =
+      (claim_ && !opened_) ||
+      (state_ && (state_->unsaved().batches.size() >= kMaxUnsavedBytes ||
+                  state_->unsaved().estimates.size() >= kMaxUnsavedEstimates));
+  if (!reading_ && !peer_is_behind) {
+    if (store_is_behind) return kNever;
+    reading_ = true;
+    read_since_ = now;
+    stream().Read();
+  }
+  const Clock::time_point deadline =
+      (reading_ ? read_since_ : last_write().value_or(now)) + kQuietTimeout;
+  if (now < deadline) return deadline;
+  Stop(absl::UnavailableError(
+      "the uploader has sent or read nothing for 60 s: send heartbeats, and "
+      "keep reading"));
+  return now;
+}
+
+Clock::time_point Upload::CommitIfDue(Clock::time_point now) {
+  if (committing_ || !state_) return kNever;
+  const Clock::time_point idle_at =
+      last_batch_time_ + backend().options.unload_after;
+  if (ending_ || now >= idle_at) {
+    // With a checkpoint, there is nothing to replay when the rig comes back.
+    if (state_->has_unsaved() || state_->has_log()) Commit(true);
+    Unload();
+    return kNever;
+  }
+  if (now >= commit_by_) Commit(false);
+  return std::min(commit_by_, idle_at);
+}
+
+void Upload::Commit(bool checkpoint) {
+  committing_ = true;
+  commit_by_ = kNever;
+  write_ = state_->TakeWrite(checkpoint);
+  written_step_ = std::exchange(unsaved_step_, {});
+  backend().committer.Submit(
+      &write_, [this, self = shared_from_this()](const absl::Status& fate) {
+        const bool overtaken = absl::IsAborted(fate);
+        Post(overtaken ? backend().loaders : backend().solvers,
+             [this, fate, overtaken] {
+               committing_ = false;
+               if (fate.ok()) Acknowledge();
+               absl::Status status = overtaken ? Redo() : fate;
+               if (!status.ok()) Fail(std::move(status));
+               // Assigning an empty one would keep the strings' memory.
+               const RigWrite done = std::move(write_);
+             });
+      });
+}
+
+void Upload::Acknowledge() {
+  const uint64_t durable = write_.last_batch.value_or(acknowledged_);
+  backend().meter.Update([&](ServiceStats& stats) {
+    stats.batches += durable - acknowledged_;
+    stats.samples += write_.sample_count;
+    stats.estimates += write_.estimates.size();
+    stats.events += write_.events.size();
+    if (written_step_.first_estimate) {
+      Observe(Clock::now() - *written_step_.first_estimate,
+              stats.estimate_latency);
+    }
+  });
+  if (!opened_ && !ending_) SendOpened(*write_.current);
+  if (durable == acknowledged_) return;
+
+  if (written_step_.flushed && write_.estimates.empty()) {
+    write_.estimates.push_back(write_.current);
+  }
+  v1::UploadResponse response;
+  auto event = write_.events.begin();
+  for (const SharedEstimate& estimate : write_.estimates) {
+    if (response.estimates_size() == kEstimatesPerResponse) {
+      response.set_acknowledged_batch(acknowledged_);
+      Send(response.SerializeAsString());
+      response.Clear();
+    }
+    *response.add_estimates() = *estimate;
+    for (; event != write_.events.end() &&
+           event->estimate_sequence() <= estimate->sequence();
+         ++event) {
+      *response.add_events() = *event;
+    }
+  }
+  acknowledged_ = durable;
+  response.set_acknowledged_batch(acknowledged_);
+  Send(response.SerializeAsString());
+}
+
+// A write was refused. If the rig is still this stream's, a command came first,
+// and the batches that were not stored are solved again after it.
+absl::Status Upload::Redo() {
+  if (!opened_) {
+    return absl::UnavailableError("the rig changed meanwhile: open again");
+  }
+  const std::string later = state_ ? state_->unsaved().batches : "";
+  Unload();
+  if (write_.batches.empty() && later.empty()) return absl::OkStatus();
+  RIGCAL_RETURN_IF_ERROR(Load());
+  RIGCAL_RETURN_IF_ERROR(state_->AddBatches(write_.batches));
+  RIGCAL_RETURN_IF_ERROR(state_->AddBatches(later));
+  unsaved_step_.flushed |= written_step_.flushed;
+  commit_by_ = Clock::time_point();
+  return absl::OkStatus();
+}
+
+absl::Status Upload::CheckOwner() {
+  const auto header = backend().store.ReadHeader(rig_id());
+  if (absl::IsNotFound(header.status()) ||
+      (header.ok() && header->fence.key != claim_->key)) {
+    return absl::AbortedError("rig \"" + rig_id() + "\" was deleted");
+  }
+  RIGCAL_RETURN_IF_ERROR(header.status());
+  if (header->fence.epoch == claim_->epoch) return absl::OkStatus();
+  if (header->upload_id == upload_id_) {
+    // That stream may be the dead one, whose claim was late.
+    return absl::UnavailableError("another stream has resumed this upload");
+  }
+  return absl::AbortedError("a newer upload has taken over rig \"" + rig_id() +
+                            "\". Check that no two vehicles share the id");
+}
+
+absl::Status Upload::Load() {
+  absl::StatusOr<RigState> state = backend().LoadRig(rig_id());
+  // Afterwards, so that a state with another stream's fence is never kept.
+  RIGCAL_RETURN_IF_ERROR(CheckOwner());
+  RIGCAL_RETURN_IF_ERROR(state.status());
+  state_ = *std::move(state);
+  backend().meter.Update([](ServiceStats& stats) { ++stats.resident_rigs; });
+  return absl::OkStatus();
+}
+
+void Upload::Unload() {
+  if (!state_) return;
+  state_.reset();
+  backend().meter.Update([](ServiceStats& stats) { --stats.resident_rigs; });
+}
+
+void Upload::Stop(absl::Status status) {
+  if (!ending_) ending_ = std::move(status);
+}
+
+void Upload::Fail(absl::Status status) {
+  Unload();
+  // OK would say that every batch was stored.
+  if (!ending_ || ending_->ok()) ending_ = std::move(status);
+}
+
+}  // namespace rigcal::server

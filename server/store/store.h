@@ -1,0 +1,114 @@
+// Everything that outlives a server: in memory, in SQLite or in PostgreSQL.
+//
+// A calibrator is deterministic, so a rig's state is stored as a checkpoint and
+// a log of the batches since. Estimates and events are written in the same
+// transaction as the batches that made them, so none is lost or doubled.
+#ifndef RIGCAL_SERVER_STORE_STORE_H_
+#define RIGCAL_SERVER_STORE_STORE_H_
+
+#include <chrono>
+#include <functional>
+#include <memory>
+#include <mutex>
+#include <span>
+#include <stop_token>
+#include <string>
+#include <vector>
+
+#include "absl/status/statusor.h"
+#include "rigcal/server/store/records.h"
+#include "rigcal/server/store/retention.h"
+
+namespace rigcal::server {
+
+class Database;
+class Journal;
+
+// Milliseconds since 1970.
+int64_t WallClockMs();
+
+struct StoreOptions {
+  // "memory", a postgresql:// URL, or the path of an SQLite file.
+  std::string location;
+  // Told of each change after its commit, on any thread. It must not block.
+  std::function<void(const Change&)> observer = [](const Change&) {};
+  std::function<int64_t()> now_ms = WallClockMs;
+};
+
+// Thread-safe; every call but Health() blocks. Any may return UNAVAILABLE,
+// after which it is unknown whether a write took place.
+class Store {
+ public:
+  // Creates or migrates the tables.
+  static absl::StatusOr<std::unique_ptr<Store>> Open(StoreOptions options);
+  ~Store();
+
+  // Makes a rig from its first write, which has a checkpoint and an estimate.
+  // Does nothing if it exists. RESOURCE_EXHAUSTED if there are `max_rigs`.
+  absl::Status Create(RigWrite first, const std::string& upload_id,
+                      int64_t max_rigs);
+  // Gives the rig to an upload's stream, and fences off all earlier streams.
+  // ABORTED, here and in Create(), for an upload that has lost the rig.
+  absl::StatusOr<RigHeader> Claim(const std::string& rig_id,
+                                  const std::string& upload_id,
+                                  uint64_t acknowledged_batch);
+  // Stores writes to many rigs with one commit, and returns the fate of each:
+  // ABORTED for one whose fence is out of date.
+  std::vector<absl::Status> Write(std::span<RigWrite* const> writes);
+  // Locks the rig against all writers, shows `step` what it has gained since
+  // `known`, and stores the write that `step` returns.
+  absl::Status Amend(
+      const std::string& rig_id, const Fence& known,
+      const std::function<absl::StatusOr<RigWrite>(const StoredRig&)>& step);
+  absl::Status Delete(const std::string& rig_id);
+  // Notes for readers, beside the rig's record, what is wrong with it. An empty
+  // text removes the note.
+  absl::Status MarkDamage(const std::string& rig_id, const std::string& damage);
+
+  // NOT_FOUND and DATA_LOSS are for that rig alone.
+  absl::StatusOr<RigHeader> ReadHeader(const std::string& rig_id);
+  absl::StatusOr<v1::RigConfig> ReadConfig(const std::string& rig_id);
+  // The whole state, or what a reader at `known` lacks.
+  absl::StatusOr<StoredRig> Load(const std::string& rig_id,
+                                 const Fence& known = {});
+
+  // A page fits in one message, so it may hold fewer than `limit` items.
+  absl::StatusOr<VersionedRig> GetRig(const std::string& rig_id);
+  absl::StatusOr<Page<VersionedRig>> ListRigs(const std::string& after_id,
+                                              int limit,
+                                              const RigFilter& filter);
+  absl::StatusOr<Page<v1::Estimate>> ListHistory(const HistoryQuery& query);
+  // As FleetView::SampleHistory().
+  absl::StatusOr<std::vector<v1::Estimate>> SampleHistory(
+      const std::string& rig_id, uint64_t after_sequence, int count);
+  absl::StatusOr<EventPage> ListEvents(const EventQuery& query);
+  absl::StatusOr<uint64_t> LastEventId();
+
+  // These two do a bounded amount of work, and return whether more is left.
+  absl::StatusOr<bool> MarkSilentRigs(std::chrono::milliseconds silent_after);
+  absl::StatusOr<bool> Thin(const Retention& retention);
+
+  // Not OK from a write that fails until a Probe() that succeeds.
+  absl::Status Health() const;
+  void Probe();
+  // Tells the observer of other replicas' changes until `stop`. Returns at once
+  // for a store that cannot be shared.
+  void FollowReplicas(const std::stop_token& stop);
+
+ private:
+  Store(StoreOptions options, std::unique_ptr<Database> database);
+  // Runs a writing transaction, and then tells the observer.
+  absl::Status Mutate(const std::function<absl::Status(Journal&)>& body);
+  void SetHealth(const absl::Status& health);
+
+  const StoreOptions options_;
+  const std::unique_ptr<Database> database_;
+  // Lets this replica skip its own notifications.
+  const std::string replica_id_;
+  mutable std::mutex health_mutex_;
+  absl::Status health_;
+};
+
+}  // namespace rigcal::server
+
+#endif  // RIGCAL_SERVER_STORE_STORE_H_
