@@ -67,12 +67,20 @@ class Elimination {
   }
 
   void AddPair(int n, int k, Mat3& alpha_normal, MatrixXd& alpha_coupling) {
+    PairState state = {x_.imus[n], x_.imus[0].gyro_from_imu,
+                       x_.angular_accelerations[k],
+                       data_.readings[0][k] - x_.biases[0][k],
+                       data_.readings[n][k] - x_.biases[n][k]};
+    const Vec6 residual =
+        PairResidual(state, data_.residual_weights[n], nullptr);
+    // Linearized where the gyros agree: their noise would pose as information
+    // about a misalignment that they all share.
+    state.imu_signal.tail<3>() =
+        state.imu.gyro_from_imu *
+        (state.base_gyro_from_imu * state.imu.base_from_imu).conjugate() *
+        Vec3(state.base_signal.tail<3>());
     PairJacobian jacobian;
-    const Vec6 residual = PairResidual(
-        {x_.imus[n], x_.imus[0].gyro_from_imu, x_.angular_accelerations[k],
-         data_.readings[0][k] - x_.biases[0][k],
-         data_.readings[n][k] - x_.biases[n][k]},
-        data_.residual_weights[n], &jacobian);
+    PairResidual(state, data_.residual_weights[n], &jacobian);
     squared_residuals_ += residual.squaredNorm();
     if (!estimate_misalignment_) {
       jacobian.middleCols<6>(kMisalignmentColumn).setZero();

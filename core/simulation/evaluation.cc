@@ -136,11 +136,12 @@ void Feed(Simulator& simulator, Calibrator& calibrator, double until_s,
 }
 
 absl::StatusOr<Outcome> RunScenario(const Scenario& scenario,
-                                    const Observer& observer) {
+                                    const Observer& observer,
+                                    const std::optional<RigConfig>& config) {
   absl::StatusOr<Simulator> simulator = Simulator::Create(scenario);
   if (!simulator.ok()) return simulator.status();
   absl::StatusOr<Calibrator> calibrator =
-      Calibrator::Create(simulator->Config());
+      Calibrator::Create(config.value_or(simulator->Config()));
   if (!calibrator.ok()) return calibrator.status();
   Outcome outcome;
   Feed(*simulator, *calibrator, kForever,

@@ -4,6 +4,7 @@
 #define RIGCAL_CORE_SIMULATION_EVALUATION_H_
 
 #include <functional>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -83,9 +84,11 @@ struct Outcome {
   std::vector<TimedEvent> events;
 };
 
-// Runs a whole scenario through a new calibrator, on Simulator::Config().
-absl::StatusOr<Outcome> RunScenario(const Scenario& scenario,
-                                    const Observer& observer = {});
+// Runs a whole scenario through a new calibrator, on Simulator::Config() unless
+// `config` is given.
+absl::StatusOr<Outcome> RunScenario(
+    const Scenario& scenario, const Observer& observer = {},
+    const std::optional<RigConfig>& config = {});
 
 }  // namespace rigcal::simulation
 

@@ -195,6 +195,27 @@ absl::Status SetKey(Text key, Text value, Fault& fault) {
   return absl::OkStatus();
 }
 
+template <typename Table, typename Kind>
+std::string NameOf(const Table& table, Kind kind) {
+  for (const auto& entry : table) {
+    if (entry.kind == kind) return std::string(entry.name);
+  }
+  return "unknown";
+}
+
+std::string DescribeFault(const Fault& fault, std::span<const ImuModel> imus) {
+  std::string text = NameOf(kFaults, fault.kind);
+  const Text keys = Find(kFaults, text)->keys;
+  text += ":imu=" + (fault.imu == kAllImus ? "all" : imus[fault.imu].id);
+  for (const Text setting : Split(keys, ",")) {
+    const NumberKey* key = Find(kNumberKeys, Cut(setting, '=').first);
+    if (key == nullptr || fault.*key->field == kForever) continue;
+    absl::StrAppendFormat(&text, ",%s=%g", std::string(key->name),
+                          fault.*key->field / key->to_si);
+  }
+  return text;
+}
+
 }  // namespace
 
 absl::StatusOr<Motion> ParseMotion(std::string_view spec) {
@@ -249,6 +270,30 @@ absl::StatusOr<Fault> ParseFault(std::string_view spec,
   }
   if (!status.ok()) return status;
   return fault;
+}
+
+std::string Describe(const Scenario& scenario) {
+  std::string text = absl::StrFormat("%g s:", scenario.duration_s);
+  if (scenario.motion.poses.empty()) {
+    for (const Leg& leg : scenario.motion.legs) {
+      text += " " + NameOf(kMotions, leg.kind);
+      if (leg.duration_s == kForever) continue;
+      absl::StrAppendFormat(&text, ":%g", leg.duration_s);
+    }
+    text += scenario.motion.repeat ? " repeat\n" : "\n";
+  } else {
+    absl::StrAppendFormat(&text, " %d poses\n", scenario.motion.poses.size());
+  }
+  for (const ImuModel& imu : scenario.imus) {
+    const auto [x, y, z] = imu.position_m;
+    absl::StrAppendFormat(&text,
+                          "%s at (%.3f, %.3f, %.3f) m, %g Hz, offset %g s\n",
+                          imu.id, x, y, z, imu.rate_hz, imu.time_offset_s);
+  }
+  for (const Fault& fault : scenario.faults) {
+    text += DescribeFault(fault, scenario.imus) + "\n";
+  }
+  return text;
 }
 
 std::string MotionHelp() {

@@ -21,6 +21,9 @@ absl::StatusOr<Motion> ParseMotion(std::string_view spec);
 absl::StatusOr<Fault> ParseFault(std::string_view spec,
                                  std::span<const ImuModel> imus);
 
+// A valid scenario's IMUs, motion and faults, one a line, for a person.
+std::string Describe(const Scenario& scenario);
+
 // For --help: the motions, and every fault with its keys and defaults.
 std::string MotionHelp();
 std::string FaultHelp();

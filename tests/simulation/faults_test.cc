@@ -232,6 +232,11 @@ TEST(Specs, EveryFaultInTheHelpParsesAndRunsWithItsDefaults) {
   EXPECT_EQ(kinds.size(), static_cast<int>(FaultKind::kCreep) + 1);
 }
 
+TEST(Specs, ADescriptionGivesFaultsAsTheyAreWritten) {
+  EXPECT_THAT(Describe(With(Pair(9), {"skew:imu=all,ppm=50,until=7"})),
+              HasSubstr("\nskew:imu=all,ppm=50,at=0,until=7\n"));
+}
+
 TEST(Specs, ErrorsNameTheCauseAndWhatWouldDo) {
   const auto fault = [](const char* spec) {
     return Message(ParseFault(spec, PaperRig(1)).status());
