@@ -1,0 +1,246 @@
+// The part on the public recordings, run as `rigcal calibrate` runs them.
+#include <yaml-cpp/yaml.h>
+
+#include <algorithm>
+#include <cstdio>
+
+#include "rigcal/client/formats/recording.h"
+#include "rigcal/client/formats/rig_file.h"
+#include "rigcal/core/math/rotation.h"
+#include "rigcal/core/paper/paper_method.h"
+#include "rigcal/tests/benchmarks/bench.h"
+
+namespace rigcal::bench {
+namespace {
+
+struct Loaded {
+  std::string name;
+  RigConfig config;
+  std::vector<formats::Slice> slices;
+};
+
+Loaded Load(const std::string& name, const formats::InputOptions& options,
+            const std::vector<std::string>& rig_files = {}) {
+  formats::Recording recording = Must(formats::Recording::Open(options));
+  Loaded loaded = {
+      name, Must(formats::LoadRigConfig(rig_files, recording.imus())), {}};
+  for (formats::Slice slice; Must(recording.Read(slice));) {
+    loaded.slices.push_back(slice);
+  }
+  return loaded;
+}
+
+formats::InputOptions NumberedFiles(const std::string& stem, int count) {
+  formats::InputOptions options;
+  for (int i = 1; i <= count; ++i) {
+    options.inputs.push_back(DataFile(stem + std::to_string(i) + ".csv"));
+  }
+  return options;
+}
+
+Loaded LoadMagpie(const std::string& name) {
+  return Load(name, NumberedFiles("magpie2/" + name + "/imu", 5),
+              {DataFile("magpie2/rig.yaml")});
+}
+
+// JSON is YAML too.
+Estimate LoadReference(const std::string& folder) {
+  Estimate reference;
+  const YAML::Node file = YAML::LoadFile(DataFile(folder + "/reference.json"));
+  for (const YAML::Node& node : file["imus"]) {
+    const auto number = [&](const char* field, const char* axis) {
+      return node[field][axis].as<double>();
+    };
+    ImuEstimate& imu = reference.imus.emplace_back();
+    imu.position_m = {number("position_m", "x"), number("position_m", "y"),
+                      number("position_m", "z")};
+    imu.orientation = {number("orientation", "x"), number("orientation", "y"),
+                       number("orientation", "z"), number("orientation", "w")};
+  }
+  return reference;
+}
+
+struct Replay {
+  Estimate estimate;
+  // Seconds into the recording, and the IMU that was blamed.
+  std::vector<std::pair<double, std::string>> alarms;
+};
+
+Replay Calibrate(const Bench& bench, const Loaded& loaded) {
+  Calibrator calibrator = Must(Calibrator::Create(loaded.config));
+  Replay replay;
+  const auto note = [&](const std::vector<Update>& updates, double elapsed_s) {
+    for (const Update& update : updates) {
+      for (const Event& event : update.events) {
+        if (IsAlarm(event)) replay.alarms.emplace_back(elapsed_s, event.imu_id);
+        if (!bench.options().verbose) continue;
+        std::printf("%8.2f s  %s %s\n", elapsed_s, Name(event.type).data(),
+                    event.message.c_str());
+      }
+    }
+  };
+  for (const formats::Slice& slice : loaded.slices) {
+    for (int i = 0; i < std::ssize(slice.samples); ++i) {
+      calibrator.AddSamples(i, slice.samples[i]).IgnoreError();
+    }
+    note(calibrator.Process(), slice.elapsed_s);
+  }
+  note(calibrator.Flush(), loaded.slices.back().elapsed_s);
+  replay.estimate = calibrator.estimate();
+  return replay;
+}
+
+// Nothing was touched in any recording.
+Estimate CalibrateQuietly(Bench& bench, const Loaded& loaded) {
+  const Replay replay = Calibrate(bench, loaded);
+  const Health& health = replay.estimate.health;
+  std::printf("%s ends %s, %s\n", loaded.name.c_str(),
+              Name(health.state).data(),
+              health.monitored ? "monitored" : "not monitored");
+  bench.AtMost(loaded.name + ": alarms", replay.alarms.size(), 0);
+  return replay.estimate;
+}
+
+// Only the poses of a reference mean anything.
+sim::Score ScorePoses(const Bench& bench, const Estimate& estimate,
+                      const Estimate& reference) {
+  sim::Score score = sim::ScoreEstimate(estimate, reference);
+  std::erase_if(score.axes, [](const sim::AxisError& axis) {
+    return axis.quantity > sim::Quantity::kOrientation;
+  });
+  if (bench.options().verbose)
+    std::fputs(sim::Describe(estimate, score).c_str(), stdout);
+  return score;
+}
+
+sim::Score CheckAgainst(Bench& bench, const Loaded& loaded,
+                        const Estimate& reference, double limit_mm,
+                        double limit_deg) {
+  sim::Score score =
+      ScorePoses(bench, CalibrateQuietly(bench, loaded), reference);
+  bench.AtMost(loaded.name + ": worst position, mm",
+               score.worst.position_m * kMmPerM, limit_mm);
+  bench.AtMost(loaded.name + ": worst orientation, deg",
+               score.worst.orientation_rad * kDegPerRad, limit_deg);
+  return score;
+}
+
+void PrintBatch(const Bench& bench, const Loaded& loaded,
+                const Estimate& reference) {
+  if (bench.options().paper_trials == 0) return;
+  sim::Slice all(loaded.config.imus.size());
+  for (const formats::Slice& slice : loaded.slices) {
+    for (size_t i = 0; i < all.size(); ++i) {
+      all[i].insert(all[i].end(), slice.samples[i].begin(),
+                    slice.samples[i].end());
+    }
+  }
+  const paper::Solution solution = Must(paper::Calibrate(loaded.config, all));
+  const sim::ImuError worst =
+      ScorePoses(bench, solution.estimate, reference).worst;
+  std::printf(
+      "%s by the batch method: %.3g mm, %.3g deg, %s after %d iterations\n",
+      loaded.name.c_str(), worst.position_m * kMmPerM,
+      worst.orientation_rad * kDegPerRad,
+      Name(solution.estimate.health.state).data(), solution.iterations);
+}
+
+void Walk(Bench& bench) {
+  const Loaded loaded = LoadMagpie("walk");
+  CheckAgainst(bench, loaded, LoadReference("magpie2"), 4, 0.3);
+  PrintBatch(bench, loaded, LoadReference("magpie2"));
+}
+
+void GroundRobot(Bench& bench) {
+  const Loaded loaded = LoadMagpie("ground_robot");
+  const sim::Score score =
+      CheckAgainst(bench, loaded, LoadReference("magpie2"), 20, 1);
+  double excess_m = -sim::kForever;
+  for (const sim::AxisError& axis : score.axes) {
+    if (axis.quantity != sim::Quantity::kPosition) continue;
+    excess_m = std::max(excess_m, std::abs(axis.error) - 3 * axis.stddev);
+  }
+  bench.AtMost("ground_robot: worst axis beyond 3 sd, mm", excess_m * kMmPerM,
+               3);
+  PrintBatch(bench, loaded, LoadReference("magpie2"));
+}
+
+void Quadrotor(Bench& bench) {
+  std::vector<Estimate> flights;
+  for (const std::string flight : {"quadrotor/flight9", "quadrotor/flight11"}) {
+    formats::InputOptions options = NumberedFiles(flight + "/IMU_", 4);
+    options.gyro_unit = {"deg/s"};
+    flights.push_back(CalibrateQuietly(bench, Load(flight, options)));
+  }
+  // Two estimates that never left their start would agree too.
+  double longest_m = 0;
+  for (const ImuEstimate& imu : flights[0].imus) {
+    longest_m = std::max(longest_m, ToEigen(imu.position_m).norm());
+  }
+  bench.AtLeast("quadrotor: longest arm (about 104), mm", longest_m * kMmPerM,
+                90);
+  bench.AtMost(
+      "quadrotor: the flights differ by, mm",
+      ScorePoses(bench, flights[0], flights[1]).worst.position_m * kMmPerM, 5);
+}
+
+void Logs(Bench& bench) {
+  for (const std::string file :
+       {"walk_three_imus_lz4.bag", "walk_three_imus_zstd.mcap",
+        "ardupilot_three_imus.bin"}) {
+    formats::InputOptions options;
+    options.inputs = {DataFile("formats/" + file)};
+    CalibrateQuietly(bench, Load(file, options));
+  }
+}
+
+void TurnFrom(double start_s, int imu, const Mat3& turn, Loaded& loaded) {
+  for (formats::Slice& slice : loaded.slices) {
+    if (slice.elapsed_s <= start_s) continue;
+    for (ImuSample& sample : slice.samples[imu]) {
+      sample.gyro_rad_s = ToVector3(turn * ToEigen(sample.gyro_rad_s));
+      sample.accel_m_s2 = ToVector3(turn * ToEigen(sample.accel_m_s2));
+    }
+  }
+}
+
+// Each IMU of the walk in turn, about each of its axes.
+void Turned(Bench& bench) {
+  const Loaded walk = LoadMagpie("walk");
+  const double half_s = walk.slices.back().elapsed_s / 2;
+  const int trials = 3 * std::ssize(walk.config.imus);
+  int reported = 0;
+  double slowest_s = 0;
+  for (int trial = 0; trial < trials; ++trial) {
+    const std::string& id = walk.config.imus[trial / 3].id;
+    Loaded turned = walk;
+    TurnFrom(half_s, trial / 3, Exp(2 * kRadPerDeg * Vec3::Unit(trial % 3)),
+             turned);
+    const auto alarms = Calibrate(bench, turned).alarms;
+    if (!alarms.empty() && alarms[0].first > half_s && alarms[0].second == id) {
+      ++reported;
+      slowest_s = std::max(slowest_s, alarms[0].first - half_s);
+    } else {
+      std::printf("turned: missed %s about %c\n", id.c_str(), "xyz"[trial % 3]);
+    }
+  }
+  std::printf("turned: the slowest report took %.1f s\n", slowest_s);
+  bench.AtLeast("walk, turned 2 deg half-way: reported and blamed", reported,
+                trials);
+}
+
+}  // namespace
+
+void Recordings(Bench& bench) {
+  if (bench.Wants("walk")) Walk(bench);
+  if (bench.Wants("ground_robot")) GroundRobot(bench);
+  if (bench.Wants("mimu4444")) {
+    CheckAgainst(bench, Load("mimu4444", NumberedFiles("mimu4444/imu", 8)),
+                 LoadReference("mimu4444"), 1.2, 1);
+  }
+  if (bench.Wants("quadrotor")) Quadrotor(bench);
+  if (bench.Wants("logs")) Logs(bench);
+  if (bench.Wants("turned")) Turned(bench);
+}
+
+}  // namespace rigcal::bench
