@@ -10,13 +10,21 @@ namespace rigcal::simulation {
 namespace {
 
 constexpr double kKnotsPerS = 20;
-// Penalties on the control points' second and first differences, against a
-// weight of 1 for a pose. Too weak to matter among poses, they carry the curve
-// into a gap at its speed and straighten it within about 0.3 s.
-constexpr double kBendingWeight = 1e-4;
-constexpr double kTensionWeight = kBendingWeight / 36;
+// Penalties on the control points' second differences, against the weight of a
+// knot's poses. Among poses it is too weak to matter. Around a gap it passes
+// only about 3 Hz: a tracker's last poses before it loses its target are poor,
+// and a free spline would whip through them.
+constexpr double kBending = 2e-5;
+constexpr double kBendingAtGap = 2;
+constexpr int kGapMarginKnots = 2;
+// The penalty on first differences, as a share of that: it straightens the
+// curve within about 0.3 s of entering a gap.
+constexpr double kTension = 1.0 / 36;
+// An interval is a gap if it is longer than a knot's and this many usual ones.
+constexpr double kGapIntervals = 3;
 
 constexpr int kBand = QuinticSpan::kControlPoints;
+static_assert(kGapMarginKnots <= 2, "a margin must end at a control point");
 // Position, then the quaternion's x, y, z and w.
 constexpr int kChannels = 7;
 using Channels = std::array<double, kChannels>;
@@ -81,11 +89,31 @@ std::array<double, kBand> BasisAt(double u) {
   return weights;
 }
 
+double KnotsBetween(const Pose& from, const Pose& to) {
+  return (to.time_s - from.time_s) * kKnotsPerS;
+}
+
+// The weight of the second difference around each control point.
+std::vector<double> BendingWeights(std::span<const Pose> poses, int size) {
+  const double usual =
+      KnotsBetween(poses.front(), poses.back()) / (poses.size() - 1);
+  std::vector<double> weights(size, kBending / usual);
+  for (size_t i = 1; i < poses.size(); ++i) {
+    const double from = KnotsBetween(poses[0], poses[i - 1]);
+    const double to = KnotsBetween(poses[0], poses[i]);
+    if (to - from <= std::max(1.0, kGapIntervals * usual)) continue;
+    // Control point n peaks at knot n - 2.
+    const int first = static_cast<int>(from) + 2 - kGapMarginKnots;
+    const int last = static_cast<int>(to) + 3 + kGapMarginKnots;
+    std::fill(weights.begin() + first, weights.begin() + last + 1,
+              kBendingAtGap / usual);
+  }
+  return weights;
+}
+
 ControlPoints FitControlPoints(std::span<const Pose> poses) {
-  const auto knots_at = [&](const Pose& pose) {
-    return (pose.time_s - poses.front().time_s) * kKnotsPerS;
-  };
-  const int size = static_cast<int>(knots_at(poses.back())) + kBand;
+  const int size =
+      static_cast<int>(KnotsBetween(poses.front(), poses.back())) + kBand;
   SplineFit fit(size);
   Eigen::Vector4d last = Eigen::Vector4d::Zero();
   for (const Pose& pose : poses) {
@@ -94,13 +122,15 @@ ControlPoints FitControlPoints(std::span<const Pose> poses) {
     q /= q.dot(last) < 0 ? -q.norm() : q.norm();
     last = q;
     const Vec3 p = ToEigen(pose.position_m) - ToEigen(poses[0].position_m);
-    const int first = static_cast<int>(knots_at(pose));
-    fit.Add(first, BasisAt(knots_at(pose) - first),
+    const double knots = KnotsBetween(poses[0], pose);
+    const int first = static_cast<int>(knots);
+    fit.Add(first, BasisAt(knots - first),
             {p.x(), p.y(), p.z(), q.x(), q.y(), q.z(), q.w()}, 1);
   }
+  const std::vector<double> bending = BendingWeights(poses, size);
   for (int i = 0; i + 1 < size; ++i) {
-    fit.Add(i, std::array{-1.0, 1.0}, {}, kTensionWeight);
-    if (i > 0) fit.Add(i - 1, std::array{1.0, -2.0, 1.0}, {}, kBendingWeight);
+    fit.Add(i, std::array{-1.0, 1.0}, {}, kTension * bending[i]);
+    if (i > 0) fit.Add(i - 1, std::array{1.0, -2.0, 1.0}, {}, bending[i]);
   }
   return std::move(fit).Solve();
 }

@@ -139,7 +139,7 @@ void Rooms(Bench& bench) {
 }
 
 void Paper(Bench& bench) {
-  const int batch_trials = bench.options().paper_trials.value_or(4);
+  const int batch_trials = bench.options().paper_trials.value_or(2);
   CompareByRoom(bench, false, std::min(batch_trials, 1), 2);
   const Comparison c = CompareByRoom(bench, true, batch_trials, kFigures);
   if (batch_trials > 0) {

@@ -146,8 +146,11 @@ TEST(PoseSpline, RecoversAKnownMotion) {
   }
 }
 
-TEST(PoseSpline, BridgesAGapWithoutViolentMotion) {
-  const auto spline = FollowPoses(Circle(3, 6.2));
+TEST(PoseSpline, BridgesAGapAndItsPoorEdgeWithoutViolentMotion) {
+  std::vector<Pose> poses = Circle(3, 6.2);
+  // The last pose before the gap is about 2° off.
+  poses[360].orientation.x = 0.02;
+  const auto spline = FollowPoses(poses);
   ExpectConsistentDerivatives(*spline, 10);
   for (int i = 0; i < 1000; ++i) {
     ASSERT_LT(spline->At(i * 0.01).rate.norm(), 3);
