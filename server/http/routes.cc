@@ -1,5 +1,6 @@
 #include "rigcal/server/http/routes.h"
 
+#include <chrono>
 #include <utility>
 
 #include "absl/strings/ascii.h"
@@ -18,6 +19,9 @@ namespace {
 constexpr const char* kHtml = "text/html; charset=utf-8";
 constexpr const char* kJson = "application/json";
 constexpr const char* kMetrics = "text/plain; version=0.0.4; charset=utf-8";
+
+// Keeps requests from piling up behind a store that hangs.
+constexpr std::chrono::seconds kMaxWaitForTurn{10};
 
 int HttpStatus(const absl::Status& status) {
   switch (status.code()) {
@@ -112,13 +116,16 @@ absl::StatusOr<std::string> Routes::DashboardData(const HttpRequest& request,
 
   const std::string rig_id = Parameter(request, "id");
   if (absl::Status valid = ValidateId(rig_id, "id"); !valid.ok()) return valid;
-  if (is_rig) return RigJson(fleet_, grant, rig_id);
   int64_t after = 0;
   if (!absl::SimpleAtoi(Parameter(request, "after", "0"), &after) ||
       after < 0) {
     return absl::InvalidArgumentError("after must be a sequence number");
   }
-  return HistoryJson(fleet_, grant, rig_id, after);
+  const std::unique_lock turn(
+      rig_reader_, std::chrono::system_clock::now() + kMaxWaitForTurn);
+  if (!turn) return absl::UnavailableError("the store is slow to answer");
+  return is_rig ? RigJson(fleet_, grant, rig_id)
+                : HistoryJson(fleet_, grant, rig_id, after);
 }
 
 }  // namespace rigcal::server

@@ -2,6 +2,7 @@
 #define RIGCAL_SERVER_HTTP_ROUTES_H_
 
 #include <map>
+#include <mutex>
 #include <string>
 
 #include "absl/status/statusor.h"
@@ -47,6 +48,9 @@ class Routes {
   FleetIndex index_;
   const int max_metric_rigs_;
   const std::string dashboard_;
+  // Viewers of rigs take turns, so that however many there are, they use one
+  // database connection and one core.
+  std::timed_mutex rig_reader_;
 };
 
 }  // namespace rigcal::server
