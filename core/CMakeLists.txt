@@ -2,7 +2,44 @@ add_library(rigcal_core STATIC
   calibrator.cc
   estimate.cc
   rig_config.cc
+  estimation/alignment.cc
+  estimation/belief.cc
+  estimation/block.cc
+  estimation/estimator.cc
+  estimation/excitation.cc
+  estimation/lag_search.cc
+  estimation/linearize.cc
+  estimation/misfit.cc
+  estimation/model.cc
+  estimation/motion_fit.cc
+  estimation/noise.cc
+  estimation/priors.cc
+  estimation/relative.cc
+  estimation/scores.cc
+  estimation/window.cc
+  math/dense.cc
+  monitoring/agreement.cc
+  monitoring/change_detector.cc
+  monitoring/drift.cc
+  monitoring/imu_input.cc
+  monitoring/observability.cc
+  monitoring/report.cc
+  monitoring/sensor_checks.cc
+  monitoring/supervisor.cc
+  saving/envelope.cc
+  saving/public_types.cc
+  signal/clipping.cc
+  signal/frames.cc
+  signal/history.cc
+  signal/intake.cc
+  signal/repair.cc
+  signal/sample_clock.cc
+  signal/spectrum.cc
+  signal/timeline.cc
+  signal/track.cc
 )
+# Lets a multiplication and an addition be one instruction where there is one.
+target_compile_options(rigcal_core PRIVATE -ffp-contract=fast -fno-math-errno)
 add_library(rigcal::core ALIAS rigcal_core)
 set_target_properties(rigcal_core PROPERTIES EXPORT_NAME core)
 target_compile_features(rigcal_core PUBLIC cxx_std_20)

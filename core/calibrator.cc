@@ -1,18 +1,134 @@
-// The thin path: keeps time and sequence, and stays INITIALIZING.
 #include "rigcal/core/calibrator.h"
 
 #include <algorithm>
-#include <sstream>
+#include <utility>
+
+#include "absl/strings/str_cat.h"
+#include "rigcal/core/monitoring/report.h"
+#include "rigcal/core/saving/envelope.h"
+#include "rigcal/core/saving/public_types.h"
 
 namespace rigcal {
 
 struct Calibrator::State {
+  State() = default;
+  explicit State(RigConfig rig);
+
+  std::vector<Update> Run(bool flush);
+  std::optional<Update> Step();
+  std::vector<ImuCondition> Screen(bool& any_samples);
+  void RespondToChanges(const EstimatorNews& news);
+  Update Publish(Estimate next, std::vector<Event> events);
+  void StartEstimating();
+
+  void Serialize(Archive& archive) {
+    archive(config, timeline, tracks, inputs, estimator, changes, supervisor,
+            estimate);
+  }
+
   RigConfig config;
+  Timeline timeline;
+  std::vector<Track> tracks;
+  std::vector<InputMonitor> inputs;
+  Estimator estimator;
+  ChangeDetector changes;
+  Supervisor supervisor;
   Estimate estimate;
-  std::optional<Estimate> accepted;
-  std::vector<int64_t> newest_ns;
-  int64_t done_ns = -1;
 };
+
+Calibrator::State::State(RigConfig rig)
+    : config(std::move(rig)),
+      inputs(config.imus.size()),
+      estimator(config),
+      changes(std::ssize(config.imus)),
+      supervisor(std::ssize(config.imus)),
+      estimate(PriorEstimate(config)) {
+  std::vector<double> nominal_offsets_s;
+  for (const ImuConfig& imu : config.imus) {
+    nominal_offsets_s.push_back(tracks.empty() ? 0
+                                               : imu.time_offset_s.value_or(0));
+    tracks.emplace_back(imu);
+  }
+  timeline = Timeline(nominal_offsets_s);
+}
+
+std::vector<Update> Calibrator::State::Run(bool flush) {
+  std::vector<Update> updates;
+  while (timeline.Advance(estimator.NextOffsetsS(), flush)) {
+    if (std::optional<Update> update = Step())
+      updates.push_back(*std::move(update));
+  }
+  return updates;
+}
+
+// One second of data.
+std::optional<Update> Calibrator::State::Step() {
+  bool any_samples = false;
+  const std::vector<ImuCondition> conditions = Screen(any_samples);
+  RespondToChanges(
+      estimator.Step(config, timeline.now_s(), tracks, conditions));
+  if (estimator.window().failed()) {
+    StartEstimating();
+    estimator.Step(config, timeline.now_s(), tracks, conditions);
+  }
+  const Dense factor = estimator.window().TakeFactor();
+  if (!any_samples) return std::nullopt;
+
+  Report report = MakeReport(
+      {config, timeline, tracks, inputs, estimator, changes}, factor);
+  report.estimate.sequence = estimate.sequence + 1;
+  std::vector<Event> events = supervisor.Judge(
+      config, std::move(report.poses), changes.quiet(), report.estimate);
+  return Publish(std::move(report.estimate), std::move(events));
+}
+
+std::vector<ImuCondition> Calibrator::State::Screen(bool& any_samples) {
+  const std::vector<double> offsets_s = estimator.NextOffsetsS();
+  std::vector<ImuCondition> conditions;
+  for (int n = 0; n < std::ssize(tracks); ++n) {
+    const Delivery delivery = timeline.Take(n);
+    const double end_s = timeline.now_s() - offsets_s[n];
+    any_samples |= !delivery.readings.empty();
+    tracks[n].Append(delivery, end_s);
+    conditions.push_back(inputs[n].Update(delivery, tracks[n],
+                                          timeline.drops(n), end_s,
+                                          estimator.window().estimate()[n]));
+  }
+  const bool swinging = std::ranges::any_of(
+      inputs,
+      [](const InputMonitor& input) { return input.checks().swinging(); });
+  for (InputMonitor& input : inputs) input.checks().NoteRigTurning(swinging);
+  return conditions;
+}
+
+void Calibrator::State::RespondToChanges(const EstimatorNews& news) {
+  for (int n = 0; n < std::ssize(tracks); ++n) {
+    const Revision& revision = news.revisions[n];
+    if (revision.clock_step_s != 0)
+      inputs[n].NoteClockStep(revision.clock_step_s);
+    if (!revision.remounted) continue;
+    supervisor.NoteChange(n);
+    changes.Clear();
+  }
+  if (const std::optional<Change> change =
+          changes.Update(news.segment.scores, config.drift_thresholds)) {
+    estimator.LetGo(tracks, change->imu, change->position_m,
+                    change->orientation_rad, change->age_s);
+    supervisor.NoteChange(change->imu);
+    changes.Clear();
+  }
+}
+
+Update Calibrator::State::Publish(Estimate next, std::vector<Event> events) {
+  std::ranges::move(EventsBetween(estimate, next), std::back_inserter(events));
+  estimate = std::move(next);
+  return {estimate, std::move(events)};
+}
+
+void Calibrator::State::StartEstimating() {
+  estimator = Estimator(config);
+  changes = ChangeDetector(std::ssize(config.imus));
+}
 
 Calibrator::Calibrator(std::unique_ptr<State> state)
     : state_(std::move(state)) {}
@@ -22,91 +138,84 @@ Calibrator::~Calibrator() = default;
 
 absl::StatusOr<Calibrator> Calibrator::Create(RigConfig config) {
   if (absl::Status status = config.Validate(); !status.ok()) return status;
-  auto state = std::make_unique<State>();
-  for (const ImuConfig& imu : config.imus)
-    state->estimate.imus.emplace_back().imu_id = imu.id;
-  state->newest_ns.assign(config.imus.size(), -1);
-  state->config = std::move(config);
-  return Calibrator(std::move(state));
+  return Calibrator(std::make_unique<State>(std::move(config)));
 }
 
 absl::StatusOr<Calibrator> Calibrator::Restore(std::string_view saved) {
-  std::istringstream in{std::string(saved)};
-  size_t count = 0;
-  in >> count;
-  if (count > kMaxImus) return absl::DataLossError("damaged state");
-  RigConfig config;
-  config.imus.resize(count);
-  in.ignore();
-  for (ImuConfig& imu : config.imus) std::getline(in, imu.id);
-  auto calibrator = Create(config);
-  if (!calibrator.ok()) return absl::DataLossError("damaged state");
-  State& s = *calibrator->state_;
-  in >> s.done_ns >> s.estimate.sequence >> s.estimate.data_time_ns;
-  for (int64_t& newest : s.newest_ns) in >> newest;
-  if (!in) return absl::DataLossError("damaged state");
-  return calibrator;
+  const absl::StatusOr<Unsealed> unsealed = Unseal(saved);
+  if (!unsealed.ok()) return unsealed.status();
+  Archive archive(unsealed->version, unsealed->contents);
+  auto state = std::make_unique<State>();
+  archive(*state);
+  if (!archive.complete() || !state->config.Validate().ok() ||
+      state->tracks.size() != state->config.imus.size()) {
+    return absl::DataLossError(
+        "the saved state does not have the layout of its format version");
+  }
+  return Calibrator(std::move(state));
 }
 
 std::string Calibrator::Save() const {
-  std::ostringstream out;
-  out << state_->config.imus.size() << '\n';
-  for (const ImuConfig& imu : state_->config.imus) out << imu.id << '\n';
-  out << state_->done_ns << ' ' << state_->estimate.sequence << ' '
-      << state_->estimate.data_time_ns;
-  for (const int64_t newest : state_->newest_ns) out << ' ' << newest;
-  return out.str();
+  Archive archive(kStateVersion);
+  archive(*state_);
+  return Seal(archive.output());
 }
 
 absl::Status Calibrator::AddSamples(int imu,
                                     std::span<const ImuSample> samples) {
-  if (imu < 0 || imu >= std::ssize(state_->newest_ns))
-    return absl::InvalidArgumentError("no such IMU");
-  if (samples.empty()) return absl::OkStatus();
-  if (imu == 0 && state_->done_ns < 0) state_->done_ns = samples[0].stamp_ns;
-  state_->newest_ns[imu] = samples.back().stamp_ns;
+  if (imu < 0 || imu >= std::ssize(state_->tracks)) {
+    return absl::InvalidArgumentError(absl::StrCat(
+        "imu is ", imu, ", but the rig has ", state_->tracks.size(), " IMUs"));
+  }
+  state_->timeline.Add(imu, samples);
   return absl::OkStatus();
 }
 
 std::vector<Update> Calibrator::Process() {
-  State& s = *state_;
-  std::vector<Update> updates;
-  const int64_t ready_ns =
-      *std::min_element(s.newest_ns.begin(), s.newest_ns.end());
-  while (s.done_ns >= 0 && ready_ns - 1'000'000'000 >= s.done_ns &&
-         updates.size() < 1000) {
-    s.done_ns += 1'000'000'000;
-    s.estimate.data_time_ns = s.done_ns;
-    ++s.estimate.sequence;
-    updates.push_back({s.estimate, {}});
-  }
-  return updates;
+  return state_->Run(/*flush=*/false);
 }
 
-std::vector<Update> Calibrator::Flush() { return Process(); }
+std::vector<Update> Calibrator::Flush() { return state_->Run(/*flush=*/true); }
 
 absl::StatusOr<Update> Calibrator::Accept() {
-  return absl::FailedPreconditionError("nothing has been estimated yet");
+  Estimate next = state_->estimate;
+  std::vector<Event> events;
+  if (absl::Status status =
+          state_->supervisor.Accept(state_->config, next, events);
+      !status.ok())
+    return status;
+  return state_->Publish(std::move(next), std::move(events));
 }
 
 Update Calibrator::Reset() {
-  Event event;
-  event.type = EventType::kReset;
-  event.estimate_sequence = ++state_->estimate.sequence;
-  return {state_->estimate, {event}};
+  State& state = *state_;
+  state.StartEstimating();
+  state.supervisor = Supervisor(std::ssize(state.config.imus));
+  for (size_t n = 0; n < state.tracks.size(); ++n) {
+    state.tracks[n] = Track(state.config.imus[n], state.tracks[n].counts());
+  }
+  Estimate next = PriorEstimate(state.config);
+  next.sequence = state.estimate.sequence + 1;
+  next.data_time_ns = state.estimate.data_time_ns;
+  std::vector<Event> events = {
+      EventAt(next, EventType::kReset, "all that was learnt was discarded")};
+  return state.Publish(std::move(next), std::move(events));
 }
 
 absl::Status Calibrator::SetLimits(const Tolerances& tolerances,
                                    const DriftThresholds& thresholds) {
-  state_->config.tolerances = tolerances;
-  state_->config.drift_thresholds = thresholds;
-  return state_->config.Validate();
+  RigConfig config = state_->config;
+  config.tolerances = tolerances;
+  config.drift_thresholds = thresholds;
+  if (absl::Status status = config.Validate(); !status.ok()) return status;
+  state_->config = std::move(config);
+  return absl::OkStatus();
 }
 
 const RigConfig& Calibrator::config() const { return state_->config; }
 const Estimate& Calibrator::estimate() const { return state_->estimate; }
 const std::optional<Estimate>& Calibrator::accepted() const {
-  return state_->accepted;
+  return state_->supervisor.accepted();
 }
 
 }  // namespace rigcal

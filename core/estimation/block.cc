@@ -1,0 +1,86 @@
+#include "rigcal/core/estimation/block.h"
+
+#include <algorithm>
+#include <numeric>
+
+namespace rigcal {
+namespace {
+
+// A taper that keeps less of a block leaves too little to tell bands apart.
+constexpr double kLeastKept = 0.03;
+// An IMU sits a block out if its gaps would cost everyone more than this share.
+constexpr double kMostLostShare = 0.6;
+
+int CountValid(const std::vector<uint8_t>& valid) {
+  return std::reduce(valid.begin(), valid.end(), 0);
+}
+
+}  // namespace
+
+std::optional<Block> FormBlock(std::span<const Track> tracks,
+                               const Segment& segment, const RigState& state) {
+  const int count = std::ssize(tracks);
+  const double first_s = segment.centre_s - 1 + kFrameSpacingS / 2;
+  std::vector<Frames> frames(count);
+  std::vector<int> sizes(count);
+  for (int n = 0; n < count; ++n) {
+    if (!segment.imus[n].usable) continue;
+    frames[n] = FormFrames(tracks[n].history(), state[n].Map(segment.centre_s),
+                           first_s, kBlockFrames);
+    sizes[n] = CountValid(frames[n].valid);
+  }
+  std::vector<int> sorted = sizes;
+  std::ranges::sort(sorted, std::greater());
+  const double needed = std::max((1 - kMostLostShare) * sorted[1], 1.0);
+
+  // IMUs take turns to go first, so that none with many gaps is always left
+  // out.
+  std::vector<uint8_t> common(kBlockFrames, 1), narrowed(kBlockFrames);
+  std::vector<int> imus;
+  const auto turn = static_cast<int64_t>(std::abs(segment.centre_s));
+  for (int i = 0; i < count; ++i) {
+    const int n = static_cast<int>((turn + i) % count);
+    if (sizes[n] < needed) continue;
+    std::ranges::transform(common, frames[n].valid, narrowed.begin(),
+                           std::bit_and());
+    if (CountValid(narrowed) < needed) continue;
+    common.swap(narrowed);
+    imus.push_back(n);
+  }
+  std::ranges::sort(imus);
+  Block block{Taper(common), imus, {}};
+  if (imus.size() < 2 || block.taper.kept() < kLeastKept) return std::nullopt;
+  block.spectra.reserve(imus.size());
+  for (const int n : imus)
+    block.spectra.push_back(block.taper.Transform(std::move(frames[n])));
+  return block;
+}
+
+std::optional<Vec3> AngularAcceleration(std::span<const Track> tracks,
+                                        const Segment& segment,
+                                        const RigState& state,
+                                        std::span<const double> weights,
+                                        double time_s) {
+  // The first terms of the kernel's inverse: 1 + s/4 + 13 s²/240, where -s is
+  // the second difference.
+  constexpr double kA = 1.0 / 4, kB = 13.0 / 240;
+  constexpr std::array kSharpen = {kB, -kA - 4 * kB, 1 + 2 * kA + 6 * kB,
+                                   -kA - 4 * kB, kB};
+  constexpr int kTaps = kSharpen.size();
+  Vec3 sum = Vec3::Zero();
+  double total = 0;
+  for (int n = 0; n < std::ssize(tracks); ++n) {
+    if (!segment.imus[n].usable) continue;
+    const Frames frames =
+        FormFrames(tracks[n].history(), state[n].Map(segment.centre_s),
+                   time_s - 2 * kFrameSpacingS, kTaps);
+    if (CountValid(frames.valid) < kTaps) continue;
+    for (int j = 0; j < kTaps; ++j)
+      sum += weights[n] * kSharpen[j] * frames.At(j, kAngularAccelColumn);
+    total += weights[n];
+  }
+  if (!(total > 0)) return std::nullopt;
+  return sum / total;
+}
+
+}  // namespace rigcal

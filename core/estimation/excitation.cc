@@ -1,0 +1,191 @@
+#include "rigcal/core/estimation/excitation.h"
+
+#include <Eigen/Eigenvalues>
+
+namespace rigcal {
+namespace {
+
+// The share of a component's power that is signal, or 0 unless that is beyond
+// doubt: noise alone passes less than once in ten million tries, even where its
+// level is understated by half.
+double SignalShare(double power, double noise, double count) {
+  const double least_ratio = 3 + 40 / std::max(count, 1.0);
+  return power > least_ratio * noise && noise > 0 ? 1 - noise / power : 0;
+}
+
+}  // namespace
+
+Excitation::Sums Excitation::Sum(const Segments& segments, int begin, int end,
+                                 int band) {
+  Sums sums;
+  Dense rows((end - begin) * BandSize(band), kJoint);
+  int filled = 0;
+  for (int i = begin; i < end; ++i) {
+    const std::optional<Motion>& motion = segments[i].motion;
+    if (!motion) continue;
+    const Motion* before =
+        i > 0 && segments[i - 1].motion ? &*segments[i - 1].motion : nullptr;
+    if (band == 0 && before == nullptr) continue;
+    const float trust = band == 0 ? std::min(motion->trust[0], before->trust[0])
+                                  : motion->trust[band];
+    const float root_trust = std::sqrt(trust);
+    Eigen::Matrix<float, 1, kFrameColumns> noise = motion->noise.row(band);
+    if (band == 0) noise += before->noise.row(0);
+    sums.noise +=
+        (trust * static_cast<float>(BandSize(band)) * noise).cast<double>();
+    for (int k = kBandStart[band]; k < kBandStart[band + 1]; ++k) {
+      Eigen::Matrix<float, 1, kFrameColumns> row = motion->coefficients.row(k);
+      if (band == 0) row -= before->coefficients.row(0);
+      row *= root_trust;
+      rows.row(filled++) = row.segment<kJoint>(kForceColumn).cast<double>();
+      sums.jerk_power += row.segment<3>(kJerkColumn).cwiseAbs2().cast<double>();
+    }
+    if (band == 0) {
+      const Vec3 mean = motion->coefficients.block<1, 3>(0, kAngularAccelColumn)
+                            .cast<double>();
+      sums.turning += trust * mean * mean.transpose();
+    }
+  }
+  MultiplyTransposed(rows.data(), kJoint, rows.data(), kJoint, filled,
+                     sums.power.data());
+  // α shows turning without the gyros' bias, which ω itself does not.
+  sums.turning += sums.power.bottomRightCorner<3, 3>();
+  sums.count = filled;
+  return sums;
+}
+
+void Excitation::Remember(const Segments& segments, int index) {
+  for (int band = 0; band < kBands; ++band) {
+    const Sums sums = Sum(segments, index, index + 1, band);
+    Sums& remembered = bands_[band].remembered;
+    remembered.power += sums.power;
+    remembered.noise += sums.noise;
+    remembered.turning += sums.turning;
+  }
+}
+
+void Excitation::Update(const Segments& segments, bool all_bands) {
+  std::array<Sums, kBands> recent;
+  for (int band = 0; band < kBands; ++band)
+    recent[band] = Sum(segments, 0, std::ssize(segments), band);
+  UpdateAxes(recent);
+  for (int band = 0; band < kBands; ++band) {
+    if (all_bands || band == next_band_)
+      FindComponents(recent[band], bands_[band]);
+    UpdateFilters(recent[band], bands_[band]);
+  }
+  next_band_ = (next_band_ + 1) % kBands;
+}
+
+void Excitation::UpdateAxes(const std::array<Sums, kBands>& recent) {
+  Mat3 pooled = Mat3::Zero();
+  for (int band = 0; band < kBands; ++band) {
+    const Sums& remembered = bands_[band].remembered;
+    const double noise = (recent[band].noise + remembered.noise)
+                             .segment<3>(kAngularAccelColumn)
+                             .sum();
+    if (!(noise > 0)) continue;
+    // Bands of noise alone must not tilt the axes.
+    const Mat3 turning = recent[band].turning + remembered.turning;
+    if (turning.trace() > 3 * noise) pooled += turning / noise;
+  }
+  const Mat3 axes = Eigen::SelfAdjointEigenSolver<Mat3>(pooled).eigenvectors();
+  onto_turning_.setZero();
+  turning_axes_ = 0;
+  for (Band& band : bands_) band.rate_filter.setZero();
+  for (int i = 0; i < 3; ++i) {
+    const Vec3 axis = axes.col(i);
+    bool turning = false;
+    for (int band = 0; band < kBands; ++band) {
+      const Sums& sums = recent[band];
+      const double noise =
+          axis.cwiseAbs2().dot(sums.noise.segment<3>(kAngularAccelColumn)) *
+          (band == 0 ? 1.5 : 1);
+      const double share =
+          SignalShare(axis.dot(sums.turning * axis), noise, sums.count);
+      bands_[band].rate_filter += share * axis * axis.transpose();
+      turning |= share > 0;
+    }
+    if (turning) onto_turning_ += axis * axis.transpose();
+    turning_axes_ += turning;
+  }
+}
+
+void Excitation::FindComponents(const Sums& recent, Band& band) {
+  using Vector = Eigen::Matrix<double, kJoint, 1>;
+  const Vector stddev = (recent.noise + band.remembered.noise)
+                            .segment<kJoint>(kForceColumn)
+                            .cwiseSqrt();
+  if (!(stddev.minCoeff() > 0)) return;
+  const auto whiten = stddev.cwiseInverse().eval();
+  const Eigen::SelfAdjointEigenSolver<Eigen::Matrix<double, kJoint, kJoint>>
+      solver(whiten.asDiagonal() * (recent.power + band.remembered.power) *
+             whiten.asDiagonal());
+  if (solver.info() != Eigen::Success) return;
+  band.analysis = solver.eigenvectors().transpose() * whiten.asDiagonal();
+  band.synthesis = stddev.asDiagonal() * solver.eigenvectors();
+}
+
+void Excitation::UpdateFilters(const Sums& recent, Band& band) {
+  const Joint components = band.analysis.transpose();
+  Joint spread;
+  MultiplyTransposed(components.data(), kJoint, recent.power.data(), kJoint,
+                     kJoint, spread.data());
+  Joint kept = band.synthesis.transpose();
+  for (int i = 0; i < kJoint; ++i) {
+    const double noise = band.analysis.row(i).cwiseAbs2().dot(
+        recent.noise.segment<kJoint>(kForceColumn));
+    kept.row(i) *= SignalShare(spread.row(i).dot(band.analysis.row(i)), noise,
+                               recent.count);
+  }
+  MultiplyTransposed(kept.data(), kJoint, band.analysis.data(), kJoint, kJoint,
+                     band.joint_filter.data());
+  for (int axis = 0; axis < 3; ++axis) {
+    band.jerk_filter[axis] =
+        SignalShare(recent.jerk_power[axis], recent.noise[kJerkColumn + axis],
+                    recent.count);
+  }
+}
+
+Spectrum Excitation::Regressors(const Motion& motion,
+                                std::optional<MotionRow>& held_mean) const {
+  Spectrum signal = motion.coefficients.cast<double>();
+  // A bias on an axis that the rig does not turn about would appear in ωωᵀ as
+  // a copy of the turning.
+  for (int k = 0; k < kCoefficients && turning_axes_ < 3; ++k) {
+    double* const rate_square = &signal(k, kRateSquareColumn);
+    PackSymmetric(onto_turning_ * UnpackSymmetric(rate_square) * onto_turning_,
+                  rate_square);
+    signal.block<1, 3>(k, kRateColumn) *= onto_turning_;
+    signal.block<1, 3>(k, kAngularAccelColumn) *= onto_turning_;
+  }
+  if (!held_mean) held_mean = signal.row(0);
+  // Derivatives have no constant part to hold.
+  held_mean->segment<3>(kJerkColumn).setZero();
+  held_mean->segment<3>(kAngularAccelColumn) *= onto_turning_;
+  signal.row(0) -= *held_mean;
+
+  Spectrum regressors = Spectrum::Zero();
+  for (int b = 0; b < kBands; ++b) {
+    const Band& band = bands_[b];
+    for (int k = kBandStart[b]; k < kBandStart[b + 1]; ++k) {
+      regressors.block<1, 3>(k, kRateColumn) =
+          signal.block<1, 3>(k, kRateColumn) * band.rate_filter;
+      regressors.block<1, kJoint>(k, kForceColumn) =
+          band.joint_filter.lazyProduct(
+              signal.block<1, kJoint>(k, kForceColumn).transpose());
+      regressors.block<1, 3>(k, kJerkColumn) =
+          signal.block<1, 3>(k, kJerkColumn)
+              .cwiseProduct(band.jerk_filter.transpose());
+    }
+  }
+  regressors.row(0) += *held_mean;
+  held_mean = regressors.row(0);
+  return regressors;
+}
+
+void Excitation::Serialize(Archive& archive) {
+  archive(bands_, next_band_, turning_axes_);
+}
+
+}  // namespace rigcal

@@ -1,0 +1,255 @@
+#include "rigcal/core/estimation/motion_fit.h"
+
+#include <Eigen/Cholesky>
+#include <algorithm>
+#include <cmath>
+
+#include "rigcal/core/math/statistics.h"
+
+namespace rigcal {
+namespace {
+
+using Vec6 = Eigen::Matrix<double, 6, 1>;
+using Mat6 = Eigen::Matrix<double, 6, 6>;
+
+constexpr int kMostReweightings = 5;
+// The error of the gyros' common bias that ωωᵀ is assumed to carry.
+constexpr double kCommonBiasErrorRadS = 0.01;
+// Revised estimates move the mean of f by this much from block to block.
+constexpr double kMeanForceErrorMS2 = 0.01;
+
+// The factor on a variance that left `chi2` with `freedom` degrees of freedom:
+// 1 up to three standard deviations, then enough to explain the rest.
+double Inflation(double chi2, double freedom) {
+  if (freedom < 1e-3) return 1;
+  const double usual = 1 + 3 * std::sqrt(2 / freedom) + 1 / freedom;
+  return std::max(1.0, chi2 / freedom - (usual - 1));
+}
+
+class Fitter {
+ public:
+  Fitter(const Block& block, const RigState& state,
+         std::span<const BandTable> variances)
+      : block_(block),
+        state_(state),
+        variances_(variances),
+        inflation_(block.imus.size(), {1.0, 1.0}) {
+    fit_.members.resize(block.imus.size());
+    for (size_t i = 0; i < block.imus.size(); ++i)
+      fit_.members[i].imu = block.imus[i];
+    motion_.setZero();
+    fit_.motion.noise.setZero();
+  }
+
+  MotionFit Run() && {
+    AverageRateSquares();
+    // Band 0 is last. Its residuals hold the biases' steps, so it borrows the
+    // weights of the band above.
+    for (int band = kBands - 1; band >= 0; --band) {
+      if (band > 0) std::ranges::fill(inflation_, std::array{1.0, 1.0});
+      Reweight(band, 0, [&] { FitRates(band); });
+      Reweight(band, 1, [&] { FitForces(band); });
+      Describe(band);
+    }
+    fit_.motion.coefficients = motion_.cast<float>();
+    return std::move(fit_);
+  }
+
+ private:
+  void AverageRateSquares() {
+    double total = 0;
+    for (FitMember& member : fit_.members) {
+      member.gyro_share = 1 / variances_[member.imu].block<2, 3>(1, 0).sum();
+      total += member.gyro_share;
+    }
+    for (size_t i = 0; i < fit_.members.size(); ++i) {
+      fit_.members[i].gyro_share /= total;
+      motion_.middleCols<6>(kRateSquareColumn) +=
+          fit_.members[i].gyro_share *
+          block_.spectra[i].middleCols<6>(kRateSquareColumn);
+    }
+  }
+
+  // Fits one sensor (0 gyro, 1 accelerometer) until its weights are stable.
+  template <typename Fit>
+  void Reweight(int band, int sensor, const Fit& fit) {
+    const double kept = block_.taper.kept();
+    for (int round = 1;; ++round) {
+      for (size_t i = 0; i < inflation_.size(); ++i) {
+        FitMember& member = fit_.members[i];
+        const double factor = inflation_[i][sensor] / (band == 0 ? kept : 1);
+        member.root_weight.block<1, 3>(band, 3 * sensor) =
+            (factor * variances_[member.imu].block<1, 3>(band, 3 * sensor))
+                .cwiseSqrt()
+                .cwiseInverse();
+      }
+      fit();
+      bool stable = true;
+      for (size_t i = 0; i < inflation_.size(); ++i) {
+        FitMember& member = fit_.members[i];
+        const Vec3 chi2 =
+            member.residual
+                .block(kBandStart[band], 3 * sensor, BandSize(band), 3)
+                .colwise()
+                .squaredNorm();
+        const Vec3 leverage =
+            sensor == 0 ? Vec3(member.gyro_mix[band].cwiseAbs2())
+                        : Vec3(member.accel_mix[band].colwise().squaredNorm());
+        const Vec3 freedom =
+            (1 - leverage.array()).max(0) * (BandSize(band) * kept);
+        const Vec3 weight =
+            member.root_weight.block<1, 3>(band, 3 * sensor).cwiseAbs2();
+        member.sums.power.block<1, 3>(band, 3 * sensor) =
+            chi2.cwiseQuotient(weight).cast<float>();
+        member.sums.freedom.block<1, 3>(band, 3 * sensor) =
+            freedom.cast<float>();
+        if (band == 0 || round == kMostReweightings) continue;
+        const double wanted =
+            Inflation(chi2.sum() * inflation_[i][sensor], freedom.sum());
+        stable &= std::abs(wanted / inflation_[i][sensor] - 1) < 0.3;
+        inflation_[i][sensor] = wanted;
+      }
+      if (stable) return;
+    }
+  }
+
+  void FitRates(int band) {
+    Vec3 total = Vec3::Zero();
+    for (const FitMember& member : fit_.members)
+      total += member.root_weight.block<1, 3>(band, 0).cwiseAbs2();
+    rate_variance_ = total.cwiseInverse();
+    const Vec3 root_variance = rate_variance_.cwiseSqrt();
+    for (FitMember& member : fit_.members) {
+      member.gyro_mix[band] = root_variance.cwiseProduct(
+          member.root_weight.block<1, 3>(band, 0).transpose());
+    }
+    for (int k = kBandStart[band]; k < kBandStart[band + 1]; ++k) {
+      Vec3 rate = Vec3::Zero(), angular_accel = Vec3::Zero();
+      for (size_t i = 0; i < fit_.members.size(); ++i) {
+        const Vec3 share = fit_.members[i].gyro_mix[band].cwiseAbs2();
+        rate += share.cwiseProduct(Measured(i, k, kRateColumn));
+        angular_accel +=
+            share.cwiseProduct(Measured(i, k, kAngularAccelColumn));
+      }
+      motion_.block<1, 3>(k, kRateColumn) = rate;
+      gyro_angular_accel_[k] = angular_accel;
+      for (size_t i = 0; i < fit_.members.size(); ++i) {
+        FitMember& member = fit_.members[i];
+        member.residual.block<1, 3>(k, 0) =
+            (Measured(i, k, kRateColumn) - rate)
+                .transpose()
+                .cwiseProduct(member.root_weight.block<1, 3>(band, 0));
+      }
+    }
+  }
+
+  // The unknowns are f, and the correction e of the gyros' α.
+  void FitForces(int band) {
+    Mat6 normal = Mat6::Zero();
+    normal.diagonal().tail<3>() =
+        (block_.taper.DerivativeGain(band) * rate_variance_).cwiseInverse();
+    force_weight_.setZero();
+    for (FitMember& member : fit_.members) {
+      const Vec3 root_weight = member.root_weight.block<1, 3>(band, 3);
+      auto& mix = member.accel_mix[band];
+      mix << Mat3::Identity(), Hat(state_[member.imu].position_m);
+      mix *= root_weight.asDiagonal();
+      normal += mix.lazyProduct(mix.transpose());
+      force_weight_ += root_weight.cwiseAbs2();
+    }
+    normal.diagonal() *= 1 + 1e-12;
+    const Eigen::LLT<Mat6> factor(normal);
+    Mat6 whiten = Mat6::Identity();
+    for (int column = 0; column < 6; ++column)
+      factor.matrixL().solveInPlace(whiten.col(column));
+    for (FitMember& member : fit_.members)
+      member.accel_mix[band] =
+          whiten.lazyProduct(member.accel_mix[band]).eval();
+    force_variance_ = whiten.colwise().squaredNorm();
+
+    for (int k = kBandStart[band]; k < kBandStart[band + 1]; ++k) {
+      const Mat3 lever =
+          LeverMatrix(gyro_angular_accel_[k],
+                      UnpackSymmetric(&motion_(k, kRateSquareColumn)));
+      // Taking one IMU's f out first keeps gravity from costing digits.
+      const Vec3 rough = Measured(0, k, kForceColumn);
+      Vec6 implied = Vec6::Zero();
+      Vec3 jerk = Vec3::Zero();
+      for (size_t i = 0; i < fit_.members.size(); ++i) {
+        FitMember& member = fit_.members[i];
+        const Vec3 root_weight = member.root_weight.block<1, 3>(band, 3);
+        const Vec3 residual =
+            root_weight.cwiseProduct(Measured(i, k, kForceColumn) - rough -
+                                     lever * state_[member.imu].position_m);
+        member.residual.block<1, 3>(k, 3) = residual;
+        implied += member.accel_mix[band] * residual;
+        jerk +=
+            root_weight.cwiseAbs2().cwiseProduct(Measured(i, k, kJerkColumn));
+      }
+      for (FitMember& member : fit_.members) {
+        member.residual.block<1, 3>(k, 3) -=
+            implied.transpose() * member.accel_mix[band];
+      }
+      const Vec6 correction = whiten.transpose() * implied;
+      motion_.block<1, 3>(k, kForceColumn) = rough + correction.head<3>();
+      motion_.block<1, 3>(k, kAngularAccelColumn) =
+          gyro_angular_accel_[k] + correction.tail<3>();
+      motion_.block<1, 3>(k, kJerkColumn) = jerk.cwiseQuotient(force_weight_);
+    }
+  }
+
+  // Records how well the band's motion is known.
+  void Describe(int band) {
+    const double mean_rate2 =
+        std::abs(motion_.block<1, 3>(0, kRateSquareColumn).sum());
+    const double band_rate2 =
+        motion_.block(kBandStart[band], kRateColumn, BandSize(band), 3)
+            .squaredNorm() /
+        BandSize(band);
+    MotionRow noise = MotionRow::Zero();
+    noise.segment<3>(kRateColumn) = rate_variance_;
+    noise.segment<3>(kForceColumn) =
+        force_variance_.head<3>().array() +
+        (band == 0 ? Square(kMeanForceErrorMS2) : 0);
+    noise.segment<6>(kRateSquareColumn)
+        .setConstant(4 * (mean_rate2 + 1e-6) * rate_variance_.maxCoeff() +
+                     Square(kCommonBiasErrorRadS) * band_rate2);
+    noise.segment<3>(kAngularAccelColumn) = force_variance_.tail<3>();
+    noise.segment<3>(kJerkColumn) =
+        block_.taper.DerivativeGain(band) * force_weight_.cwiseInverse();
+    fit_.motion.noise.row(band) = noise.cast<float>();
+
+    double mildest = INFINITY;
+    for (size_t i = 0; i < inflation_.size(); ++i) {
+      const double strain = std::max(inflation_[i][0], inflation_[i][1]);
+      fit_.members[i].strain = std::max(fit_.members[i].strain, strain);
+      mildest = std::min(mildest, strain);
+    }
+    fit_.motion.trust[band] = static_cast<float>(1 / mildest);
+  }
+
+  Vec3 Measured(size_t member, int coefficient, int column) const {
+    return block_.spectra[member].block<1, 3>(coefficient, column);
+  }
+
+  const Block& block_;
+  const RigState& state_;
+  std::span<const BandTable> variances_;
+  MotionFit fit_;
+  Spectrum motion_;
+  std::array<Vec3, kCoefficients> gyro_angular_accel_;
+  // Of the band in hand.
+  std::vector<std::array<double, 2>> inflation_;
+  Vec3 rate_variance_;
+  Vec3 force_weight_;
+  Vec6 force_variance_;
+};
+
+}  // namespace
+
+MotionFit FitMotion(const Block& block, const RigState& state,
+                    std::span<const BandTable> variances) {
+  return Fitter(block, state, variances).Run();
+}
+
+}  // namespace rigcal

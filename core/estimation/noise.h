@@ -1,0 +1,70 @@
+// Each IMU's noise, bandwidth and random walks, taken from the residuals.
+#ifndef RIGCAL_CORE_ESTIMATION_NOISE_H_
+#define RIGCAL_CORE_ESTIMATION_NOISE_H_
+
+#include <span>
+#include <vector>
+
+#include "rigcal/core/estimation/scores.h"
+#include "rigcal/core/estimation/segment.h"
+
+namespace rigcal {
+
+class NoiseModel {
+ public:
+  NoiseModel() = default;
+  explicit NoiseModel(const RigConfig& config);
+
+  // Sets the levels in each band, and which bands are used.
+  void UpdateLevels(const Segments& segments, std::span<const double> rates_hz);
+  // Widens a random walk whose steps are larger than it predicts, and narrows
+  // it again, down to the stated one, when they are not.
+  void UpdateWalks(std::span<const ImuScores> scores);
+
+  void ResetWalks(int imu);
+
+  // For FitMotion(). A band that is not used has a huge variance.
+  std::span<const BandTable> variances() const { return variances_; }
+  // The measured variances, also of bands that are not used.
+  const BandTable& level(int imu) const { return imus_[imu].level; }
+  int bands_used(int imu) const { return imus_[imu].bands_used; }
+  // The variances of one second's steps.
+  Jolt walk(int imu) const;
+  double skew_walk(int imu) const;
+
+  void Serialize(Archive& archive) { archive(imus_, variances_); }
+
+ private:
+  // Variances, for the gyro and then the accelerometer.
+  struct Sensor {
+    double start = 0;
+    double floor = 0;
+    double walk_floor = 0;
+    double walk_factor = 1;
+    void Serialize(Archive& archive) {
+      archive(start, floor, walk_floor, walk_factor);
+    }
+  };
+  struct Imu {
+    std::array<Sensor, 2> sensors;
+    BandTable level;
+    int bands_used = kBands;
+    double offset_walk_factor = 1;
+    // A running mean of the offset's steps, in standard deviations.
+    double offset_trend = 0;
+    void Serialize(Archive& archive) {
+      archive(sensors, level, bands_used, offset_walk_factor, offset_trend);
+    }
+  };
+
+  void UpdateSensorLevels(const Segments& segments, int imu, int sensor,
+                          int bands_sampled);
+  void ChooseBands(int imu, int bands_sampled);
+
+  std::vector<Imu> imus_;
+  std::vector<BandTable> variances_;
+};
+
+}  // namespace rigcal
+
+#endif  // RIGCAL_CORE_ESTIMATION_NOISE_H_

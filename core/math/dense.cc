@@ -1,0 +1,157 @@
+#include "rigcal/core/math/dense.h"
+
+#include <cmath>
+
+namespace rigcal {
+namespace {
+
+// A row-major array from some entry on.
+template <typename Number>
+struct View {
+  Number* data;
+  Eigen::Index stride;
+  Number* At(int row, int column) const { return data + row * stride + column; }
+  View From(int row, int column) const { return {At(row, column), stride}; }
+};
+
+View<const double> Read(const Dense& m) { return {m.data(), m.cols()}; }
+View<double> Write(Dense& m) { return {m.data(), m.cols()}; }
+
+// c += sign * aᵀ b for four rows and kVectors * 4 columns, kept in registers.
+template <int kVectors>
+inline void AddTile(View<const double> a, View<const double> b, int depth,
+                    double sign, View<double> c) {
+  Lanes sum[kLanes][kVectors] = {};
+#pragma GCC unroll 2
+  for (int k = 0; k < depth; ++k) {
+#pragma GCC unroll 4
+    for (int i = 0; i < kLanes; ++i) {
+#pragma GCC unroll 3
+      for (int j = 0; j < kVectors; ++j) {
+        sum[i][j] += *a.At(k, i) * LanesAt(b.At(k, j * kLanes));
+      }
+    }
+  }
+#pragma GCC unroll 4
+  for (int i = 0; i < kLanes; ++i) {
+#pragma GCC unroll 3
+    for (int j = 0; j < kVectors; ++j) {
+      LanesAt(c.At(i, j * kLanes)) += sign * sum[i][j];
+    }
+  }
+}
+
+// The same for four rows and any number of columns.
+void AddStrip(View<const double> a, View<const double> b, int depth,
+              int columns, double sign, View<double> c) {
+  Vectorized([=] {
+    int j = 0;
+    for (; j + 3 * kLanes <= columns; j += 3 * kLanes) {
+      AddTile<3>(a, b.From(0, j), depth, sign, c.From(0, j));
+    }
+    if (columns - j == 2 * kLanes) {
+      AddTile<2>(a, b.From(0, j), depth, sign, c.From(0, j));
+    } else if (columns - j == kLanes) {
+      AddTile<1>(a, b.From(0, j), depth, sign, c.From(0, j));
+    }
+  });
+}
+
+// Forward substitution of four rows by the 4×4 upper triangle `r`.
+void SubstituteStrip(View<const double> r, int columns, View<double> rows) {
+  Vectorized([=] {
+    const double d0 = 1 / *r.At(0, 0), d1 = 1 / *r.At(1, 1);
+    const double d2 = 1 / *r.At(2, 2), d3 = 1 / *r.At(3, 3);
+    const double r01 = *r.At(0, 1), r02 = *r.At(0, 2), r03 = *r.At(0, 3);
+    const double r12 = *r.At(1, 2), r13 = *r.At(1, 3), r23 = *r.At(2, 3);
+    for (int j = 0; j < columns; j += kLanes) {
+      const Lanes x0 = LanesAt(rows.At(0, j)) * d0;
+      const Lanes x1 = (LanesAt(rows.At(1, j)) - r01 * x0) * d1;
+      const Lanes x2 = (LanesAt(rows.At(2, j)) - r02 * x0 - r12 * x1) * d2;
+      const Lanes x3 =
+          (LanesAt(rows.At(3, j)) - r03 * x0 - r13 * x1 - r23 * x2) * d3;
+      LanesAt(rows.At(0, j)) = x0;
+      LanesAt(rows.At(1, j)) = x1;
+      LanesAt(rows.At(2, j)) = x2;
+      LanesAt(rows.At(3, j)) = x3;
+    }
+  });
+}
+
+bool FactorCorner(View<double> a) {
+  for (int i = 0; i < kLanes; ++i) {
+    for (int j = i; j < kLanes; ++j) {
+      for (int k = 0; k < i; ++k) *a.At(i, j) -= *a.At(k, i) * *a.At(k, j);
+    }
+    const double pivot = *a.At(i, i);
+    if (!(pivot > 0) || std::isinf(pivot)) return false;
+    const double scale = 1 / std::sqrt(pivot);
+    for (int j = 0; j < kLanes; ++j)
+      *a.At(i, j) = j < i ? 0 : *a.At(i, j) * scale;
+  }
+  return true;
+}
+
+}  // namespace
+
+void AddUpperProduct(const Dense& a, const Dense& b, int depth, double sign,
+                     Dense& sum) {
+  if (depth == 0) return;
+  for (int i = 0; i < sum.rows(); i += kLanes) {
+    AddStrip(Read(a).From(0, i), Read(b).From(0, i), depth, sum.cols() - i,
+             sign, Write(sum).From(i, i));
+  }
+}
+
+void MultiplyTransposed(const double* a, int a_columns, const double* b,
+                        int b_columns, int depth, double* product) {
+  std::fill_n(product, a_columns * b_columns, 0.0);
+  for (int i = 0; i < a_columns; i += kLanes) {
+    AddStrip({a + i, a_columns}, {b, b_columns}, depth, b_columns, 1,
+             {product + i * b_columns, b_columns});
+  }
+}
+
+void Symmetrize(Dense& square) {
+  const View<double> m = Write(square);
+  const int size = square.rows();
+  for (int i = 1; i < size; ++i) {
+#pragma GCC unroll 4
+    for (int j = 0; j < i; ++j) *m.At(i, j) = *m.At(j, i);
+  }
+}
+
+bool FactorInPlace(Dense& system) {
+  const View<const double> done = Read(system);
+  for (int i = 0; i < system.rows(); i += kLanes) {
+    const int columns = system.cols() - i;
+    const View<double> strip = Write(system).From(i, i);
+    AddStrip(done.From(0, i), done.From(0, i), i, columns, -1, strip);
+    if (!FactorCorner(strip)) return false;
+    SubstituteStrip(done.From(i, i), columns - kLanes, strip.From(0, kLanes));
+    system.block(i, 0, kLanes, i).setZero();
+  }
+  return true;
+}
+
+void SolveTransposedInPlace(const Dense& factor, Dense& columns) {
+  for (int i = 0; i < factor.rows(); i += kLanes) {
+    const View<double> strip = Write(columns).From(i, 0);
+    AddStrip(Read(factor).From(0, i), Read(columns), i, columns.cols(), -1,
+             strip);
+    SubstituteStrip(Read(factor).From(i, i), columns.cols(), strip);
+  }
+}
+
+Eigen::VectorXd SolveUpper(const Dense& factor, Eigen::VectorXd right) {
+  const int size = factor.rows();
+  for (int i = size - 1; i >= 0; --i) {
+    const int rest = size - 1 - i;
+    right[i] =
+        (right[i] - factor.row(i).segment(i + 1, rest).dot(right.tail(rest))) /
+        factor(i, i);
+  }
+  return right;
+}
+
+}  // namespace rigcal

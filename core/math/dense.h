@@ -1,0 +1,42 @@
+// The few dense products and factorizations in which the estimator spends its
+// time. Eigen fixes its instruction set at compile time; these pick theirs at
+// run time, and at these sizes take a quarter of the instructions.
+#ifndef RIGCAL_CORE_MATH_DENSE_H_
+#define RIGCAL_CORE_MATH_DENSE_H_
+
+#include <Eigen/Core>
+
+#include "rigcal/core/math/simd.h"
+
+namespace rigcal {
+
+// Every function here needs column counts that are multiples of kLanes.
+using Dense =
+    Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
+
+// sum += sign * aᵀ b over the first `depth` rows of a and b, on and above the
+// diagonal. Entries just below the diagonal are overwritten.
+void AddUpperProduct(const Dense& a, const Dense& b, int depth, double sign,
+                     Dense& sum);
+
+// product = aᵀ b, where `a` has as many rows as `b`. Both point to row-major
+// arrays; `product` has a_columns rows of b_columns.
+void MultiplyTransposed(const double* a, int a_columns, const double* b,
+                        int b_columns, int depth, double* product);
+
+// Copies the upper triangle onto the lower one.
+void Symmetrize(Dense& square);
+
+// Turns [A | B], of which only A's upper triangle is read, into [R | R⁻ᵀB] with
+// RᵀR = A. A is square. False if it is not positive definite.
+[[nodiscard]] bool FactorInPlace(Dense& system);
+
+// Turns `columns` into R⁻ᵀ columns, where R is the left square of `factor`.
+void SolveTransposedInPlace(const Dense& factor, Dense& columns);
+
+// R⁻¹ right, where R is the left square of `factor`.
+Eigen::VectorXd SolveUpper(const Dense& factor, Eigen::VectorXd right);
+
+}  // namespace rigcal
+
+#endif  // RIGCAL_CORE_MATH_DENSE_H_

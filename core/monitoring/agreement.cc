@@ -1,0 +1,165 @@
+#include "rigcal/core/monitoring/agreement.h"
+
+#include <algorithm>
+
+#include "absl/strings/str_format.h"
+
+namespace rigcal {
+namespace {
+
+// Real residuals are several times a data sheet's noise; this is beyond that.
+constexpr double kHighNoiseFactor = 10;
+constexpr std::array kHighDensity = {5e-3, 5e-2};
+// Gyros that are this far apart are in deg/s and rad/s.
+constexpr double kUnitRatio = 20;
+
+class Writer {
+ public:
+  Writer(const RigConfig& config, std::span<const InputMonitor> inputs,
+         std::vector<Finding>& findings)
+      : config_(config), inputs_(inputs), findings_(findings) {}
+
+  const std::string& id(int imu) const { return config_.imus[imu].id; }
+
+  void Add(FindingCode code, int imu, std::string message) {
+    const bool repeated = std::ranges::any_of(findings_, [&](const Finding& f) {
+      return f.code == code && f.imu_id == id(imu);
+    });
+    if (!repeated) findings_.push_back({code, id(imu), std::move(message)});
+  }
+
+  void LeftHanded(int imu) {
+    Add(FindingCode::kLeftHandedAxes, imu,
+        absl::StrFormat(
+            "%s's axes are left-handed, or its gyro's and accelerometer's "
+            "differ: check the signs and order of the axes in its driver",
+            id(imu)));
+  }
+
+  void NotRigid(int imu) {
+    if (inputs_[imu].checks().turns_the_wrong_way()) return LeftHanded(imu);
+    Add(FindingCode::kNotRigid, imu,
+        absl::StrFormat("%s follows only part of the other IMUs' motion, so "
+                        "they are not on one rigid body: tighten its mount, or "
+                        "calibrate each body as its own rig",
+                        id(imu)));
+  }
+
+  void Refusal(int imu, const Member& member) {
+    const int other = member.reference;
+    if (!inputs_[imu].checks().sound() || !inputs_[other].checks().sound())
+      return;
+    switch (member.verdict) {
+      case Verdict::kNotRigid:
+        return NotRigid(imu);
+      case Verdict::kUnrelated:
+        return Add(FindingCode::kUnrelatedMotion, imu,
+                   absl::StrFormat(
+                       "%s's motion does not match %s's at any time offset up "
+                       "to 10 s: check that they are from the same run and on "
+                       "the same body, or give a nominal time_offset",
+                       id(imu), id(other)));
+      case Verdict::kMirrored: {
+        const bool other_is = inputs_[other].checks().turns_the_wrong_way() &&
+                              !inputs_[imu].checks().turns_the_wrong_way();
+        return LeftHanded(other_is ? other : imu);
+      }
+      case Verdict::kScaled: {
+        const bool other_is = member.rate_ratio < 1 / kUnitRatio;
+        return Add(
+            FindingCode::kGyroUnits, other_is ? other : imu,
+            absl::StrFormat(
+                "%s's gyro reads %.3g times as much as %s's, so they are not "
+                "in one unit: send rad/s, and check the range setting",
+                id(other_is ? other : imu),
+                other_is ? 1 / member.rate_ratio : member.rate_ratio,
+                id(other_is ? imu : other)));
+      }
+      case Verdict::kNeedsMotion:
+      case Verdict::kAligned:
+        return;
+    }
+  }
+
+ private:
+  const RigConfig& config_;
+  std::span<const InputMonitor> inputs_;
+  std::vector<Finding>& findings_;
+};
+
+// Two real sensors never agree to a hundredth of the noise of the best.
+bool IsCopy(const Window& window, int imu) {
+  const ResidualSums& sums = window.segments().back().imus[imu].residuals;
+  return sums.freedom.sum() > 1 &&
+         sums.power.bottomRows<kBands - 1>().sum() < 1e-20f;
+}
+
+}  // namespace
+
+double ResidualDensity(const NoiseModel& noise, int imu, int sensor) {
+  double sum = 0;
+  const int bands = noise.bands_used(imu);
+  for (int band = 0; band < bands; ++band)
+    sum +=
+        BandSize(band) * noise.level(imu).block<1, 3>(band, 3 * sensor).mean();
+  return std::sqrt(sum / kBandStart[bands]);
+}
+
+void AddAgreementFindings(const RigConfig& config, const Estimator& estimator,
+                          std::span<const InputMonitor> inputs,
+                          std::vector<Finding>& findings) {
+  Writer writer(config, inputs, findings);
+  const int count = std::ssize(inputs);
+  const NoiseModel& noise = estimator.window().noise();
+  const bool all_reversed =
+      std::ranges::all_of(inputs, [](const InputMonitor& input) {
+        return input.checks().turns_the_wrong_way();
+      });
+  for (int n = 0; n < count; ++n) {
+    const Member& member = estimator.member(n);
+    if (member.standing != Standing::kJoined) {
+      writer.Refusal(n, member);
+      continue;
+    }
+    if (member.not_rigid &&
+        (count > 2 || n == 1 || !estimator.member(1).not_rigid))
+      writer.NotRigid(n);
+    // Mirrored alike, the IMUs agree but for the sign of the centripetal force,
+    // which leaves slow residuals.
+    const auto force_levels =
+        noise.level(n).rightCols<3>().rowwise().sum().eval();
+    if (all_reversed && force_levels[1] > 10 * force_levels.minCoeff())
+      writer.LeftHanded(n);
+    if (n > 0 && IsCopy(estimator.window(), n)) {
+      writer.Add(FindingCode::kDuplicateImu, n,
+                 absl::StrFormat("%s's samples are a copy of another IMU's: "
+                                 "check that each input is given once",
+                                 writer.id(n)));
+    }
+    const std::array stated = {config.imus[n].gyroscope_noise_density,
+                               config.imus[n].accelerometer_noise_density};
+    for (int sensor = 0; sensor < 2 && !member.not_rigid; ++sensor) {
+      const double density = ResidualDensity(noise, n, sensor);
+      if (density < std::max(kHighNoiseFactor * stated[sensor].value_or(0),
+                             kHighDensity[sensor]))
+        continue;
+      writer.Add(FindingCode::kHighNoise, n,
+                 absl::StrFormat(
+                     "%s's %s residuals are at %.2g %s/√Hz, so it counts for "
+                     "little: damp its mount, or turn on its low-pass filter",
+                     writer.id(n), sensor == 0 ? "gyro" : "accelerometer",
+                     density, sensor == 0 ? "rad/s" : "m/s²"));
+    }
+  }
+}
+
+bool RulesOutCalibration(FindingCode code) {
+  using enum FindingCode;
+  constexpr std::array kRuling = {
+      kRateTooLow,     kAccelerometerUnits, kGyroUnits,
+      kGravityRemoved, kLeftHandedAxes,     kStuckAxis,
+      kNotRigid,       kUnrelatedMotion,    kDuplicateImu};
+  return std::ranges::find(kRuling, code) != kRuling.end();
+}
+
+}  // namespace rigcal

@@ -1,0 +1,26 @@
+// Findings about how the IMUs agree with each other.
+#ifndef RIGCAL_CORE_MONITORING_AGREEMENT_H_
+#define RIGCAL_CORE_MONITORING_AGREEMENT_H_
+
+#include <span>
+#include <vector>
+
+#include "rigcal/core/estimate.h"
+#include "rigcal/core/estimation/estimator.h"
+#include "rigcal/core/monitoring/imu_input.h"
+
+namespace rigcal {
+
+void AddAgreementFindings(const RigConfig& config, const Estimator& estimator,
+                          std::span<const InputMonitor> inputs,
+                          std::vector<Finding>& findings);
+
+// The residual level of a sensor (0 gyro, 1 accelerometer), as a noise density.
+double ResidualDensity(const NoiseModel& noise, int imu, int sensor);
+
+// Whether a rig with this finding must not be called calibrated.
+bool RulesOutCalibration(FindingCode code);
+
+}  // namespace rigcal
+
+#endif  // RIGCAL_CORE_MONITORING_AGREEMENT_H_

@@ -1,0 +1,82 @@
+// Notices when new data disagree with the prior about an IMU's pose.
+//
+// A marginalized prior grows ever more certain and would fight a real change.
+// Each segment's score for "this IMU has moved" is summed over several spans,
+// from seconds for a knock to minutes for creep: a generalized likelihood-ratio
+// test. A detection raises no alarm. It only makes the estimator let go, and
+// DriftMonitor judges where the IMU then turns out to be.
+#ifndef RIGCAL_CORE_MONITORING_CHANGE_DETECTOR_H_
+#define RIGCAL_CORE_MONITORING_CHANGE_DETECTOR_H_
+
+#include <array>
+#include <optional>
+#include <span>
+#include <vector>
+
+#include "rigcal/core/estimation/scores.h"
+
+namespace rigcal {
+
+struct Change {
+  int imu = 0;
+  // How much of the pose to forget, as standard deviations.
+  double position_m = 0;
+  double orientation_rad = 0;
+  // How long ago it happened, at the least.
+  double age_s = 0;
+};
+
+// How much more the scores scatter than the noise levels predict: the factor by
+// which the covariance is too small. At least 1.
+struct Dispersion {
+  double position = 1;
+  double orientation = 1;
+};
+
+class ChangeDetector {
+ public:
+  ChangeDetector() = default;
+  explicit ChangeDetector(int imus) : imus_(imus) {}
+
+  std::optional<Change> Update(std::span<const ImuScores> scores,
+                               const DriftThresholds& thresholds);
+  // Discards the evidence so far, after the estimator has let go.
+  void Clear();
+
+  // Whether no evidence of a change is building up.
+  bool quiet() const { return quiet_; }
+  Dispersion dispersion(int imu) const;
+
+  void Serialize(Archive& archive) { archive(imus_, quiet_); }
+
+ private:
+  static constexpr std::array kSpansS = {2.5, 8.0, 32.0, 128.0, 512.0};
+
+  // Sums of χ² and of its expectation, for position and orientation.
+  struct Scatter {
+    Eigen::Vector2d chi2 = Eigen::Vector2d::Zero();
+    Eigen::Vector2d freedom = Eigen::Vector2d::Zero();
+    void Serialize(Archive& archive) { archive(chi2, freedom); }
+  };
+  struct Imu {
+    std::array<Score<6>, kSpansS.size()> sums;
+    // The scores of the last few segments, which are then judged as one.
+    Score<6> batch;
+    int batch_size = 0;
+    // A batch counts only once the next has passed without a detection.
+    Scatter on_probation;
+    Scatter scatter;
+    void Serialize(Archive& archive) {
+      archive(sums, batch, batch_size, on_probation, scatter);
+    }
+  };
+
+  static void NoteScatter(const Score<6>& score, Imu& imu);
+
+  std::vector<Imu> imus_;
+  bool quiet_ = true;
+};
+
+}  // namespace rigcal
+
+#endif  // RIGCAL_CORE_MONITORING_CHANGE_DETECTOR_H_

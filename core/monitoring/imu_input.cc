@@ -1,0 +1,203 @@
+#include "rigcal/core/monitoring/imu_input.h"
+
+#include <algorithm>
+#include <cmath>
+
+#include "absl/strings/str_format.h"
+
+namespace rigcal {
+namespace {
+
+// A finding about single events stays this long after the last.
+constexpr int kRecentS = 60;
+constexpr int kSilentS = 3;
+// Rates and jitter are reported once they have been measured this long.
+constexpr int kSettlingS = 3;
+// Oscillators are within a few per cent of their nominal rate.
+constexpr double kRateTolerance = 0.05;
+// Less than this disturbs nobody: a tenth of a degree at 5 rad/s.
+constexpr double kNoticeableJitterS = 4e-4;
+constexpr uint64_t kNoticeableClipping = 5;
+
+}  // namespace
+
+bool InputMonitor::Recent::Follow(uint64_t count) {
+  const bool rose = count > total;
+  if (quiet_s >= kRecentS) lately = 0;
+  lately += count - total;
+  total = count;
+  quiet_s = rose ? 0 : std::min(quiet_s + 1, 1'000'000);
+  return rose;
+}
+
+ImuCondition InputMonitor::Update(const Delivery& delivery, const Track& track,
+                                  const DropCounts& drops, double end_s,
+                                  const ImuState& nominal) {
+  ++seconds_;
+  checks_.Update(track.history(), end_s - kTrackDelayS, nominal);
+  const TrackCounts& counts = track.counts();
+  samples_.Follow(counts.samples - counts.non_finite);
+  clipped_.Follow(counts.clipped);
+  dropped_.Follow(counts.non_finite + drops.duplicate + drops.late);
+  for (size_t i = 0; i < delivery.steps_s.size(); ++i)
+    NoteClockStep(delivery.step_size_s);
+  steps_.Follow(step_count_);
+  const bool stepped = !delivery.steps_s.empty();
+  jittery_ =
+      track.clock().jitter_s() > kNoticeableJitterS * (jittery_ ? 0.5 : 1.5);
+  return {.sound = checks_.sound() && track.rate_hz() >= kLowestRateHz,
+          .turning = checks_.turning(),
+          .clock_event = gaps_.Follow(counts.gaps) || stepped,
+          .stepped_alone = stepped && !delivery.step_shared,
+          .placed_blindly = delivery.placed_blindly};
+}
+
+void InputMonitor::NoteClockStep(double size_s) {
+  ++step_count_;
+  last_step_s_ = size_s;
+}
+
+ImuHealth InputMonitor::Health(const Track& track,
+                               const DropCounts& drops) const {
+  const bool silent = samples_.quiet_s >= kSilentS;
+  return {.rate_hz = silent ? 0 : track.rate_hz(),
+          .jitter_s = track.clock().jitter_s(),
+          .samples = track.counts().samples,
+          .gaps = track.counts().gaps,
+          .clock_steps = step_count_,
+          .clipped_samples = track.counts().clipped,
+          .dropped_non_finite = track.counts().non_finite,
+          .dropped_duplicate = drops.duplicate,
+          .dropped_late = drops.late,
+          .excitation_rad_s =
+              ToVector3(silent ? Vec3::Zero() : checks_.rate_rms())};
+}
+
+void InputMonitor::AddFindings(const ImuConfig& config, const Track& track,
+                               std::vector<Finding>& findings) const {
+  const std::string& id = config.id;
+  if (dropped_.quiet_s < kRecentS) {
+    findings.push_back(
+        {FindingCode::kSamplesDropped, id,
+         absl::StrFormat("%d samples of %s were dropped lately as non-finite, "
+                         "repeated or late: check its driver, and send all "
+                         "IMUs within 5 s of each other",
+                         dropped_.lately, id)});
+  }
+  if (samples_.quiet_s >= kSilentS) {
+    if (seconds_ < kSilentS) return;
+    findings.push_back(
+        {FindingCode::kImuSilent, id,
+         samples_.total == 0
+             ? absl::StrFormat("%s has sent no usable sample yet: check its "
+                               "cable, its driver and its name",
+                               id)
+             : absl::StrFormat("%s has sent no usable sample for %d s: check "
+                               "its cable and its driver",
+                               id, samples_.quiet_s)});
+    return;
+  }
+  AddClockFindings(config, track, findings);
+  AddSensorFindings(config, findings);
+}
+
+void InputMonitor::AddClockFindings(const ImuConfig& config, const Track& track,
+                                    std::vector<Finding>& findings) const {
+  const std::string& id = config.id;
+  const auto add = [&](FindingCode code, std::string message) {
+    findings.push_back({code, id, std::move(message)});
+  };
+  if (steps_.quiet_s < kRecentS) {
+    add(FindingCode::kClockStepped,
+        absl::StrFormat(
+            "%s's clock stepped by %+.3f s; what was learnt is kept. Stamp "
+            "with a monotonic clock, or let time sync slew instead of step",
+            id, last_step_s_));
+  }
+  const double rate_hz = track.rate_hz();
+  if (seconds_ < kSettlingS || rate_hz == 0) return;
+  if (rate_hz < kLowestRateHz) {
+    return add(
+        FindingCode::kRateTooLow,
+        absl::StrFormat(
+            "%s runs at %.3g Hz, too slowly to calibrate: log it at 50 Hz or "
+            "more (20 Hz at the least), and check the unit of its stamps",
+            id, rate_hz));
+  }
+  if (config.update_rate_hz &&
+      std::abs(rate_hz / *config.update_rate_hz - 1) > kRateTolerance) {
+    add(FindingCode::kRateMismatch,
+        absl::StrFormat(
+            "%s runs at %.1f Hz, not at the stated %g Hz; the measured rate is "
+            "used. Correct update_rate, or the driver's setting",
+            id, rate_hz, *config.update_rate_hz));
+  }
+  const SampleClock& clock = track.clock();
+  if (clock.bursty()) {
+    add(FindingCode::kStampBursts,
+        absl::StrFormat(
+            "%s is stamped in bursts of about %.0f samples (%.1f ms RMS of "
+            "jitter); its steady sample clock is used instead. Stamp samples "
+            "when they are taken, not when they arrive",
+            id, clock.burst_size(), 1e3 * clock.jitter_s()));
+  } else if (jittery_) {
+    add(FindingCode::kStampJitter,
+        absl::StrFormat(
+            "%s's stamps jitter by %.1f ms RMS; its steady sample clock is "
+            "used instead. Stamps from the sensor itself would be better",
+            id, 1e3 * clock.jitter_s()));
+  }
+}
+
+void InputMonitor::AddSensorFindings(const ImuConfig& config,
+                                     std::vector<Finding>& findings) const {
+  const std::string& id = config.id;
+  const auto add = [&](FindingCode code, std::string message) {
+    findings.push_back({code, id, std::move(message)});
+  };
+  if (checks_.accel_in_g()) {
+    add(FindingCode::kAccelerometerUnits,
+        absl::StrFormat("%s's accelerometer reads %.2f, so it is in g, and the "
+                        "IMU is left out: send m/s² (multiply by 9.80665)",
+                        id, checks_.mean_force()));
+  } else if (checks_.accel_too_large()) {
+    add(FindingCode::kAccelerometerUnits,
+        absl::StrFormat("%s's accelerometer reads %.4g where gravity is 9.81, "
+                        "so the IMU is left out: send m/s²",
+                        id, checks_.mean_force()));
+  } else if (checks_.gravity_removed()) {
+    add(FindingCode::kGravityRemoved,
+        absl::StrFormat("%s's accelerometer shows no gravity, so the IMU is "
+                        "left out: send the raw specific force, not the linear "
+                        "acceleration from its filter",
+                        id));
+  }
+  if (checks_.gyro_in_degrees()) {
+    add(FindingCode::kGyroUnits,
+        absl::StrFormat(
+            "%s's gyro turns far faster than gravity does, so it is in deg/s, "
+            "and the IMU is left out: send rad/s (divide by 57.2958)",
+            id));
+  }
+  if (const int channel = checks_.stuck_channel(); channel >= 0) {
+    add(FindingCode::kStuckAxis,
+        absl::StrFormat("%s's %s %c axis repeats one value, so the IMU is left "
+                        "out: check the sensor and its driver",
+                        id, channel < 3 ? "gyro" : "accelerometer",
+                        "xyz"[channel % 3]));
+  }
+  if (clipped_.quiet_s < kRecentS && clipped_.lately >= kNoticeableClipping) {
+    add(FindingCode::kClipping,
+        absl::StrFormat(
+            "%d samples of %s lately reached the sensor's limit and are left "
+            "out: widen its range, or move more gently",
+            clipped_.lately, id));
+  }
+}
+
+void InputMonitor::Serialize(Archive& archive) {
+  archive(checks_, samples_, gaps_, clipped_, dropped_, steps_, step_count_,
+          last_step_s_, seconds_, jittery_);
+}
+
+}  // namespace rigcal

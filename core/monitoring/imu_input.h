@@ -1,0 +1,61 @@
+// One IMU's recent troubles with stamps and samples, and the findings that they
+// give rise to.
+#ifndef RIGCAL_CORE_MONITORING_IMU_INPUT_H_
+#define RIGCAL_CORE_MONITORING_IMU_INPUT_H_
+
+#include <vector>
+
+#include "rigcal/core/estimate.h"
+#include "rigcal/core/estimation/estimator.h"
+#include "rigcal/core/monitoring/sensor_checks.h"
+#include "rigcal/core/signal/track.h"
+
+namespace rigcal {
+
+// Below this rate, motion aliases into the lowest bands.
+inline constexpr double kLowestRateHz = 15;
+
+class InputMonitor {
+ public:
+  // Takes in one second, which `track` has just appended. end_s is local time.
+  ImuCondition Update(const Delivery& delivery, const Track& track,
+                      const DropCounts& drops, double end_s,
+                      const ImuState& nominal);
+  void NoteClockStep(double size_s);
+
+  SensorChecks& checks() { return checks_; }
+  const SensorChecks& checks() const { return checks_; }
+  // The figures that come from the samples alone.
+  ImuHealth Health(const Track& track, const DropCounts& drops) const;
+  void AddFindings(const ImuConfig& config, const Track& track,
+                   std::vector<Finding>& findings) const;
+
+  void Serialize(Archive& archive);
+
+ private:
+  // A count, and how long ago it last rose.
+  struct Recent {
+    bool Follow(uint64_t count);
+    uint64_t total = 0;
+    // Since it was last quiet for kRecentS.
+    uint64_t lately = 0;
+    int quiet_s = 1'000'000;
+    void Serialize(Archive& archive) { archive(total, lately, quiet_s); }
+  };
+
+  void AddClockFindings(const ImuConfig& config, const Track& track,
+                        std::vector<Finding>& findings) const;
+  void AddSensorFindings(const ImuConfig& config,
+                         std::vector<Finding>& findings) const;
+
+  SensorChecks checks_;
+  Recent samples_, gaps_, clipped_, dropped_, steps_;
+  uint64_t step_count_ = 0;
+  double last_step_s_ = 0;
+  int64_t seconds_ = 0;
+  bool jittery_ = false;
+};
+
+}  // namespace rigcal
+
+#endif  // RIGCAL_CORE_MONITORING_IMU_INPUT_H_

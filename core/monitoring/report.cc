@@ -1,0 +1,287 @@
+#include "rigcal/core/monitoring/report.h"
+
+#include <Eigen/LU>
+#include <algorithm>
+#include <limits>
+
+#include "absl/strings/str_format.h"
+#include "rigcal/core/estimation/priors.h"
+#include "rigcal/core/estimation/relative.h"
+#include "rigcal/core/math/statistics.h"
+#include "rigcal/core/monitoring/agreement.h"
+#include "rigcal/core/monitoring/observability.h"
+
+namespace rigcal {
+namespace {
+
+// The newest time at which every frame that α needs is complete.
+constexpr double kAngularAccelDelayS = kTrackDelayS + 0.2;
+
+Mat6 PriorPoseCovariance(const ImuConfig& config) {
+  Mat6 covariance = Square(kOrientationPriorRad) * Mat6::Identity();
+  covariance.diagonal().head<3>().setConstant(
+      Square(config.position_m ? kNominalPositionPriorM : kPositionPriorM));
+  return covariance;
+}
+
+class Reporter {
+ public:
+  Reporter(const ReportSources& sources, const Dense& factor)
+      : s_(sources),
+        window_(sources.estimator.window()),
+        state_(window_.estimate()) {
+    if (window_.started())
+      relative_ = RelativeToBase(window_.layout(), state_, factor, kKnotDelayS);
+    report_.estimate = PriorEstimate(s_.config);
+    report_.poses.resize(state_.size());
+  }
+
+  Report Run() && {
+    DescribeTime();
+    std::vector<Finding>& findings = report_.estimate.health.findings;
+    for (int n = 0; n < count(); ++n)
+      s_.inputs[n].AddFindings(s_.config.imus[n], s_.tracks[n], findings);
+    AddAgreementFindings(s_.config, s_.estimator, s_.inputs, findings);
+    for (int n = 0; n < count(); ++n) {
+      DescribeHealth(n);
+      if (s_.estimator.member(n).standing != Standing::kWaiting)
+        DescribeSensors(n);
+      if (n > 0) DescribeClock(n);
+      if (related(n)) DescribeMounting(n);
+    }
+    AddAdvice();
+    // What stands in the way comes first.
+    std::ranges::stable_partition(findings, RulesOutCalibration,
+                                  &Finding::code);
+    return std::move(report_);
+  }
+
+ private:
+  int count() const { return std::ssize(state_); }
+  // Whether both the IMU and the base have been in the window.
+  bool related(int imu) const {
+    return s_.estimator.member(imu).standing != Standing::kWaiting &&
+           s_.estimator.member(0).standing != Standing::kWaiting;
+  }
+  bool Faulted(int imu) const {
+    return std::ranges::any_of(
+        report_.estimate.health.findings, [&](const Finding& finding) {
+          return RulesOutCalibration(finding.code) &&
+                 finding.imu_id == s_.config.imus[imu].id;
+        });
+  }
+
+  void DescribeTime() {
+    int clock = 0;
+    while (clock + 1 < count() && !s_.timeline.placed(clock)) ++clock;
+    const Knot& knot = state_[clock].knot;
+    const auto stamp_ns = [&](double delay_s) {
+      const double local_s = s_.timeline.now_s() - delay_s - knot.offset_s -
+                             knot.skew * (kKnotDelayS - delay_s);
+      // To the microsecond, which hides the anchor's wobble of nanoseconds.
+      return WrappingSum(s_.timeline.origin_ns(clock),
+                         Nanoseconds(std::round(local_s * 1e6) / 1e6));
+    };
+    Estimate& estimate = report_.estimate;
+    estimate.data_time_ns = stamp_ns(0);
+    if (!related(0)) return;
+    estimate.health.state = CalibrationState::kConverging;
+    std::vector<double> weights(count());
+    for (int n = 0; n < count(); ++n)
+      weights[n] = 1 / window_.noise().level(n).leftCols<3>().sum();
+    const std::optional<Vec3> alpha =
+        AngularAcceleration(s_.tracks, window_.segments().back(), state_,
+                            weights, s_.timeline.now_s() - kAngularAccelDelayS);
+    if (!alpha) return;
+    estimate.angular_acceleration_rad_s2 =
+        ToVector3(state_[0].rig_from_imu.transpose() * *alpha);
+    estimate.angular_acceleration_time_ns = stamp_ns(kAngularAccelDelayS);
+    estimate.angular_acceleration_span_s = kFrameSpacingS;
+  }
+
+  void DescribeHealth(int imu) {
+    ImuHealth& health = report_.estimate.imus[imu].health;
+    health = s_.inputs[imu].Health(s_.tracks[imu], s_.timeline.drops(imu));
+    health.in_use =
+        window_.segments().back().imus[imu].residuals.freedom.sum() > 0;
+    if (s_.estimator.member(imu).standing == Standing::kWaiting) return;
+    health.gyroscope_noise_density = ResidualDensity(window_.noise(), imu, 0);
+    health.accelerometer_noise_density =
+        ResidualDensity(window_.noise(), imu, 1);
+  }
+
+  void DescribeSensors(int imu) {
+    ImuEstimate& out = report_.estimate.imus[imu];
+    const ImuConfig& config = s_.config.imus[imu];
+    const ImuState& state = state_[imu];
+    out.accelerometer_bias_m_s2 = ToVector3(state.knot.accel_bias);
+    out.gyro_bias_rad_s = ToVector3(state.knot.gyro_bias);
+    if (!config.accelerometer_scale)
+      out.accelerometer_scale = ToMatrix3(state.accel_unscale.inverse());
+    if (!config.gyroscope_scale)
+      out.gyroscope_scale = ToMatrix3(state.gyro_unscale.inverse());
+    if (!s_.config.estimate_gyro_misalignment) return;
+    const Dispersion dispersion = s_.changes.dispersion(imu);
+    out.gyro_misalignment = ToQuaternion(state.gyro_from_imu);
+    const Vec3 variance = relative_[imu].misalignment_covariance.diagonal() *
+                          std::max(dispersion.position, dispersion.orientation);
+    out.gyro_misalignment_stddev_rad =
+        ToVector3(variance.cwiseMin(Square(kMisalignmentPriorRad)).cwiseSqrt());
+  }
+
+  void DescribeClock(int imu) {
+    if (!s_.timeline.placed(imu) || !s_.timeline.placed(0)) return;
+    ImuEstimate& out = report_.estimate.imus[imu];
+    const SampleClock& own = s_.tracks[imu].clock();
+    const SampleClock& base = s_.tracks[0].clock();
+    out.time_offset_s =
+        SecondsBetween(s_.timeline.origin_ns(imu), s_.timeline.origin_ns(0));
+    if (s_.timeline.foreign_epoch(imu) != s_.timeline.foreign_epoch(0)) {
+      out.time_offset_stddev_s = kLongestBlindJumpS / 2;
+      report_.estimate.health.findings.push_back(
+          {FindingCode::kClockEpochDiffers, out.imu_id,
+           absl::StrFormat(
+               "%s's clock has another epoch than %s's, so they are aligned by "
+               "their motion: nothing to do, unless they should share a clock",
+               out.imu_id, s_.config.imus[0].id)});
+    }
+    if (!related(imu)) return;
+    out.time_offset_s +=
+        relative_[imu].offset_s + own.delay_s() - base.delay_s();
+    out.clock_skew = relative_[imu].skew;
+    out.clock_skew_stddev = std::sqrt(relative_[imu].skew_variance);
+    const auto in_doubt = [&](int n) {
+      return s_.estimator.member(n).offset_in_doubt ||
+             s_.estimator.member(n).standing == Standing::kLost;
+    };
+    const double rounding_s =
+        out.time_offset_s * std::numeric_limits<double>::epsilon();
+    out.time_offset_stddev_s =
+        in_doubt(imu) || in_doubt(0)
+            ? kOffsetPriorS
+            : std::sqrt(relative_[imu].offset_variance +
+                        Square(own.stddev_s()) + Square(base.stddev_s()) +
+                        Square(rounding_s));
+  }
+
+  void DescribeMounting(int imu) {
+    PoseKnowledge& knowledge = report_.poses[imu];
+    RelativeImu& relative = relative_[imu];
+    const auto in_doubt = [&](int n) {
+      const Member& member = s_.estimator.member(n);
+      return member.pose_in_doubt || member.not_rigid ||
+             (member.standing == Standing::kLost &&
+              member.verdict != Verdict::kNeedsMotion);
+    };
+    if (imu > 0 && (in_doubt(imu) || in_doubt(0))) {
+      relative.pose_covariance = PriorPoseCovariance({});
+      return DescribePose(relative, report_.estimate.imus[imu]);
+    }
+    Widen(imu, relative);
+    knowledge.pose = {relative.position_m, relative.base_from_imu,
+                      relative.pose_covariance.topLeftCorner<3, 3>() -
+                          relative.shared_scale_covariance,
+                      relative.pose_covariance.bottomRightCorner<3, 3>()};
+    ReturnBlindDirectionsToPrior(s_.config.imus[imu], relative);
+    DescribePose(relative, report_.estimate.imus[imu]);
+    knowledge.watchable = !Faulted(imu) && !Faulted(0) &&
+                          IsWatchable(relative, s_.config.tolerances);
+  }
+
+  // Adds what the linear model leaves out of the covariance.
+  void Widen(int imu, RelativeImu& relative) const {
+    const Dispersion own = s_.changes.dispersion(imu),
+                     base = s_.changes.dispersion(0);
+    Eigen::Matrix<double, 6, 1> factor;
+    factor << Vec3::Constant(std::max(own.position, base.position)),
+        Vec3::Constant(std::max(own.orientation, base.orientation));
+    relative.pose_covariance.topLeftCorner<3, 3>() -=
+        relative.shared_scale_covariance;
+    relative.pose_covariance = factor.cwiseSqrt().asDiagonal() *
+                               relative.pose_covariance *
+                               factor.cwiseSqrt().asDiagonal();
+    auto position = relative.pose_covariance.topLeftCorner<3, 3>();
+    position += relative.shared_scale_covariance;
+    // The product of two errors: a blind direction whose own bearing is unsure.
+    const Mat3 before = position;
+    for (int axis = 0; axis < 3; ++axis) {
+      const Mat3 turn = Hat(Vec3::Unit(axis));
+      position += relative_[0].misalignment_covariance(axis, axis) * turn *
+                  before * turn.transpose();
+    }
+  }
+
+  void AddAdvice() {
+    std::vector<Finding>& findings = report_.estimate.health.findings;
+    const bool obstructed =
+        std::ranges::any_of(findings, RulesOutCalibration, &Finding::code);
+    if (!window_.started()) {
+      if (obstructed) return;
+      findings.push_back({FindingCode::kNeedsMotion, "",
+                          "nothing can be told until the rig moves: turn it "
+                          "about at least two axes, or drive some bends"});
+      return;
+    }
+    Vec3 up = Vec3::Zero();
+    for (const Segment& segment : window_.segments()) {
+      if (segment.motion)
+        up += segment.motion->coefficients.block<1, 3>(0, kForceColumn)
+                  .cast<double>();
+    }
+    up = (state_[0].rig_from_imu.transpose() * up).normalized();
+    for (int n = 0; n < count(); ++n) {
+      const ImuEstimate& imu = report_.estimate.imus[n];
+      if (Faulted(n) || !s_.inputs[n].checks().has_samples()) continue;
+      if (s_.estimator.member(n).standing != Standing::kJoined) {
+        findings.push_back(
+            {FindingCode::kNeedsMotion, imu.imu_id,
+             absl::StrFormat(
+                 "%s has yet to be aligned with the others: turn the rig about "
+                 "at least two axes, or drive some bends",
+                 imu.imu_id)});
+      } else if (report_.poses[n].pose) {
+        if (auto advice = Advise(imu, relative_[n], s_.config.tolerances, up))
+          findings.push_back(*std::move(advice));
+      }
+    }
+  }
+
+  const ReportSources& s_;
+  const Window& window_;
+  const RigState& state_;
+  std::vector<RelativeImu> relative_;
+  Report report_;
+};
+
+}  // namespace
+
+Report MakeReport(const ReportSources& sources, const Dense& factor) {
+  return Reporter(sources, factor).Run();
+}
+
+Estimate PriorEstimate(const RigConfig& config) {
+  Estimate estimate;
+  estimate.imus.reserve(config.imus.size());
+  for (const ImuConfig& imu : config.imus) {
+    ImuEstimate& out = estimate.imus.emplace_back();
+    out.imu_id = imu.id;
+    out.accelerometer_scale =
+        imu.accelerometer_scale.value_or(kIdentityMatrix3);
+    out.gyroscope_scale = imu.gyroscope_scale.value_or(kIdentityMatrix3);
+    if (config.estimate_gyro_misalignment)
+      out.gyro_misalignment_stddev_rad =
+          ToVector3(Vec3::Constant(kMisalignmentPriorRad));
+    if (estimate.imus.size() == 1) continue;
+    DescribePose(
+        {.position_m = ToEigen(imu.position_m.value_or(Vector3())),
+         .base_from_imu = ToEigen(imu.orientation.value_or(Quaternion())),
+         .pose_covariance = PriorPoseCovariance(imu)},
+        out);
+    out.time_offset_s = imu.time_offset_s.value_or(0);
+    out.time_offset_stddev_s = kOffsetPriorS;
+    out.clock_skew_stddev = kSkewPrior;
+  }
+  return estimate;
+}
+
+}  // namespace rigcal

@@ -1,0 +1,27 @@
+// Saved state on the outside: "RGCL", a 32-bit format version, the contents,
+// and a 64-bit checksum of all that.
+#ifndef RIGCAL_CORE_SAVING_ENVELOPE_H_
+#define RIGCAL_CORE_SAVING_ENVELOPE_H_
+
+#include <cstdint>
+#include <string>
+#include <string_view>
+
+#include "absl/status/statusor.h"
+
+namespace rigcal {
+
+// Raise it with any change to a Serialize(), and keep reading the older ones.
+inline constexpr uint32_t kStateVersion = 1;
+
+struct Unsealed {
+  uint32_t version = 0;
+  std::string_view contents;
+};
+
+std::string Seal(std::string_view contents);
+absl::StatusOr<Unsealed> Unseal(std::string_view saved);
+
+}  // namespace rigcal
+
+#endif  // RIGCAL_CORE_SAVING_ENVELOPE_H_

@@ -1,0 +1,48 @@
+// Finds the level at which a sensor saturates, and the samples that reach it.
+#ifndef RIGCAL_CORE_SIGNAL_CLIPPING_H_
+#define RIGCAL_CORE_SIGNAL_CLIPPING_H_
+
+#include <array>
+#include <optional>
+
+#include "rigcal/core/signal/reading.h"
+
+namespace rigcal {
+
+// A signal that is not clipped never returns to exactly its extreme, or only
+// creeps up to it. One that runs into the same extreme again and again is.
+class ClippingDetector {
+ public:
+  ClippingDetector() = default;
+  ClippingDetector(std::optional<double> gyro_range,
+                   std::optional<double> accel_range);
+
+  bool IsClipped(const Reading& reading);
+
+  void Serialize(Archive& archive) {
+    archive(rails_, stated_range_, previous_, started_);
+  }
+
+ private:
+  // One end of one channel, seen as a maximum.
+  struct Rail {
+    float extreme = 0;
+    // Values from here on need a closer look.
+    float near = 0;
+    int hits = 0;
+    bool entered_steeply = false;
+    void Serialize(Archive& archive) {
+      archive(extreme, near, hits, entered_steeply);
+    }
+  };
+  bool Reaches(int channel, int end, float value, float previous);
+
+  std::array<std::array<Rail, 2>, kChannels> rails_;
+  Reading stated_range_ = {};
+  Reading previous_ = {};
+  bool started_ = false;
+};
+
+}  // namespace rigcal
+
+#endif  // RIGCAL_CORE_SIGNAL_CLIPPING_H_

@@ -1,0 +1,60 @@
+// Frames: an IMU's samples averaged under a quintic B-spline kernel k, at fixed
+// rig times. The rigid-body equations are linear in ∫k f, ∫k ω, ∫k ωωᵀ and
+// -∫k′ω = ∫k α, so they hold for frames exactly, whatever the IMUs' rates and
+// stamps, and nothing is ever differenced.
+#ifndef RIGCAL_CORE_SIGNAL_FRAMES_H_
+#define RIGCAL_CORE_SIGNAL_FRAMES_H_
+
+#include <cstdint>
+#include <vector>
+
+#include "rigcal/core/math/dense.h"
+#include "rigcal/core/signal/history.h"
+
+namespace rigcal {
+
+inline constexpr int kFramesPerSecond = 32;
+inline constexpr double kFrameSpacingS = 1.0 / kFramesPerSecond;
+
+// The columns of a frame.
+inline constexpr int kRateColumn = 0;        // ω
+inline constexpr int kForceColumn = 3;       // f
+inline constexpr int kRateSquareColumn = 6;  // ωωᵀ: xx, yy, zz, xy, xz, yz
+inline constexpr int kAngularAccelColumn = 12;  // α
+inline constexpr int kJerkColumn = 15;          // df/dt
+inline constexpr int kFrameColumns = 20;
+
+// Takes readings into the rig's axes and time.
+struct SensorMap {
+  Mat3 gyro = Mat3::Identity();
+  Mat3 accel = Mat3::Identity();
+  Vec3 gyro_bias = Vec3::Zero();
+  Vec3 accel_bias = Vec3::Zero();
+  // rig time = local time + offset_s + skew * (rig time - epoch_s).
+  double offset_s = 0;
+  double skew = 0;
+  double epoch_s = 0;
+};
+
+struct Frames {
+  // A row per frame.
+  Dense values;
+  // Whether the frame's kernel lies within samples without a gap.
+  std::vector<uint8_t> valid;
+
+  Vec3 At(int frame, int column) const {
+    return values.row(frame).segment<3>(column);
+  }
+};
+
+// `count` frames, the first centred on the rig time first_s.
+Frames FormFrames(const History& history, const SensorMap& map, double first_s,
+                  int count);
+
+// The symmetric matrix whose six entries begin at `entries`, and the reverse.
+Mat3 UnpackSymmetric(const double* entries);
+void PackSymmetric(const Mat3& matrix, double* entries);
+
+}  // namespace rigcal
+
+#endif  // RIGCAL_CORE_SIGNAL_FRAMES_H_

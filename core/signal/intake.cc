@@ -1,0 +1,183 @@
+#include "rigcal/core/signal/intake.h"
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+
+namespace rigcal {
+namespace {
+
+// Beyond any sensor in any unit; squares of it still fit a float.
+constexpr double kLargestValue = 1e9;
+// A longer interval may be one wild stamp, so it waits for confirmation.
+constexpr double kSuspectIntervalS = 0.107;
+constexpr size_t kSamplesToConfirmForward = 3;
+// Stamps that stay in the past this long are a step, not a late batch.
+constexpr double kTimeToConfirmBackwardS = 1.2;
+constexpr double kFingerprintSpacingS = 0.5;
+constexpr size_t kFingerprints = 512;
+// Four times the highest supported rate. It bounds the queue when stamps stand
+// still.
+constexpr uint32_t kMostSamplesPerFingerprint = 16'000;
+constexpr uint32_t kIntervalMemory = 128;
+
+uint32_t Fingerprint(const QueuedSample& sample) {
+  auto hash = static_cast<uint64_t>(sample.stamp_ns);
+  for (const float value : sample.value) {
+    hash = (hash ^ (hash >> 29) ^ std::bit_cast<uint32_t>(value)) *
+           0x9e3779b97f4a7c15;
+  }
+  return hash >> 32;
+}
+
+}  // namespace
+
+void Intake::Add(const ImuSample& sample) {
+  const Vector3& w = sample.gyro_rad_s;
+  const Vector3& f = sample.accel_m_s2;
+  const double size = std::abs(w.x) + std::abs(w.y) + std::abs(w.z) +
+                      std::abs(f.x) + std::abs(f.y) + std::abs(f.z);
+  QueuedSample queued{.stamp_ns = sample.stamp_ns};
+  if (size < kLargestValue) {
+    queued.value = {static_cast<float>(w.x), static_cast<float>(w.y),
+                    static_cast<float>(w.z), static_cast<float>(f.x),
+                    static_cast<float>(f.y), static_cast<float>(f.z)};
+  } else {
+    // Its stamp still tells that a sample was taken.
+    queued.value[0] = std::numeric_limits<float>::quiet_NaN();
+  }
+  if (!started_) {
+    queued.after_jump = true;
+    Accept(queued);
+  } else if (held_.empty()) {
+    Follow(queued);
+  } else {
+    FollowHeld(queued);
+  }
+}
+
+void Intake::Follow(const QueuedSample& sample) {
+  const double interval_s = SecondsBetween(last_.stamp_ns, sample.stamp_ns);
+  if (interval_s <= 0 && (replaying_ || SeenBefore(sample))) {
+    replaying_ = interval_s < -BackwardToleranceS();
+    return Drop(1, 0);
+  }
+  replaying_ = false;
+  if (interval_s < -BackwardToleranceS() || interval_s > kSuspectIntervalS) {
+    held_.push_back(sample);
+  } else {
+    Accept(sample);
+  }
+}
+
+void Intake::FollowHeld(const QueuedSample& sample) {
+  const double from_last_s = SecondsBetween(last_.stamp_ns, sample.stamp_ns);
+  const double from_held_s =
+      SecondsBetween(held_.back().stamp_ns, sample.stamp_ns);
+  const double tolerance_s = BackwardToleranceS();
+  const bool forward = SecondsBetween(last_.stamp_ns, held_[0].stamp_ns) > 0;
+  const bool steady = from_held_s <= 2.5 * interval_s_ + tolerance_s;
+  const bool goes_on =
+      from_held_s >= -tolerance_s &&
+      (forward || steady || (from_last_s < 0 && from_held_s < 1));
+  const bool caught_up = !forward && from_last_s > 0;
+
+  if (Fingerprint(sample) == Fingerprint(held_.back())) return Drop(1, 0);
+  if (!goes_on || (caught_up && held_.size() == 1) ||
+      held_.size() > kMostSamplesPerFingerprint) {
+    Drop(0, held_.size());
+    held_.clear();
+    return Follow(sample);
+  }
+  if (!forward && SeenBefore(sample)) {
+    Drop(held_.size() + 1, 0);
+    held_.clear();
+    replaying_ = true;
+    return;
+  }
+  held_.push_back(sample);
+  const double held_s = SecondsBetween(held_[0].stamp_ns, sample.stamp_ns);
+  if (forward ? held_.size() >= kSamplesToConfirmForward
+              : caught_up || held_s > kTimeToConfirmBackwardS) {
+    held_[0].after_jump = !forward;
+    AcceptHeld();
+  }
+}
+
+void Intake::AcceptHeld() {
+  for (QueuedSample& sample : held_) {
+    sample.after_jump |=
+        SecondsBetween(last_.stamp_ns, sample.stamp_ns) > kLongestBlindJumpS;
+    Accept(sample);
+  }
+  held_.clear();
+}
+
+void Intake::Accept(QueuedSample sample) {
+  if (sample.after_jump ||
+      SecondsBetween(fingerprint_stamp_ns_, sample.stamp_ns) >
+          kFingerprintSpacingS) {
+    // The very first is kept for good: it is where a repeated upload begins.
+    if (fingerprints_.size() == kFingerprints)
+      fingerprints_.erase(fingerprints_.begin() + 1);
+    fingerprints_.push_back(Fingerprint(sample));
+    fingerprint_stamp_ns_ = sample.stamp_ns;
+    samples_since_fingerprint_ = 0;
+  }
+  if (samples_since_fingerprint_ == kMostSamplesPerFingerprint)
+    return Drop(1, 0);
+  ++samples_since_fingerprint_;
+
+  if (!sample.after_jump) {
+    double interval_s = SecondsBetween(last_.stamp_ns, sample.stamp_ns);
+    // A gap is no interval, but a slow stream must still be learnt.
+    if (intervals_ > 0)
+      interval_s = std::min(interval_s, 2 * interval_s_ + kSuspectIntervalS);
+    intervals_ = std::min(intervals_ + 1, kIntervalMemory);
+    const double gain = 1.0 / intervals_;
+    interval_s_ += gain * (interval_s - interval_s_);
+    interval_spread_s_ +=
+        gain * (std::min(std::abs(interval_s - interval_s_), interval_s_) -
+                interval_spread_s_);
+    delivered_s_ += interval_s;
+  }
+  sample.interval_s = static_cast<float>(interval_s_);
+  started_ = true;
+  last_ = sample;
+  queue_.push_back(sample);
+}
+
+void Intake::Pop() {
+  drops_.duplicate += queue_.front().duplicates;
+  drops_.late += queue_.front().late;
+  queue_.pop_front();
+}
+
+void Intake::Drop(uint32_t duplicates, uint32_t late) {
+  if (queue_.empty()) {
+    drops_.duplicate += duplicates;
+    drops_.late += late;
+  } else {
+    queue_.back().duplicates += duplicates;
+    queue_.back().late += late;
+  }
+}
+
+bool Intake::SeenBefore(const QueuedSample& sample) const {
+  const uint32_t fingerprint = Fingerprint(sample);
+  if (sample.stamp_ns == last_.stamp_ns)
+    return fingerprint == Fingerprint(last_);
+  return std::find(fingerprints_.begin(), fingerprints_.end(), fingerprint) !=
+         fingerprints_.end();
+}
+
+// Jitter alone can put a stamp before the one that precedes it.
+double Intake::BackwardToleranceS() const { return 3 * interval_spread_s_; }
+
+void Intake::Serialize(Archive& archive) {
+  archive(queue_, held_, started_, last_, replaying_, fingerprints_,
+          fingerprint_stamp_ns_, samples_since_fingerprint_, intervals_,
+          interval_s_, interval_spread_s_, delivered_s_, drops_);
+}
+
+}  // namespace rigcal

@@ -1,0 +1,160 @@
+#include "rigcal/core/signal/repair.h"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+#include "rigcal/core/math/statistics.h"
+
+namespace rigcal {
+namespace {
+
+// In units of the mean roughness: 8 standard deviations of Gaussian noise.
+constexpr float kSpikeRoughness = 10;
+constexpr int kRoughnessMemory = 64;
+constexpr int kReadingsToLearnRoughness = 16;
+
+bool IsMissing(const TimedReading& reading) {
+  return std::isnan(reading.value[0]);
+}
+
+// The polynomial through the given readings, at time_s.
+Reading Interpolate(std::span<const TimedReading> nodes, double time_s) {
+  std::array<double, kChannels> sum = {};
+  for (const TimedReading& node : nodes) {
+    double weight = 1;
+    for (const TimedReading& other : nodes) {
+      if (&other != &node)
+        weight *= (time_s - other.time_s) / (node.time_s - other.time_s);
+    }
+    for (int c = 0; c < kChannels; ++c) sum[c] += weight * node.value[c];
+  }
+  Reading value;
+  std::ranges::transform(sum, value.begin(),
+                         [](double x) { return static_cast<float>(x); });
+  return value;
+}
+
+// A value's distance from the cubic through its four neighbours.
+float Bend(const TimedReading* at, int c) {
+  return at[0].value[c] - (4 * (at[-1].value[c] + at[1].value[c]) -
+                           at[-2].value[c] - at[2].value[c]) *
+                              (1.0f / 6);
+}
+
+void MendIfSpike(TimedReading* at, int c, float bend, float roughness) {
+  float& value = at->value[c];
+  // A lone spike bends each neighbour by -2/3 of itself.
+  const float slack = 0.1f * std::abs(bend) + 3 * roughness;
+  if (std::abs(Bend(at + 1, c) + bend * 2 / 3) < slack &&
+      std::abs(Bend(at - 1, c) + bend * 2 / 3) < slack) {
+    value -= bend;
+    return;
+  }
+  // With a second spike nearby, compare with the past and the tamest successor.
+  const float before = at[-1].value[c];
+  int after = 1;
+  for (int i = 2; i <= SpikeFilter::kReach; ++i) {
+    if (4 * std::abs(at[i].value[c] - before) <
+        std::abs(at[after].value[c] - before))
+      after = i;
+  }
+  const float slope =
+      (at[after].value[c] - before) / static_cast<float>(after + 1);
+  const float unrest =
+      std::abs(slope) + std::abs(before - at[-2].value[c]) + roughness;
+  if (std::abs(value - before - slope) > kSpikeRoughness * unrest)
+    value = before + slope;
+}
+
+}  // namespace
+
+void FillMissing(std::span<TimedReading> readings) {
+  const int size = std::ssize(readings);
+  for (int first = 1; first < size; ++first) {
+    if (!IsMissing(readings[first])) continue;
+    int end = first;
+    while (IsMissing(readings[end])) ++end;
+    std::vector<TimedReading> nodes = {readings[first - 1], readings[end]};
+    // Over many samples a cubic would magnify the noise at its ends.
+    if (end - first <= 2 && first >= 2 && end + 1 < size &&
+        !IsMissing(readings[end + 1])) {
+      nodes.insert(nodes.end(), {readings[first - 2], readings[end + 1]});
+    }
+    for (; first < end; ++first)
+      readings[first].value = Interpolate(nodes, readings[first].time_s);
+  }
+}
+
+void SpikeFilter::Apply(std::span<TimedReading> readings, int begin, int end) {
+  for (int i = begin; i < end; ++i) {
+    examined_ = std::min(examined_ + 1, kRoughnessMemory);
+    const float gain = 1.0f / static_cast<float>(examined_);
+    for (int c = 0; c < kChannels; ++c) {
+      const float bend = Bend(&readings[i], c);
+      float size = std::abs(bend);
+      if (size > kSpikeRoughness * roughness_[c] &&
+          examined_ > kReadingsToLearnRoughness) {
+        MendIfSpike(&readings[i], c, bend, roughness_[c]);
+        size = 3 * roughness_[c] + 1e-6f;
+      }
+      roughness_[c] += gain * (size - roughness_[c]);
+    }
+  }
+}
+
+void UnevenSampling::Observe(std::span<const TimedReading> readings,
+                             double period_s) {
+  constexpr double kKeep = 0.95;
+  for (double* sum : {&agreement_, &weight_, &scatter_, &count_}) *sum *= kKeep;
+  for (size_t i = 1; i + 1 < readings.size(); ++i) {
+    const double span_s = readings[i + 1].time_s - readings[i - 1].time_s;
+    if (std::abs(span_s - 2 * period_s) > 0.9 * period_s) continue;
+    const double off_centre =
+        (readings[i].time_s - readings[i - 1].time_s) / span_s - 0.5;
+    const Vec3 before = GyroOf(readings[i - 1].value),
+               after = GyroOf(readings[i + 1].value);
+    const Vec3 predicted = off_centre * (after - before);
+    const Vec3 bend = GyroOf(readings[i].value) - (before + after) / 2;
+    if (!bend.allFinite()) continue;
+    agreement_ += predicted.dot(bend);
+    weight_ += predicted.squaredNorm();
+    scatter_ += bend.squaredNorm();
+    count_ += 3;
+  }
+}
+
+void UnevenSampling::MoveToTicks(std::span<const TimedReading> readings,
+                                 double period_s,
+                                 std::span<TimedReading> ticked) {
+  Observe(readings.first(ticked.size()), period_s);
+  const TimedReading before =
+      std::exchange(before_, readings[ticked.size() - 1]);
+  const bool significant =
+      Square(agreement_) * count_ > 16 * weight_ * scatter_;
+  if (!significant || agreement_ < 0.5 * weight_) return;
+  std::vector<TimedReading> nodes;
+  for (int i = 0; i < std::ssize(ticked); ++i) {
+    if (IsMissing(readings[i])) continue;
+    nodes = {readings[i]};
+    // The neighbours on both sides, and one more on the side of the tick.
+    for (const int j :
+         {i - 1, i + 1,
+          ticked[i].time_s > readings[i].time_s ? i + 2 : i - 2}) {
+      if (j < -1 || j >= std::ssize(readings)) continue;
+      const TimedReading& node = j < 0 ? before : readings[j];
+      const bool apart =
+          std::ranges::all_of(nodes, [&](const TimedReading& other) {
+            return std::abs(node.time_s - other.time_s) > 0.2 * period_s;
+          });
+      if (apart && !IsMissing(node) &&
+          std::abs(node.time_s - ticked[i].time_s) < 4 * period_s)
+        nodes.push_back(node);
+    }
+    if (std::abs(readings[i].time_s - ticked[i].time_s) < 2 * period_s) {
+      ticked[i].value = Interpolate(nodes, ticked[i].time_s);
+    }
+  }
+}
+
+}  // namespace rigcal

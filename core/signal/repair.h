@@ -1,0 +1,59 @@
+// Mends what is too small to be worth a gap, in evenly spaced readings.
+#ifndef RIGCAL_CORE_SIGNAL_REPAIR_H_
+#define RIGCAL_CORE_SIGNAL_REPAIR_H_
+
+#include <span>
+
+#include "rigcal/core/signal/reading.h"
+
+namespace rigcal {
+
+// Interpolates each run of missing readings. The first and last must be there.
+void FillMissing(std::span<TimedReading> readings);
+
+// Replaces single wild values, which would otherwise spoil two seconds of data.
+class SpikeFilter {
+ public:
+  // Readings needed on each side of one that is examined.
+  static constexpr int kReach = 3;
+
+  // Examines readings[begin, end), which must leave kReach on each side.
+  void Apply(std::span<TimedReading> readings, int begin, int end);
+
+  void Serialize(Archive& archive) { archive(roughness_, examined_); }
+
+ private:
+  // The mean distance of a value from what its neighbours predict.
+  Reading roughness_ = {};
+  int examined_ = 0;
+};
+
+// Stamps may jitter because they are wrong, or because the samples really were
+// taken unevenly. In the second case the signal bends wherever the stamps do,
+// and the values are interpolated to their ticks.
+class UnevenSampling {
+ public:
+  // The values at `ticks_s`, from `readings`, which begin with the same
+  // samples.
+  void MoveToTicks(std::span<const TimedReading> readings, double period_s,
+                   std::span<TimedReading> ticked);
+
+  void Serialize(Archive& archive) {
+    archive(agreement_, weight_, scatter_, count_, before_);
+  }
+
+ private:
+  void Observe(std::span<const TimedReading> readings, double period_s);
+
+  // The regression of the signal's bends on those that the stamps predict.
+  double agreement_ = 0;
+  double weight_ = 0;
+  double scatter_ = 0;
+  double count_ = 0;
+  // The last reading of the previous call.
+  TimedReading before_;
+};
+
+}  // namespace rigcal
+
+#endif  // RIGCAL_CORE_SIGNAL_REPAIR_H_

@@ -1,0 +1,269 @@
+#include "rigcal/core/signal/sample_clock.h"
+
+#include <algorithm>
+#include <cmath>
+
+#include "rigcal/core/math/statistics.h"
+
+namespace rigcal {
+namespace {
+
+constexpr int kSamplesToAcquire = 10;
+constexpr double kShortestPeriodS = 2e-5;
+// A rise of the envelope by less than this many periods is slewed out.
+constexpr double kSmallestJumpPeriods = 0.41;
+// An interval under this many periods joins two samples into one burst.
+constexpr double kBunchedPeriods = 0.21;
+// A sensor's oscillator wanders with temperature, per √s.
+constexpr double kRateWalk = 2e-6;
+// Stamps are whole nanoseconds, and local time is a double.
+constexpr double kSmallestJitterS = 1e-8;
+// Levels are means over about this many calls.
+constexpr int kMemory = 8;
+// The line has lost the stamps when it misses them by 5 standard deviations.
+constexpr double kSurpriseChi2 = 25;
+
+// The least-squares line through points (sample number, seconds).
+struct LineFit {
+  void Add(double x, double y) {
+    count += 1;
+    sum_x += x;
+    sum_y += y;
+    sum_xx += x * x;
+    sum_xy += x * y;
+    sum_yy += y * y;
+  }
+  double mean_x() const { return sum_x / count; }
+  double mean_y() const { return sum_y / count; }
+  double spread_x() const { return std::max(sum_xx - sum_x * mean_x(), 1e-9); }
+  double slope() const { return (sum_xy - sum_x * mean_y()) / spread_x(); }
+  double variance() const {
+    const double rest =
+        sum_yy - sum_y * mean_y() - slope() * slope() * spread_x();
+    return std::max(rest, 0.0) / std::max(count - 2, 1.0);
+  }
+
+  double count = 0, sum_x = 0, sum_y = 0, sum_xx = 0, sum_xy = 0, sum_yy = 0;
+};
+
+}  // namespace
+
+// Sample numbers for the readings, and what their stamps say of the line.
+struct SampleClock::Numbering {
+  // Here time_s holds only the sum of the phase jumps up to each tick.
+  std::vector<Tick> ticks;
+  LineFit residuals;
+  // The number of the tick after the last.
+  double end = 0;
+  int jumps = 0;
+  int bunched = 0;
+  double lowest_s = INFINITY;
+  double lowest_ahead_s = 0;
+};
+
+std::vector<Tick> SampleClock::Retime(std::span<const TimedReading> readings,
+                                      int count) {
+  slew_s_ = 0;
+  bool restarted = period_s() == 0;
+  if (count == 0 || (restarted && !Acquire(readings))) return {};
+  Numbering numbering = Number(readings, count);
+  // Jumps at every turn mean that the rate has changed.
+  if (!restarted && numbering.jumps > 3 + count / 3 && Acquire(readings)) {
+    restarted = true;
+    numbering = Number(readings, count);
+  }
+  const double expected_s = next_tick_s_ + numbering.end * period_s();
+  Correct(numbering);
+
+  // After a long gap there is nothing to be continuous with.
+  std::vector<Tick>& ticks = numbering.ticks;
+  if (restarted || ticks[0].broken)
+    next_tick_s_ = line_[0] - numbering.end * period_s();
+  slew_s_ = restarted ? 0 : line_[0] - expected_s;
+  const double step_s = std::clamp((line_[0] - next_tick_s_) / numbering.end,
+                                   0.5 * period_s(), 2 * period_s());
+  const double jumps_s = ticks.back().time_s;
+  ticks[0].broken |= restarted;
+  double number = 0;
+  for (Tick& tick : ticks) {
+    number += static_cast<double>(tick.missing);
+    tick.time_s += next_tick_s_ + number * step_s;
+    ++number;
+  }
+  next_tick_s_ += number * step_s + jumps_s;
+  line_[0] += jumps_s;
+  return std::move(ticks);
+}
+
+bool SampleClock::Acquire(std::span<const TimedReading> readings) {
+  const int count = std::ssize(readings);
+  if (count < kSamplesToAcquire) return false;
+  // Spans of many samples see through bursts, and their median through a gap.
+  const int span = count / 4;
+  std::vector<double> periods, intervals, pauses;
+  for (int i = 1; i < count; ++i) {
+    intervals.push_back(readings[i].time_s - readings[i - 1].time_s);
+    if (i >= span)
+      periods.push_back((readings[i].time_s - readings[i - span].time_s) /
+                        span);
+  }
+  double period_s = Quantile(periods, 0.5);
+  if (period_s < kShortestPeriodS)
+    period_s = (readings.back().time_s - readings[0].time_s) / count;
+  if (period_s < kShortestPeriodS) return false;
+  std::ranges::copy_if(intervals, std::back_inserter(pauses), [&](double s) {
+    return s > kBunchedPeriods * period_s;
+  });
+  const double bunched_share =
+      1 - static_cast<double>(pauses.size()) / (count - 1);
+  if (pauses.empty()) return false;
+  const double usual_s = Quantile(pauses, 0.5);
+  const double spread_s = Quantile(pauses, 0.75) - Quantile(pauses, 0.25);
+  if (spread_s < 0.15 * usual_s && bunched_share < 0.1)
+    period_s = std::min(period_s, 1.1 * usual_s);
+  const double longest_s = usual_s + 0.51 * period_s + 3 * spread_s +
+                           (bunched_share > 0.3 ? 2 * usual_s : 0);
+
+  LineFit fit;
+  std::vector<double> numbers(count);
+  for (int i = 0; i < count; ++i) {
+    if (i > 0)
+      numbers[i] =
+          numbers[i - 1] + (intervals[i - 1] > longest_s
+                                ? std::round(intervals[i - 1] / period_s)
+                                : 1);
+    fit.Add(numbers[i],
+            readings[i].time_s - readings[0].time_s - numbers[i] * period_s);
+  }
+  period_s = std::max(period_s + fit.slope(), kShortestPeriodS);
+  line_ = {readings[0].time_s + fit.mean_y() - fit.slope() * fit.mean_x(),
+           period_s};
+  covariance_ = Eigen::Vector2d(1, 1e-2).asDiagonal() * (period_s * period_s);
+  jitter_s2_ = fit.variance();
+  bunched_share_ = bunched_share;
+  envelope_s_ = 0;
+  for (int i = 0; i < count; ++i) {
+    envelope_s_ = std::min(
+        envelope_s_, readings[i].time_s - line_[0] - numbers[i] * period_s);
+  }
+  envelope_s2_ = jitter_s2_;
+  corrections_ = 0;
+  return true;
+}
+
+SampleClock::Numbering SampleClock::Number(
+    std::span<const TimedReading> readings, int count) const {
+  const double period = period_s();
+  const int size = std::ssize(readings);
+  const auto lateness_s = [&](int i) {
+    return readings[i].time_s - line_[0] - i * period;
+  };
+  std::vector<double> lowest_ahead_s(size + 1, INFINITY);
+  for (int i = size - 1; i >= 0; --i)
+    lowest_ahead_s[i] = std::min(lowest_ahead_s[i + 1], lateness_s(i));
+  const double envelope_stddev_s = std::sqrt(envelope_s2_);
+  const double smallest_jump_s =
+      std::max(kSmallestJumpPeriods * period, 4.5 * envelope_stddev_s);
+
+  Numbering numbering;
+  numbering.ticks.resize(count);
+  double skipped = 0;
+  double jumps_s = 0;
+  for (int i = 0; i < count; ++i) {
+    Tick& tick = numbering.ticks[i];
+    const double floor_s = envelope_s_ + skipped * period + jumps_s;
+    const double rise_s = lowest_ahead_s[i] - floor_s;
+    if (rise_s > smallest_jump_s) {
+      tick.missing = std::llround(rise_s / period);
+      const double rest_s = rise_s - static_cast<double>(tick.missing) * period;
+      // Anything but whole periods is a new phase, which only the stamps know.
+      tick.broken =
+          tick.missing == 0 || rise_s > 1 ||
+          std::abs(rest_s) > std::max(0.13 * period, 3 * envelope_stddev_s);
+      if (tick.broken) jumps_s += rest_s;
+      skipped += static_cast<double>(tick.missing);
+      ++numbering.jumps;
+    } else if (i + 2 < size && lateness_s(i) < floor_s - smallest_jump_s) {
+      const double fall_s =
+          std::max({lateness_s(i), lateness_s(i + 1), lateness_s(i + 2)}) -
+          floor_s;
+      tick.broken = fall_s < -smallest_jump_s;
+      if (tick.broken) jumps_s += fall_s;
+      numbering.jumps += tick.broken ? 8 : 0;
+    }
+    tick.time_s = jumps_s;
+    const double residual_s = lateness_s(i) - skipped * period - jumps_s;
+    numbering.residuals.Add(i + skipped, residual_s);
+    numbering.lowest_s = std::min(numbering.lowest_s, residual_s);
+    numbering.bunched += i > 0 && readings[i].time_s - readings[i - 1].time_s <
+                                      kBunchedPeriods * period;
+  }
+  numbering.end = count + skipped;
+  numbering.lowest_ahead_s =
+      lowest_ahead_s[count - 1] - skipped * period - jumps_s;
+  return numbering;
+}
+
+void SampleClock::Correct(const Numbering& numbering) {
+  const LineFit& fit = numbering.residuals;
+  Eigen::Vector2d correction = Eigen::Vector2d::Zero();
+  const auto advance = [&](double ticks) {
+    Eigen::Matrix2d step;
+    step << 1, ticks, 0, 1;
+    correction = step * correction;
+    covariance_ = step * covariance_ * step.transpose();
+  };
+  const auto observe = [&](int index, double value, double variance) {
+    const double innovation = value - correction[index];
+    if (Square(innovation) >
+        kSurpriseChi2 * (covariance_(index, index) + variance)) {
+      covariance_(index, index) += Square(innovation);
+    }
+    const Eigen::Vector2d gain =
+        covariance_.col(index) / (covariance_(index, index) + variance);
+    Eigen::Matrix2d keep = Eigen::Matrix2d::Identity();
+    keep.col(index) -= gain;
+    correction += gain * innovation;
+    covariance_ = keep * covariance_ * keep.transpose() +
+                  variance * gain * gain.transpose();
+  };
+
+  const double gain = 1.0 / std::min(++corrections_ + 1, kMemory);
+  if (fit.count >= kSamplesToAcquire) {
+    jitter_s2_ += gain * (fit.variance() - jitter_s2_);
+    bunched_share_ += gain * (numbering.bunched / fit.count - bunched_share_);
+  }
+  const double variance =
+      std::max({jitter_s2_, fit.variance(), Square(kSmallestJitterS)});
+  covariance_(1, 1) +=
+      Square(kRateWalk * period_s()) * numbering.end * period_s();
+  if (std::ranges::any_of(numbering.ticks, &Tick::broken))
+    covariance_(0, 0) += envelope_s2_;
+  advance(fit.mean_x());
+  observe(1, fit.slope(), variance / fit.spread_x());
+  observe(0, fit.mean_y(), variance / fit.count);
+
+  const double envelope_s = numbering.lowest_s - correction[0];
+  const double error_s2 =
+      std::max(Square(numbering.lowest_ahead_s - envelope_s_),
+               Square(numbering.lowest_s - envelope_s_));
+  envelope_s2_ += gain * (error_s2 - envelope_s2_);
+  envelope_s_ += gain * (std::min(envelope_s, 0.0) - envelope_s_);
+  advance(numbering.end - fit.mean_x());
+  line_[0] += numbering.end * period_s() + correction[0];
+  line_[1] = std::max(line_[1] + correction[1], kShortestPeriodS);
+}
+
+// Jitter as wide as the period bunches a quarter of the stamps by chance.
+bool SampleClock::bursty() const { return bunched_share_ > 0.4; }
+
+double SampleClock::stddev_s() const {
+  return std::sqrt(covariance_(0, 0) + (bursty() ? envelope_s2_ : 0));
+}
+
+void SampleClock::Serialize(Archive& archive) {
+  archive(line_, covariance_, next_tick_s_, jitter_s2_, bunched_share_,
+          envelope_s_, envelope_s2_, slew_s_, corrections_);
+}
+
+}  // namespace rigcal

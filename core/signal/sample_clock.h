@@ -1,0 +1,69 @@
+// Recovers the steady clock on which an IMU samples from stamps that jitter,
+// come in bursts or have holes.
+#ifndef RIGCAL_CORE_SIGNAL_SAMPLE_CLOCK_H_
+#define RIGCAL_CORE_SIGNAL_SAMPLE_CLOCK_H_
+
+#include <cstdint>
+#include <span>
+#include <vector>
+
+#include "rigcal/core/signal/reading.h"
+
+namespace rigcal {
+
+// Where a sample lies on the steady clock.
+struct Tick {
+  double time_s = 0;
+  // Ticks without a sample just before this one.
+  int64_t missing = 0;
+  // Whether the clock's phase was lost just before this one.
+  bool broken = false;
+};
+
+// Fits a line, stamp against sample number, with a Kalman filter. Delays only
+// make stamps later, so a lost sample is told from a delayed one by the lower
+// envelope of the stamps that follow: only a loss raises it.
+class SampleClock {
+ public:
+  // The ticks of the first `count` readings; the others are looked ahead at.
+  // Empty while there are too few to find the rate.
+  std::vector<Tick> Retime(std::span<const TimedReading> readings, int count);
+
+  // Zero until it is known.
+  double period_s() const { return line_[1]; }
+  double jitter_s() const { return std::sqrt(jitter_s2_); }
+  // The mean number of samples that arrive together: 1 without bursts.
+  double burst_size() const { return 1 / std::max(1 - bunched_share_, 0.01); }
+  bool bursty() const;
+  // How much later the ticks are than the stamps would be without bursts.
+  double delay_s() const { return bursty() ? -envelope_s_ : 0; }
+  // Of a tick, less delay_s(), from the stamp that it stands for.
+  double stddev_s() const;
+  // How far the last call moved the ticks towards the stamps.
+  double slew_s() const { return slew_s_; }
+
+  void Serialize(Archive& archive);
+
+ private:
+  struct Numbering;
+  bool Acquire(std::span<const TimedReading> readings);
+  Numbering Number(std::span<const TimedReading> readings, int count) const;
+  void Correct(const Numbering& numbering);
+
+  // The time of the next tick, and the period.
+  Eigen::Vector2d line_ = Eigen::Vector2d::Zero();
+  Eigen::Matrix2d covariance_ = Eigen::Matrix2d::Zero();
+  // The next tick as it is handed on, which follows the line without a jump.
+  double next_tick_s_ = 0;
+  double jitter_s2_ = 0;
+  double bunched_share_ = 0;
+  // The stamps' lower envelope relative to the line, and its mean square error.
+  double envelope_s_ = 0;
+  double envelope_s2_ = 0;
+  double slew_s_ = 0;
+  int corrections_ = 0;
+};
+
+}  // namespace rigcal
+
+#endif  // RIGCAL_CORE_SIGNAL_SAMPLE_CLOCK_H_

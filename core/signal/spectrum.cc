@@ -1,0 +1,93 @@
+#include "rigcal/core/signal/spectrum.h"
+
+#include <cmath>
+#include <numbers>
+
+#include "rigcal/core/math/statistics.h"
+
+namespace rigcal {
+namespace {
+
+using std::numbers::pi;
+
+constexpr double CentreHz(int coefficient) { return (coefficient + 0.5) / 2; }
+
+struct Basis {
+  Basis() {
+    for (int j = 0; j < kBlockFrames; ++j) {
+      const double window = std::sin(pi * (j + 0.5) / kBlockFrames);
+      share[j] = Square(window) / kFramesPerSecond;
+      for (int k = 0; k < kCoefficients; ++k) {
+        // Undoes the kernel's droop, so that white noise stays white.
+        const double x = pi * CentreHz(k) * kFrameSpacingS;
+        const double boost = k == 0 ? 1 : std::pow(x / std::sin(x), 6);
+        const double phase = pi / kFramesPerSecond *
+                             (j + 0.5 + kFramesPerSecond / 2.0) * (k + 0.5);
+        weights[j][k] = -std::numbers::sqrt2 * kFrameSpacingS * boost * window *
+                        std::cos(phase);
+      }
+    }
+  }
+  double weights[kBlockFrames][kCoefficients];
+  // Each frame's share of the block.
+  double share[kBlockFrames];
+};
+
+const Basis& TheBasis() {
+  static const Basis basis;
+  return basis;
+}
+
+}  // namespace
+
+Taper::Taper(std::span<const uint8_t> valid) {
+  // By distance from the nearest invalid frame. A sharp edge would spread
+  // vibration into the low bands.
+  constexpr std::array kRamp = {0.0, 0.35, 0.8};
+  constexpr int kReach = kRamp.size() - 1;
+  weights_.fill(1);
+  for (int j = 0; j < kBlockFrames; ++j) {
+    if (valid[j]) continue;
+    for (int i = std::max(j - kReach, 0);
+         i <= std::min(j + kReach, kBlockFrames - 1); ++i) {
+      weights_[i] = std::min(weights_[i], kRamp[std::abs(i - j)]);
+    }
+  }
+  for (int j = 0; j < kBlockFrames; ++j) {
+    kept_ += TheBasis().share[j] * Square(weights_[j]);
+    if (j > 0)
+      edge_gain_ += TheBasis().share[j] *
+                    Square((weights_[j] - weights_[j - 1]) * kFramesPerSecond);
+  }
+}
+
+double Taper::DerivativeGain(int band) const {
+  constexpr double kWindowWidthHz = 0.25;
+  double sum_hz2 = 0;
+  for (int k = kBandStart[band]; k < kBandStart[band + 1]; ++k)
+    sum_hz2 += Square(CentreHz(k));
+  return Square(2 * pi) * (sum_hz2 / BandSize(band) + Square(kWindowWidthHz)) +
+         edge_gain_;
+}
+
+Spectrum Taper::Transform(Frames frames) const {
+  Eigen::Matrix<double, 1, kFrameColumns> mean;
+  mean.setZero();
+  if (kept_ < 1 - 1e-9) {
+    // Tapered with the rest, gravity and biases would reach every coefficient.
+    for (int j = 0; j < kBlockFrames; ++j) {
+      mean += TheBasis().share[j] * Square(weights_[j]) / kept_ *
+              frames.values.row(j);
+    }
+    for (int j = 0; j < kBlockFrames; ++j) {
+      frames.values.row(j) = weights_[j] * (frames.values.row(j) - mean);
+    }
+  }
+  Spectrum spectrum;
+  MultiplyTransposed(TheBasis().weights[0], kCoefficients, frames.values.data(),
+                     kFrameColumns, kBlockFrames, spectrum.data());
+  spectrum.row(0) += mean;
+  return spectrum;
+}
+
+}  // namespace rigcal

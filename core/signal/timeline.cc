@@ -1,0 +1,267 @@
+#include "rigcal/core/signal/timeline.h"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+namespace rigcal {
+namespace {
+
+// The allowed lag of 5 s, and room for time offsets and held samples.
+constexpr double kPatienceS = 7.5;
+// An IMU that keeps sending is waited for until the others queue this much.
+constexpr double kLongestQueueS = 30;
+// The same for streams whose stamps are too odd to measure the queue in time.
+constexpr size_t kMostQueuedSamples = 300'000;
+// Samples this little behind a completed second still serve the next one.
+constexpr double kLateGraceS = 1;
+// Samples that are late for this long have a wrong epoch, not a slow link.
+constexpr int kSecondsLateToReplace = 10;
+// IMUs that stop and restart together do so within this time of each other.
+constexpr double kSharedStepSpreadS = 3;
+
+// The time that the queue spans up to its next jump.
+double QueuedS(const std::deque<QueuedSample>& queue) {
+  if (queue.empty()) return 0;
+  const auto jump =
+      std::find_if(queue.begin() + 1, queue.end(),
+                   [](const QueuedSample& s) { return s.after_jump; });
+  return SecondsBetween(queue.front().stamp_ns, (jump - 1)->stamp_ns);
+}
+
+}  // namespace
+
+Timeline::Timeline(std::span<const double> nominal_offsets_s)
+    : lanes_(nominal_offsets_s.size()) {
+  for (size_t n = 0; n < lanes_.size(); ++n) {
+    lanes_[n].nominal_offset_ns = Nanoseconds(nominal_offsets_s[n]);
+    lanes_[n].delivered_when_heard_s.resize(lanes_.size());
+  }
+}
+
+void Timeline::Add(int imu, std::span<const ImuSample> samples) {
+  Lane& lane = lanes_[imu];
+  const double before_s = lane.intake.delivered_s();
+  for (const ImuSample& sample : samples) lane.intake.Add(sample);
+  if (lane.intake.delivered_s() <= before_s) return;
+  for (size_t n = 0; n < lanes_.size(); ++n) {
+    lane.delivered_when_heard_s[n] = lanes_[n].intake.delivered_s();
+  }
+}
+
+bool Timeline::Advance(std::span<const double> offsets_s, bool flush) {
+  const int count = std::ssize(lanes_);
+  while (true) {
+    for (int n = 0; n < count; ++n) Stage(lanes_[n], offsets_s[n]);
+    for (int n = 0; n < count && !flush; ++n) {
+      if (lanes_[n].intake.queue().empty() && !MayPassOver(n, offsets_s))
+        return false;
+    }
+    // Jumps are settled last and in a fixed order, as each looks at the others.
+    const int imu = NextToPlace(offsets_s);
+    if (imu < 0) break;
+    if (lanes_[imu].placed) {
+      PlaceAfterJump(imu, offsets_s);
+    } else if (std::ranges::any_of(lanes_, &Lane::placed)) {
+      PlaceNewcomer(imu, offsets_s);
+    } else {
+      PlaceFirstOfAll(imu);
+    }
+    lanes_[imu].placed = true;
+    lanes_[imu].intake.queue().front().after_jump = false;
+  }
+  if (std::ranges::all_of(lanes_, [](const Lane& lane) {
+        return lane.intake.queue().empty() && lane.delivery.readings.empty();
+      })) {
+    return false;
+  }
+  CloseSecond(offsets_s);
+  return true;
+}
+
+Delivery Timeline::Take(int imu) {
+  return std::exchange(lanes_[imu].delivery, {});
+}
+
+void Timeline::Stage(Lane& lane, double offset_s) {
+  const double end_s = now_s() + 1 - offset_s;
+  const std::deque<QueuedSample>& queue = lane.intake.queue();
+  while (!queue.empty() && !queue.front().after_jump) {
+    const double time_s =
+        SecondsBetween(lane.origin_ns, queue.front().stamp_ns);
+    if (time_s >= end_s) break;
+    if (lane.passed_over && time_s < end_s - 1 - kLateGraceS) {
+      ++lane.intake.drops().late;
+      lane.sent_late = true;
+    } else {
+      lane.delivery.readings.push_back({time_s, queue.front().value});
+    }
+    lane.last_s = time_s;
+    lane.intake.Pop();
+  }
+}
+
+bool Timeline::MayPassOver(int imu, std::span<const double> offsets_s) const {
+  const Lane& lane = lanes_[imu];
+  double silent_s = 0;
+  double lead_s = 0;
+  for (int n = 0; n < std::ssize(lanes_); ++n) {
+    const std::deque<QueuedSample>& queue = lanes_[n].intake.queue();
+    if (queue.empty()) continue;
+    silent_s = std::max(silent_s, lanes_[n].intake.delivered_s() -
+                                      lane.delivered_when_heard_s[n]);
+    // Counted in samples, so that gaps and jumps in the queue do not add to it.
+    lead_s = std::max(
+        lead_s, static_cast<double>(queue.size()) * queue.back().interval_s);
+    if (queue.size() > kMostQueuedSamples) return true;
+  }
+  const bool hopeless =
+      lane.passed_over && lane.last_s + offsets_s[imu] < now_s() - kLateGraceS;
+  return lead_s > kLongestQueueS ||
+         (lead_s > kPatienceS && (hopeless || silent_s > kPatienceS));
+}
+
+// The rig time of the newest sample that any other IMU has queued.
+double Timeline::LeaderS(int except, std::span<const double> offsets_s) const {
+  double leader_s = now_s();
+  for (int n = 0; n < std::ssize(lanes_); ++n) {
+    const std::deque<QueuedSample>& queue = lanes_[n].intake.queue();
+    if (n == except || queue.empty() || queue.front().after_jump) continue;
+    const double front_s =
+        SecondsBetween(lanes_[n].origin_ns, queue.front().stamp_ns) +
+        offsets_s[n];
+    leader_s = std::max(leader_s, front_s + QueuedS(queue));
+  }
+  return leader_s;
+}
+
+int Timeline::NextToPlace(std::span<const double> offsets_s) const {
+  int next = -1;
+  double earliest_s = INFINITY;
+  for (int n = 0; n < std::ssize(lanes_); ++n) {
+    const Lane& lane = lanes_[n];
+    if (lane.intake.queue().empty() || !lane.intake.queue().front().after_jump)
+      continue;
+    const double time_s =
+        lane.placed ? lane.last_s + offsets_s[n] : now_s() + 2;
+    if (next < 0 || time_s < earliest_s) {
+      next = n;
+      earliest_s = time_s;
+    }
+  }
+  return next;
+}
+
+// Rig time starts with the earliest IMU that shares this one's epoch.
+void Timeline::PlaceFirstOfAll(int imu) {
+  const auto start_ns = [](const Lane& lane) {
+    return WrappingSum(lane.intake.queue().front().stamp_ns,
+                       lane.nominal_offset_ns);
+  };
+  Lane& first = lanes_[imu];
+  int64_t origin_ns = start_ns(first);
+  for (const Lane& lane : lanes_) {
+    if (lane.intake.queue().empty()) continue;
+    const double earlier_s = SecondsBetween(start_ns(lane), start_ns(first));
+    if (earlier_s < kLongestBlindJumpS + QueuedS(lane.intake.queue()) &&
+        earlier_s > SecondsBetween(origin_ns, start_ns(first))) {
+      origin_ns = start_ns(lane);
+    }
+  }
+  first.origin_ns = WrappingDifference(origin_ns, first.nominal_offset_ns);
+}
+
+void Timeline::PlaceNewcomer(int imu, std::span<const double> offsets_s) {
+  Lane& lane = lanes_[imu];
+  const int64_t stamp_ns = lane.intake.queue().front().stamp_ns;
+  const double leader_s = LeaderS(imu, offsets_s);
+  for (const Lane& other : lanes_) {
+    if (!other.placed) continue;
+    lane.origin_ns = WrappingSum(
+        other.origin_ns,
+        WrappingDifference(other.nominal_offset_ns, lane.nominal_offset_ns));
+    const double time_s = SecondsBetween(lane.origin_ns, stamp_ns);
+    lane.foreign_epoch = other.foreign_epoch;
+    if (time_s > -kLongestBlindJumpS && time_s < leader_s + kLongestBlindJumpS)
+      return;
+  }
+  // IMUs that arrive within the allowed lag are taken to have started together.
+  const double arrival_s =
+      second_ == 0 ? 0 : std::round(leader_s - QueuedS(lane.intake.queue()));
+  lane.origin_ns =
+      WrappingDifference(stamp_ns, Nanoseconds(std::max(arrival_s, now_s())));
+  lane.foreign_epoch = true;
+  lane.delivery.placed_blindly = true;
+}
+
+void Timeline::PlaceAfterJump(int imu, std::span<const double> offsets_s) {
+  Lane& lane = lanes_[imu];
+  const QueuedSample& sample = lane.intake.queue().front();
+  const double stamped_s = SecondsBetween(lane.origin_ns, sample.stamp_ns);
+  const double leader_s = LeaderS(imu, offsets_s) - offsets_s[imu];
+  // The others have data up to where it lands: a dropout, on a sound clock.
+  if (stamped_s > lane.last_s && stamped_s < leader_s + kPatienceS &&
+      leader_s > lane.last_s + kPatienceS) {
+    return;
+  }
+
+  const double arrival_s = leader_s - QueuedS(lane.intake.queue());
+  const bool was_away =
+      lane.passed_over && arrival_s > lane.last_s + kPatienceS;
+  double time_s = was_away ? arrival_s : lane.last_s + sample.interval_s;
+  int64_t origin_ns = WrappingDifference(sample.stamp_ns, Nanoseconds(time_s));
+  bool shared = false;
+  const bool is_long = std::abs(stamped_s - lane.last_s) > kLongestBlindJumpS;
+  for (Lane& other : lanes_) {
+    // One clock may stamp several IMUs. Their offsets then survive its step.
+    if (&other == &lane || other.shift_ns == 0 ||
+        other.shift_time_s < lane.last_s + offsets_s[imu] - kPatienceS)
+      continue;
+    const int64_t shared_ns = WrappingSum(lane.origin_ns, other.shift_ns);
+    const double landing_s = SecondsBetween(shared_ns, sample.stamp_ns);
+    const double spread_s = was_away  ? kLongestBlindJumpS
+                            : is_long ? kSharedStepSpreadS
+                                      : sample.interval_s;
+    if (std::abs(landing_s - time_s) < spread_s) {
+      origin_ns = shared_ns;
+      time_s = landing_s;
+      shared = other.delivery.step_shared = true;
+      break;
+    }
+  }
+  lane.shift_ns = WrappingDifference(origin_ns, lane.origin_ns);
+  lane.shift_time_s = now_s();
+  lane.origin_ns = origin_ns;
+  lane.delivery.steps_s.push_back(time_s);
+  lane.delivery.step_size_s = SecondsBetween(0, lane.shift_ns);
+  lane.delivery.step_shared = shared;
+  lane.delivery.placed_blindly |= was_away && !shared;
+}
+
+void Timeline::CloseSecond(std::span<const double> offsets_s) {
+  for (int n = 0; n < std::ssize(lanes_); ++n) {
+    Lane& lane = lanes_[n];
+    lane.passed_over = lane.intake.queue().empty();
+    if (!lane.delivery.readings.empty()) {
+      lane.seconds_late = 0;
+    } else if (lane.sent_late && ++lane.seconds_late >= kSecondsLateToReplace) {
+      const double behind_s =
+          LeaderS(n, offsets_s) - offsets_s[n] - lane.last_s;
+      lane.origin_ns =
+          WrappingDifference(lane.origin_ns, Nanoseconds(behind_s));
+      lane.last_s += behind_s;
+      lane.foreign_epoch = lane.delivery.placed_blindly = true;
+      lane.seconds_late = 0;
+    }
+    lane.sent_late = false;
+  }
+  ++second_;
+}
+
+void Timeline::Lane::Serialize(Archive& archive) {
+  archive(intake, delivery, nominal_offset_ns, placed, foreign_epoch, origin_ns,
+          last_s, shift_ns, shift_time_s, passed_over, sent_late, seconds_late,
+          delivered_when_heard_s);
+}
+
+}  // namespace rigcal

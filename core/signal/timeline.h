@@ -1,0 +1,97 @@
+// Lays the IMUs' queues side by side and hands them on one second at a time.
+#ifndef RIGCAL_CORE_SIGNAL_TIMELINE_H_
+#define RIGCAL_CORE_SIGNAL_TIMELINE_H_
+
+#include <cstdint>
+#include <span>
+#include <vector>
+
+#include "rigcal/core/sample.h"
+#include "rigcal/core/signal/intake.h"
+
+namespace rigcal {
+
+// One IMU's share of a second.
+struct Delivery {
+  std::vector<TimedReading> readings;
+  // Local times at which the clock stepped.
+  std::vector<double> steps_s;
+  // The largest of those steps, and whether other IMUs' clocks made it too.
+  double step_size_s = 0;
+  bool step_shared = false;
+  // Placed by the order of arrival alone, so seconds may be wrong.
+  bool placed_blindly = false;
+  void Serialize(Archive& archive) {
+    archive(readings, steps_s, step_size_s, step_shared, placed_blindly);
+  }
+};
+
+// Rig time counts seconds from the first sample and never jumps. It is an IMU's
+// local time plus that IMU's offset, which the estimator supplies.
+//
+// A second is handed on only when every IMU has data beyond it or has fallen
+// silent, and holds nothing from beyond it. That is what makes all later stages
+// independent of batching and interleaving.
+class Timeline {
+ public:
+  Timeline() = default;
+  // nominal_offsets_s[n] + IMU n's stamp is about the base's stamp.
+  explicit Timeline(std::span<const double> nominal_offsets_s);
+
+  void Add(int imu, std::span<const ImuSample> samples);
+
+  // Completes the next second if it can. With `flush` it waits for nobody.
+  bool Advance(std::span<const double> offsets_s, bool flush);
+  // What the second just completed holds of this IMU. Call it for each.
+  Delivery Take(int imu);
+
+  // The end of the last completed second.
+  double now_s() const { return static_cast<double>(second_); }
+  // Whether the IMU has had a sample, and so has a local time.
+  bool placed(int imu) const { return lanes_[imu].placed; }
+  // The IMU's stamp at local time zero, as its clock runs now.
+  int64_t origin_ns(int imu) const { return lanes_[imu].origin_ns; }
+  // Whether its first stamps were nowhere near the other IMUs'.
+  bool foreign_epoch(int imu) const { return lanes_[imu].foreign_epoch; }
+  const DropCounts& drops(int imu) const { return lanes_[imu].intake.drops(); }
+
+  void Serialize(Archive& archive) { archive(lanes_, second_); }
+
+ private:
+  struct Lane {
+    Intake intake;
+    Delivery delivery;
+    int64_t nominal_offset_ns = 0;
+    bool placed = false;
+    bool foreign_epoch = false;
+    int64_t origin_ns = 0;
+    // The local time of the last sample taken from the queue.
+    double last_s = 0;
+    // The last change of origin_ns, and the rig time at which it was made.
+    int64_t shift_ns = 0;
+    double shift_time_s = 0;
+    // Whether the last second was completed without waiting for this IMU.
+    bool passed_over = false;
+    bool sent_late = false;
+    int seconds_late = 0;
+    // Every IMU's Intake::delivered_s() when this one last sent a sample.
+    std::vector<double> delivered_when_heard_s;
+    void Serialize(Archive& archive);
+  };
+
+  void Stage(Lane& lane, double offset_s);
+  bool MayPassOver(int imu, std::span<const double> offsets_s) const;
+  double LeaderS(int except, std::span<const double> offsets_s) const;
+  int NextToPlace(std::span<const double> offsets_s) const;
+  void PlaceFirstOfAll(int imu);
+  void PlaceNewcomer(int imu, std::span<const double> offsets_s);
+  void PlaceAfterJump(int imu, std::span<const double> offsets_s);
+  void CloseSecond(std::span<const double> offsets_s);
+
+  std::vector<Lane> lanes_;
+  int64_t second_ = 0;
+};
+
+}  // namespace rigcal
+
+#endif  // RIGCAL_CORE_SIGNAL_TIMELINE_H_
