@@ -138,6 +138,11 @@ class Server:
 
         return wait_until(find, f"the log line {message!r}")
 
+    def memory(self, field):
+        """A figure of /proc/PID/status, such as VmRSS, in bytes."""
+        status = Path(f"/proc/{self.process.pid}/status").read_text()
+        return int(status.partition(f"{field}:")[2].split()[0]) * 1024
+
     def _end(self, signal_number):
         self.process.send_signal(signal_number)
         self.process.send_signal(signal.SIGCONT)
