@@ -25,6 +25,6 @@ for kind in "${kinds[@]}"; do
     # GCC 12's runtime fails on kernels that randomize addresses widely.
     TSAN_OPTIONS=halt_on_error=1 setarch -R \
       ctest --test-dir "$dir" -j "$JOBS" --output-on-failure --no-tests=error \
-      -R '^Each/(Fleet|Store)Test|^postgres_test$' "$@"
+      -R '^Each/(Fleet|Store|DurableStore)Test|^postgres_test$' "$@"
   fi
 done

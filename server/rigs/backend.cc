@@ -37,9 +37,6 @@ Backend::~Backend() {
 }
 
 absl::StatusOr<RigState> Backend::LoadRig(const std::string& rig_id) {
-  // The next checkpoint would overwrite a damaged config.
-  const absl::Status config = store.ReadConfig(rig_id).status();
-  if (!config.ok()) return ReportDamage(rig_id, config);
   const absl::StatusOr<StoredRig> stored = store.Load(rig_id);
   if (!stored.ok()) return ReportDamage(rig_id, stored.status());
   absl::StatusOr<RigState> state = RigState::Restore(*stored);

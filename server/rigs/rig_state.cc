@@ -91,30 +91,35 @@ absl::Status CheckCompatible(v1::RigConfig stored, v1::RigConfig wanted) {
       "with --reset-if-changed (OpenRig.reset_if_changed)");
 }
 
-RigState::RigState(std::string rig_id, Calibrator calibrator)
-    : rig_id_(std::move(rig_id)), calibrator_(std::move(calibrator)) {}
+RigState::RigState(std::string rig_id, v1::RigConfig config,
+                   Calibrator calibrator)
+    : rig_id_(std::move(rig_id)),
+      config_(std::move(config)),
+      calibrator_(std::move(calibrator)) {}
 
 absl::StatusOr<RigState> RigState::Create(std::string rig_id,
-                                          RigConfig config) {
-  auto calibrator = Calibrator::Create(std::move(config));
+                                          const RigConfig& config) {
+  auto calibrator = Calibrator::Create(config);
   RIGCAL_RETURN_IF_ERROR(calibrator.status());
-  RigState state(std::move(rig_id), *std::move(calibrator));
+  RigState state(std::move(rig_id), ToProto(config), *std::move(calibrator));
   state.Keep({state.calibrator_.estimate(), {}});
   state.needs_checkpoint_ = true;
   return state;
 }
 
 absl::StatusOr<RigState> RigState::Restore(const StoredRig& stored) {
-  if (!stored.state) return absl::InternalError("a rig was loaded in part");
-  auto calibrator = Calibrator::Restore(*stored.state);
+  if (!stored.checkpoint)
+    return absl::InternalError("a rig was loaded in part");
+  auto calibrator = Calibrator::Restore(stored.checkpoint->state);
   RIGCAL_RETURN_IF_ERROR(calibrator.status());
-  RigState state(stored.header.rig_id, *std::move(calibrator));
+  RigState state(stored.header.rig_id, stored.checkpoint->config,
+                 *std::move(calibrator));
   RIGCAL_RETURN_IF_ERROR(state.Replay(stored));
   return state;
 }
 
 absl::Status RigState::CatchUp(const StoredRig& news) {
-  if (!news.state) return Replay(news);
+  if (!news.checkpoint) return Replay(news);
   auto restored = Restore(news);
   RIGCAL_RETURN_IF_ERROR(restored.status());
   *this = *std::move(restored);
@@ -172,19 +177,22 @@ absl::Status RigState::AddBatches(std::string_view batches) {
 
 absl::Status RigState::Reconfigure(const RigConfig& config,
                                    bool reset_if_changed) {
-  if (config == calibrator_.config()) return absl::OkStatus();
-  absl::Status compatible =
-      CheckCompatible(ToProto(calibrator_.config()), ToProto(config));
-  if (compatible.ok()) {
-    needs_checkpoint_ = true;
-    return calibrator_.SetLimits(config.tolerances, config.drift_thresholds);
+  v1::RigConfig wanted = ToProto(config);
+  if (FirstDifference(config_, wanted).empty()) return absl::OkStatus();
+  if (absl::Status compatible = CheckCompatible(config_, wanted);
+      compatible.ok()) {
+    RIGCAL_RETURN_IF_ERROR(
+        calibrator_.SetLimits(config.tolerances, config.drift_thresholds));
+  } else {
+    if (!reset_if_changed) return compatible;
+    auto fresh = Calibrator::Create(config);
+    RIGCAL_RETURN_IF_ERROR(fresh.status());
+    calibrator_ = *std::move(fresh);
+    sequence_offset_ = current_->sequence();
+    Reset();
   }
-  if (!reset_if_changed) return compatible;
-  auto fresh = Calibrator::Create(config);
-  RIGCAL_RETURN_IF_ERROR(fresh.status());
-  calibrator_ = *std::move(fresh);
-  sequence_offset_ = current_->sequence();
-  Reset();
+  config_ = std::move(wanted);
+  needs_checkpoint_ = true;
   return absl::OkStatus();
 }
 
@@ -228,7 +236,7 @@ RigWrite RigState::TakeWrite(bool checkpoint) {
   ++log_records_;
   log_bytes_ += unsaved_.batches.size();
   if (checkpoint || needs_checkpoint_ || IsCheckpointDue()) {
-    unsaved_.checkpoint = {ToProto(calibrator_.config()), calibrator_.Save()};
+    unsaved_.checkpoint = {config_, calibrator_.Save()};
     needs_checkpoint_ = false;
     log_records_ = log_bytes_ = 0;
   }

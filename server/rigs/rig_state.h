@@ -21,7 +21,8 @@ absl::Status CheckCompatible(v1::RigConfig stored, v1::RigConfig wanted);
 // Not thread-safe.
 class RigState {
  public:
-  static absl::StatusOr<RigState> Create(std::string rig_id, RigConfig config);
+  static absl::StatusOr<RigState> Create(std::string rig_id,
+                                         const RigConfig& config);
   // Restores the checkpoint and replays the log.
   static absl::StatusOr<RigState> Restore(const StoredRig& stored);
   // The same for what was stored after fence(). Nothing may be unsaved.
@@ -51,7 +52,7 @@ class RigState {
   int imu_count() const { return std::ssize(calibrator_.config().imus); }
 
  private:
-  RigState(std::string rig_id, Calibrator calibrator);
+  RigState(std::string rig_id, v1::RigConfig config, Calibrator calibrator);
   std::vector<Update> Solve(const v1::Batch& batch);
   absl::Status Replay(const StoredRig& stored);
   SharedEstimate Publish(const Estimate& estimate) const;
@@ -59,6 +60,8 @@ class RigState {
   bool IsCheckpointDue() const;
 
   std::string rig_id_;
+  // As it was given, whatever this release's calibrator makes of it.
+  v1::RigConfig config_;
   Calibrator calibrator_;
   Fence fence_;
   // The rig's sequence goes on when its calibrator is replaced, or when a later

@@ -59,7 +59,7 @@ struct Checkpoint {
 struct StoredRig {
   RigHeader header;
   // Absent if the reader is already past it.
-  std::optional<std::string> state;
+  std::optional<Checkpoint> checkpoint;
   // The RigWrite::batches that follow, in order.
   std::vector<std::string> log;
 };

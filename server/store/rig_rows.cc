@@ -147,8 +147,11 @@ absl::StatusOr<StoredRig> SelectState(Transaction& transaction,
       fence.key, position);
   if (!checkpoint.empty()) {
     position = checkpoint[0][0].number;
-    stored.state = std::move(checkpoint[0][1].bytes);
-    RIGCAL_RETURN_IF_ERROR(Unseal(*stored.state, "estimator state"));
+    std::string& state = checkpoint[0][1].bytes;
+    RIGCAL_RETURN_IF_ERROR(Unseal(state, "estimator state"));
+    auto config = SelectConfig(transaction, fence.key);
+    RIGCAL_RETURN_IF_ERROR(config.status());
+    stored.checkpoint = {*std::move(config), std::move(state)};
   } else if (position == 0) {
     return Missing("estimator state");
   }

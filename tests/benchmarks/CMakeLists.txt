@@ -1,3 +1,5 @@
+add_subdirectory(load)
+
 if(NOT TARGET rigcal_formats)
   return()
 endif()

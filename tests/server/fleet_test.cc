@@ -205,6 +205,7 @@ TEST_P(FleetTest, BrokenUploadsOfManyRigsGiveWhatTheCalibratorGives) {
   uint64_t cursor = 0;
   for (size_t finished = 0;
        finished < ids.size() || cursor < Events().size();) {
+    ASSERT_FALSE(HasFailure());
     const v1::WatchResponse response = watcher.Next().value();
     for (const v1::Estimate& estimate : response.estimates()) {
       ASSERT_GE(estimate.sequence(), next[estimate.rig_id()]);

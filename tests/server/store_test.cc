@@ -128,18 +128,18 @@ TEST_P(StoreTest, AStateIsItsCheckpointAndTheLogSince) {
   if (is_durable()) Reopen();
 
   StoredRig stored = store_->Load("a").value();
-  EXPECT_EQ(stored.state, "fresh");
+  EXPECT_EQ(stored.checkpoint.value().state, "fresh");
   EXPECT_THAT(stored.log, ElementsAre(first.batches, second.batches));
   EXPECT_EQ(stored.header.last_batch, 2);
   stored = store_->Load("a", after_first).value();
-  EXPECT_EQ(stored.state, std::nullopt);
+  EXPECT_FALSE(stored.checkpoint);
   EXPECT_THAT(stored.log, ElementsAre(second.batches));
 
   RigWrite third = Step(Now("a"));
   third.checkpoint = CheckpointOf(std::string(500'000, '\xff'));
   Keep(third);
   stored = store_->Load("a", after_first).value();
-  EXPECT_TRUE(stored.state == third.checkpoint->state);
+  EXPECT_TRUE(stored.checkpoint.value().state == third.checkpoint->state);
   EXPECT_THAT(stored.log, IsEmpty());
   EXPECT_THAT(History("a"), ElementsAre(1, 2, 3));
 }
@@ -354,8 +354,13 @@ TEST_P(StoreTest, SilenceIsRaisedOnceAndClearedBySamples) {
   EXPECT_EQ(events.items[1].type(), v1::Event::FINDING_CLEARED);
 }
 
-TEST_P(StoreTest, DamageIsReportedForItsRigAlone) {
-  if (!is_durable()) GTEST_SKIP() << "nothing else can reach a store in memory";
+// What needs a store that something else can reach.
+class DurableStoreTest : public StoreTest {};
+INSTANTIATE_TEST_SUITE_P(Each, DurableStoreTest,
+                         WithEachStore::Kinds({"sqlite"}),
+                         WithEachStore::KindName);
+
+TEST_P(DurableStoreTest, DamageIsReportedForItsRigAlone) {
   for (const char* id : {"state", "log", "gap", "estimate", "sound"}) {
     Keep(WithEvent(Step(Open(id))));
   }
@@ -374,8 +379,7 @@ TEST_P(StoreTest, DamageIsReportedForItsRigAlone) {
   EXPECT_TRUE(store_->Delete("estimate").ok());
 }
 
-TEST_P(StoreTest, AMigrationIsAllOrNothingAndALaterStoreIsRefused) {
-  if (!is_durable()) GTEST_SKIP() << "a store in memory is always new";
+TEST_P(DurableStoreTest, AMigrationIsAllOrNothingAndALaterStoreIsRefused) {
   Keep(Step(Open("a")));
   store_.reset();
   std::vector<Migration> later(Migrations().begin(), Migrations().end());
@@ -391,8 +395,7 @@ TEST_P(StoreTest, AMigrationIsAllOrNothingAndALaterStoreIsRefused) {
       Store::Open({.location = location()}).status()));
 }
 
-TEST_P(StoreTest, ASecondServerIsAReplicaOrIsRefused) {
-  if (!is_durable()) GTEST_SKIP() << "each store in memory is its own";
+TEST_P(DurableStoreTest, ASecondServerIsAReplicaOrIsRefused) {
   std::mutex mutex;
   std::condition_variable heard;
   std::vector<Change> changes;

@@ -23,8 +23,7 @@ inline const char* PostgresUrl() {
 // The parameter is "memory", "sqlite" or "postgres".
 class WithEachStore : public testing::TestWithParam<std::string> {
  public:
-  static auto Kinds() {
-    std::vector<std::string> kinds = {"memory", "sqlite"};
+  static auto Kinds(std::vector<std::string> kinds = {"memory", "sqlite"}) {
     if (PostgresUrl() != nullptr) kinds.emplace_back("postgres");
     return testing::ValuesIn(kinds);
   }

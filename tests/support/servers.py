@@ -199,20 +199,28 @@ class Postgres:
                   "-E", "UTF8", "--locale", "C")
         self.start()
 
-    def _run(self, name, *arguments, check=True):
+    def _run(self, name, *arguments):
         return subprocess.run(
             [self._bin / name, *arguments], cwd=self._folder, user=self._user,
-            check=check, stdout=subprocess.PIPE, text=True,
+            check=True, stdout=subprocess.PIPE, text=True,
         ).stdout
 
     def start(self):
-        options = f"-p {self.port} -h 127.0.0.1 -k '' -c shared_buffers=32MB"
-        self._run("pg_ctl", "start", "-D", "data", "-l", "log", "-o", options,
-                  "-t", str(DEADLINE_S))
+        # Not through pg_ctl, whose server would outlive a test that is killed.
+        command = ["setpriv", "--pdeathsig", "QUIT", self._bin / "postgres"]
+        command += ["-D", "data", "-p", str(self.port), "-h", "127.0.0.1", "-k", ""]
+        with open(Path(self._folder, "log"), "a") as log:
+            self.process = subprocess.Popen(
+                command, cwd=self._folder, user=self._user, stderr=log
+            )
+        is_ready = [self._bin / "pg_isready", "-q", "-d", self.url]
+        wait_until(lambda: subprocess.call(is_ready) == 0, "PostgreSQL")
 
     def stop(self, mode="fast"):
         """mode="immediate" is a crash."""
-        self._run("pg_ctl", "stop", "-D", "data", "-m", mode, "-t", str(DEADLINE_S))
+        signals = {"fast": signal.SIGINT, "immediate": signal.SIGQUIT}
+        self.process.send_signal(signals[mode])
+        self.process.wait(DEADLINE_S)
 
     def sql(self, statement, url=None):
         return self._run("psql", "-XAtc", statement, url or self.url).strip()
@@ -224,8 +232,7 @@ class Postgres:
         return f"{self.url.rpartition('/')[0]}/test{self._databases}"
 
     def close(self):
-        if Path(self._folder, "data/postmaster.pid").exists():
-            self.stop("immediate")
+        self.stop("immediate")
         shutil.rmtree(self._folder)
 
     def __enter__(self):

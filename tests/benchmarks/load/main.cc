@@ -1,5 +1,6 @@
-// Plays many vehicles and their watchers against a server on loopback, each on a
-// connection of its own, from one thread. load.py runs it and judges the result.
+// Plays many vehicles and their watchers against a server on loopback, each on
+// a connection of its own, from one thread. load.py runs it and judges the
+// result.
 //
 // Usage: rigcal-load PORT RIGS JOIN_SECONDS HOLD_SECONDS SPEED
 //
@@ -14,6 +15,7 @@
 #include <cstdlib>
 #include <deque>
 #include <functional>
+#include <optional>
 #include <queue>
 
 #include "absl/strings/numbers.h"
@@ -112,7 +114,8 @@ class Call {
   void OnRead(bool ok) {
     grpc::Slice bytes;
     if (!ok || !buffer_.DumpToSingleSlice(&bytes).ok() ||
-        !response_.ParseFromArray(bytes.begin(), static_cast<int>(bytes.size()))) {
+        !response_.ParseFromArray(bytes.begin(),
+                                  static_cast<int>(bytes.size()))) {
       return stream_->Finish(&status_, &finished_);
     }
     on_response_(response_);
@@ -138,7 +141,8 @@ class Call {
   };
   Callback read_ = [this](bool ok) { OnRead(ok); };
   Callback finished_ = [this](bool) {
-    std::fprintf(stderr, "a stream ended: %s\n", status_.error_message().c_str());
+    std::fprintf(stderr, "a stream ended: %s\n",
+                 status_.error_message().c_str());
     Exit(1);
   };
 };
@@ -154,7 +158,10 @@ struct Plan {
 class Vehicle {
  public:
   Vehicle(Loop& loop, const Recording& recording, Plan plan, Totals& totals)
-      : loop_(loop), recording_(recording), plan_(std::move(plan)), totals_(totals) {
+      : loop_(loop),
+        recording_(recording),
+        plan_(std::move(plan)),
+        totals_(totals) {
     ++totals_.unfinished_rigs;
     loop_.At(plan_.start, &connect_);
   }
@@ -178,8 +185,9 @@ class Vehicle {
   }
 
   Clock::time_point DueTime(size_t batch) const {
-    return plan_.start + std::chrono::duration_cast<Clock::duration>(Seconds(
-                             static_cast<double>(batch + 1) * kBatchS / plan_.speed));
+    return plan_.start +
+           std::chrono::duration_cast<Clock::duration>(
+               Seconds(static_cast<double>(batch + 1) * kBatchS / plan_.speed));
   }
 
   void Send() {
@@ -194,15 +202,17 @@ class Vehicle {
   }
 
   void OnAcknowledged(const v1::UploadResponse& response) {
-    if (response.acknowledged_batch() <= sent_ || response.estimates().empty()) {
+    if (response.acknowledged_batch() <= sent_ ||
+        response.estimates().empty()) {
       return;
     }
     const v1::Estimate& last = *response.estimates().rbegin();
-    totals_.samples_sent += sent_ == 0 ? 0 : recording_.samples_so_far[sent_ - 1];
+    totals_.samples_sent +=
+        sent_ == 0 ? 0 : recording_.samples_so_far[sent_ - 1];
     for (const v1::ImuEstimate& imu : last.imus()) {
       const v1::ImuHealth& health = imu.health();
-      totals_.samples_used += health.samples() - health.dropped_late() -
-                              health.dropped_duplicate();
+      totals_.samples_used +=
+          health.samples() - health.dropped_late() - health.dropped_duplicate();
     }
     final_sequence_ = last.sequence();
     FinishIfWatched();
@@ -216,7 +226,8 @@ class Vehicle {
       if (watched_ < recording_.completing_batch.size() &&
           recording_.completing_batch[watched_] < sent_) {
         totals_.latencies_s.push_back(
-            Seconds(now - DueTime(recording_.completing_batch[watched_])).count());
+            Seconds(now - DueTime(recording_.completing_batch[watched_]))
+                .count());
       }
     }
     FinishIfWatched();
@@ -246,7 +257,9 @@ void Print(Totals totals) {
   std::vector<double>& latencies = totals.latencies_s;
   std::sort(latencies.begin(), latencies.end());
   const auto percentile = [&](size_t percent) {
-    return latencies.empty() ? 0 : latencies[(latencies.size() - 1) * percent / 100];
+    return latencies.empty()
+               ? 0
+               : latencies[(latencies.size() - 1) * percent / 100];
   };
   std::printf(
       R"({"unfinished_rigs": %d, "samples_sent": %lu, "samples_used": %lu, )"
@@ -280,7 +293,8 @@ void Print(Totals totals) {
     vehicles.emplace_back(
         loop, recordings[i % recordings.size()],
         Plan{"127.0.0.1:" + std::to_string(port), "load-" + std::to_string(i),
-             start + joining * i / rigs + phase, end, static_cast<double>(speed)},
+             start + joining * i / rigs + phase, end,
+             static_cast<double>(speed)},
         totals);
   }
   while (totals.unfinished_rigs > 0 && Clock::now() < end + kWindDown) {
