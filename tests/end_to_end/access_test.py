@@ -111,7 +111,7 @@ class TokenTest(unittest.TestCase):
             responses.append(next(watch))
         self.assertNotIn(RIG, str(responses))
 
-    def test_every_route_refuses_no_token_a_wrong_one_another_role_and_another_rig(self):
+    def test_every_route_refuses_no_token_a_wrong_one_another_role_or_rig(self):
         uploader, west = self.token("upload"), self.token("read", "west-*")
         for route in RIG_ROUTES + FLEET_ROUTES:
             for token, expected in [
@@ -145,7 +145,8 @@ class TokenTest(unittest.TestCase):
         self.assertEqual(failure(list, watch)[0], Code.UNAUTHENTICATED)
         self.assertEqual(attempt(api, "GetRig"), Code.UNAUTHENTICATED)
         bystander.deliver([v1.Batch(number=1)])
-        self.assertTrue(self.server.wait_for_log("token ignored")["where"].endswith(":1"))
+        ignored = self.server.wait_for_log("token ignored")
+        self.assertEqual(ignored["where"], f"{self.file}:1")
 
     def test_a_token_file_that_vanishes_opens_nothing(self):
         self.file.unlink()

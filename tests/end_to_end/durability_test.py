@@ -109,7 +109,8 @@ class DurabilityTest(unittest.TestCase):
         api = Api(server.address)
         for outcome in (
             failure(Upload(api).open, "damaged", plain_config()),
-            failure(Upload(api).open, "damaged", plain_config(3), reset_if_changed=True),
+            failure(Upload(api).open, "damaged", plain_config(3),
+                    reset_if_changed=True),
             failure(api.ResetRig, rig_id="damaged"),
         ):
             self.assertEqual(outcome[0], Code.DATA_LOSS)
@@ -150,7 +151,8 @@ class DurabilityTest(unittest.TestCase):
             make()
             before = self.store.read_bytes()
             run = subprocess.run(
-                [program("rigcal-server"), "--listen", "127.0.0.1:0", "--store", self.store],
+                [program("rigcal-server"), "--listen", "127.0.0.1:0",
+                 "--store", self.store],
                 capture_output=True, text=True, env=server_environment(),
             )
             self.assertEqual(run.returncode, 1)

@@ -118,8 +118,8 @@ class LimitTest(unittest.TestCase):
         count, sent = 600, []
 
         def requests():
-            config = plain_config()
-            yield v1.UploadRequest(open={"rig_id": "a", "upload_id": "u", "config": config})
+            opening = v1.OpenRig(rig_id="a", upload_id="u", config=plain_config())
+            yield v1.UploadRequest(open=opening)
             for number in range(1, count + 1):
                 sent.append(number)
                 yield v1.UploadRequest(batch=still_batch(number, 2, rate_hz=200))

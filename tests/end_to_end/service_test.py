@@ -40,7 +40,8 @@ class UploadTest(ServiceCase):
         sequences = sorted({estimate.sequence for estimate in upload.estimates})
         self.assertEqual(sequences, list(range(1, len(sequences) + 1)))
         self.assertAlmostEqual(len(sequences), 30, delta=2)
-        self.assertEqual(upload.estimates[-1], self.api.GetRig(rig_id=self.rig).estimate)
+        current = self.api.GetRig(rig_id=self.rig).estimate
+        self.assertEqual(upload.estimates[-1], current)
         self.assertEqual(upload.events, self.api.events(self.rig))
 
     def test_a_flush_that_yields_nothing_repeats_the_current_estimate(self):
@@ -91,14 +92,14 @@ class UploadTest(ServiceCase):
         self.assertEqual(stored.tolerances.position_m, 0.5)
 
         config.imus[1].gyroscope_noise_density = 1e-3
-        for other, text in [(config, "gyroscope_noise"), (plain_config(3), "imu0, imu1")]:
+        for other, text in [(config, "gyroscope"), (plain_config(3), "imu0, imu1")]:
             self.assert_ends(failure(self.open, other), Code.FAILED_PRECONDITION, text)
         holder.deliver([v1.Batch(number=1)])
 
         afresh = self.open(plain_config(3), reset_if_changed=True)
         self.assertEqual(afresh.opening_estimate.sequence, learnt.sequence + 1)
         self.assertEqual(len(afresh.opening_estimate.imus), 3)
-        self.assertIn(v1.Event.RESET, [event.type for event in self.api.events(self.rig)])
+        self.assertIn(v1.Event.RESET, [e.type for e in self.api.events(self.rig)])
         afresh.deliver([still_batch(1, seconds=10, imus=3)]).finish()
         resumed = Upload(self.api).open(self.rig).opening_estimate
         self.assertEqual(resumed, afresh.estimates[-1])
@@ -128,7 +129,8 @@ class UploadTest(ServiceCase):
             return v1.UploadRequest(open={**sound, **fields})
 
         twins = {"imus": [{"id": "a"}, {"id": "a"}]}
-        noisy = {"imus": [{"id": "a"}, {"id": "b", "gyroscope_noise_density": math.nan}]}
+        noisy = plain_config()
+        noisy.imus[1].gyroscope_noise_density = math.nan
         for request, text in [
             (v1.UploadRequest(batch=still_batch(1)), "open must be"),
             (opening(rig_id=""), "open.rig_id"),
@@ -215,7 +217,8 @@ class WatchAndCommandTest(ServiceCase):
         reset = self.api.ResetRig(rig_id=self.rig)
         self.assertEqual(reset.health.state, v1.Health.INITIALIZING)
         self.assertFalse(self.api.GetRig(rig_id=self.rig).HasField("accepted"))
-        self.assertEqual(self.api.history(self.rig, accepted_only=True), [first, second])
+        ever_accepted = self.api.history(self.rig, accepted_only=True)
+        self.assertEqual(ever_accepted, [first, second])
         upload.deliver([v1.Batch(number=len(batches) + 1, flush=True)])
         self.assertEqual(upload.estimates[-1], reset)
 
@@ -233,7 +236,8 @@ class WatchAndCommandTest(ServiceCase):
         self.assertEqual(self.api.history(self.rig, page_size=3), estimates)
         ranged = self.api.history(
             self.rig, page_size=2,
-            start_time_ns=estimates[4].data_time_ns, end_time_ns=estimates[9].data_time_ns,
+            start_time_ns=estimates[4].data_time_ns,
+            end_time_ns=estimates[9].data_time_ns,
         )
         self.assertEqual(ranged, estimates[4:9])
         for _ in range(3):
@@ -249,7 +253,8 @@ class WatchAndCommandTest(ServiceCase):
             ("ListRigs", {"page_size": -1}, "page_size"),
             ("ListRigs", {"page_token": "?"}, "page_token"),
             ("ListEvents", {"page_token": "cmE"}, "page_token"),
-            ("ListHistory", {"rig_id": "a", "start_time_ns": 2, "end_time_ns": 1}, "end_"),
+            ("ListHistory", {"rig_id": "a", "start_time_ns": 2, "end_time_ns": 1},
+             "end_time_ns"),
             ("DeleteRig", {"rig_id": "a\0"}, "rig_id"),
         ]:
             outcome = failure(getattr(self.api, name), **fields)
@@ -301,7 +306,7 @@ class ProcessTest(unittest.TestCase):
             self.assertTrue(api.GetRig(rig_id="a").silent)
             upload.deliver([still_batch(1)])
             self.assertEqual(
-                [event.type for event in api.events() if event.code == "RIG_SILENT"][:2],
+                [e.type for e in api.events() if e.code == "RIG_SILENT"][:2],
                 [v1.Event.FINDING_RAISED, v1.Event.FINDING_CLEARED],
             )
 

@@ -25,16 +25,17 @@ def csv_lines():
         f"{line},{file.stem}\n"
         for file in recording.files for line in file.read_text().splitlines()[1:]
     ]
-    header = "time [ns],gx [rad/s],gy [rad/s],gz [rad/s],ax [m/s^2],ay [m/s^2],az [m/s^2]"
+    header = recording.files[0].read_text().partition("\n")[0]
     return [f"{header},imu\n", *sorted(rows, key=lambda row: int(row.split(",")[0]))]
 
 
 class Vehicle:
     def __init__(self, address):
         self._errors = tempfile.TemporaryFile("w+")
+        command = [program("rigcal"), "stream", "--server", address, "--id", RIG]
         self.process = subprocess.Popen(
-            [program("rigcal"), "stream", "--server", address, "--id", RIG, "--json", "-"],
-            stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=self._errors, text=True,
+            [*command, "--json", "-"], text=True,
+            stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=self._errors,
         )
         self._lines, self._next = csv_lines(), 0
 

@@ -36,7 +36,7 @@ def run(rigs, join_s, hold_s, speed):
                 memory, processor = [], []
                 while generator.returncode is None:
                     memory.append(server.memory("VmRSS"))
-                    processor.append([processor_s(server.process), processor_s(generator)])
+                    processor.append([*map(processor_s, (server.process, generator))])
                     try:
                         generator.wait(1)
                     except subprocess.TimeoutExpired:
@@ -54,7 +54,7 @@ def run(rigs, join_s, hold_s, speed):
 
 def report(name, value, limit="", is_met=True):
     verdict = "" if not limit else "ok" if is_met else "MISSED"
-    print(f"  {name:<38}{value:>16}  {limit:<14}{verdict}".rstrip(), flush=True)
+    print(f"  {name:<38}{value:>16}  {limit:<14}{verdict}".rstrip())
     return is_met
 
 
@@ -70,7 +70,7 @@ def report_common(figures):
 
 def real_time(rigs, hold_s):
     join_s = max(1, rigs // 15)
-    print(f"{rigs} rigs join in {join_s} s, then hold real time for {hold_s} s", flush=True)
+    print(f"{rigs} rigs join in {join_s} s, then hold real time for {hold_s} s")
     figures = run(rigs, join_s, hold_s, 1)
     per_rig, p99_s = figures["peak"] / rigs, figures["p99_s"]
     report("store", f"{figures['store'] / 1e6:.0f} MB")
@@ -85,7 +85,7 @@ def real_time(rigs, hold_s):
 
 
 def overload(rigs, hold_s):
-    print(f"{rigs} rigs offer {OVERLOAD_SPEED} times real time for {hold_s} s", flush=True)
+    print(f"{rigs} rigs offer {OVERLOAD_SPEED} times real time for {hold_s} s")
     figures = run(rigs, 1, hold_s, OVERLOAD_SPEED)
     speed = figures["samples_sent"] / SAMPLES_PER_RIG_S / rigs / (1 + hold_s)
     memory, half = figures["memory"], hold_s // 2
