@@ -25,8 +25,8 @@ struct InputOptions {
   std::optional<double> start_s;
   std::optional<double> end_s;
 
-  // For CSV. Each is repeatable, and holds VALUE for all files or NAME=VALUE
-  // for the file of that name.
+  // Each is repeatable, and holds VALUE for all or NAME=VALUE for one. The
+  // readings' units apply to any IMU, and the others to CSV files.
   std::vector<std::string> time_unit;   // --time-unit s|ms|us|ns
   std::vector<std::string> gyro_unit;   // --gyro-unit rad/s|deg/s
   std::vector<std::string> accel_unit;  // --accel-unit m/s2|g
