@@ -30,7 +30,9 @@ class Committer {
     Done done;
   };
 
-  std::vector<Entry> TakeGroup();
+  void CommitAll();
+  // `is_behind` says whether writes were left for the next group.
+  std::vector<Entry> TakeGroup(bool& is_behind);
   void Commit(const std::vector<Entry>& group);
 
   Store& store_;
@@ -38,6 +40,7 @@ class Committer {
   std::mutex mutex_;
   std::deque<Entry> queue_;
   bool running_ = false;
+  Clock::time_point last_start_;
   ThreadPool thread_{"committer", 1};
 };
 

@@ -11,6 +11,7 @@
 #include <future>
 #include <sstream>
 
+#include "absl/synchronization/mutex.h"
 #include "rigcal/proto/upload.h"
 #include "rigcal/server/log.h"
 #include "rigcal/server/rpc/service.h"
@@ -135,6 +136,8 @@ Endpoint::Endpoint() = default;
 absl::StatusOr<std::unique_ptr<Endpoint>> Endpoint::Start(
     const EndpointOptions& options, Fleet& fleet) {
   if (!options.tls_cert.empty()) RIGCAL_RETURN_IF_ERROR(CheckTlsFiles(options));
+  // Debian's Abseil would track the order of every lock that gRPC takes.
+  absl::SetMutexDeadlockDetectionMode(absl::OnDeadlockCycle::kIgnore);
   grpc::EnableDefaultHealthCheckService(true);
   grpc::reflection::InitProtoReflectionServerBuilderPlugin();
   std::unique_ptr<Endpoint> endpoint(new Endpoint);

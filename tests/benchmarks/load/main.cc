@@ -19,6 +19,7 @@
 #include <queue>
 
 #include "absl/strings/numbers.h"
+#include "absl/synchronization/mutex.h"
 #include "rigcal/tests/benchmarks/load/recording.h"
 #include "rigcal/v1/messages.pb.h"
 
@@ -274,6 +275,7 @@ void Print(Totals totals) {
     files.rlim_cur = files.rlim_max;
     setrlimit(RLIMIT_NOFILE, &files);
   }
+  absl::SetMutexDeadlockDetectionMode(absl::OnDeadlockCycle::kIgnore);
   std::deque<Recording> recordings;
   for (int seed = 1; seed <= std::min(kRecordings, rigs); ++seed) {
     recordings.push_back(Record(seed, (join_s + hold_s) * speed));
@@ -289,7 +291,7 @@ void Print(Totals totals) {
   std::deque<Vehicle> vehicles;
   for (int i = 0; i < rigs; ++i) {
     // Vehicles are not in step, so no two rigs' batches are due together.
-    const auto phase = std::chrono::microseconds(i * 61'803 % 100'000);
+    const auto phase = std::chrono::microseconds(int64_t{i} * 618'034 % 1'000'000);
     vehicles.emplace_back(
         loop, recordings[i % recordings.size()],
         Plan{"127.0.0.1:" + std::to_string(port), "load-" + std::to_string(i),

@@ -11,7 +11,7 @@
 namespace rigcal::load {
 
 // How often the client library sends.
-inline constexpr double kBatchS = 0.1;
+inline constexpr double kBatchS = 0.25;
 
 struct Recording {
   v1::RigConfig config;
