@@ -50,3 +50,6 @@ target_compile_definitions(rigcal-server PRIVATE RIGCAL_VERSION="${PROJECT_VERSI
 set_source_files_properties(options.cc PROPERTIES COMPILE_OPTIONS -O0)
 target_link_libraries(rigcal-server PRIVATE
   rigcal_fleet rigcal_grpc rigcal_http gRPC::grpc++_reflection CLI11::CLI11 OpenSSL::SSL)
+# Reflection serves the service's descriptor, which no code refers to.
+target_link_options(rigcal-server PRIVATE
+  LINKER:--undefined=descriptor_table_rigcal_2fv1_2fservice_2eproto)

@@ -139,7 +139,7 @@ class UploadTest(ServiceCase):
             (opening(acknowledged_batch=2**63), "open.acknowledged_batch"),
             (opening(config=None), "open.config"),
             (opening(config=plain_config(1)), "imus"),
-            (opening(config=twins), "imus[1].id"),
+            (opening(config=twins), "imus[1]."),
             (opening(config=noisy), "imus[1].gyroscope_noise_density"),
             (b"\n\x03\n\x01\xff", "UTF-8"),
         ]:

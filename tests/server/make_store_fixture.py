@@ -33,7 +33,8 @@ def fill(store, config, batches):
     with Server("--silent-after", "1h", store=store) as server:
         api = Api(server.address)
         Upload(api).open(RIG, config, UPLOAD).deliver(batches[:CHECKPOINTED]).finish()
-        Upload(api).open(RIG, config, UPLOAD).deliver(batches[CHECKPOINTED:LOGGED])
+        upload = Upload(api).open(RIG, config, UPLOAD)
+        upload.deliver(batches[CHECKPOINTED:LOGGED])
         rig = api.GetRig(rig_id=RIG)
         assert rig.estimate.health.state == v1.Health.CALIBRATED, rig.estimate.health
         stored = {

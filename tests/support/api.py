@@ -5,11 +5,14 @@ The message classes come from the .proto files at import: `v1.Batch(...)`.
 
 import functools
 import json
+import os
 import queue
+import shutil
 import subprocess
 import tempfile
 import types
 import uuid
+import weakref
 from pathlib import Path
 
 import grpc
@@ -20,6 +23,8 @@ from servers import DEADLINE_S, program
 PROTO = Path(__file__).resolve().parents[2] / "proto"
 SERVICE = "rigcal.v1.CalibrationService"
 Code = grpc.StatusCode
+# Tests cause failures on purpose, and get each as a status.
+os.environ.setdefault("GRPC_VERBOSITY", "NONE")
 # Else channels to one address share a connection, and its backoff.
 CHANNEL_OPTIONS = [("grpc.use_local_subchannel_pool", 1), ("grpc.enable_http_proxy", 0)]
 
@@ -166,8 +171,8 @@ class Recording:
     """What `rigcal simulate` writes for some flags."""
 
     def __init__(self, *flags):
-        self._folder = tempfile.TemporaryDirectory(prefix="rigcal-recording-")
-        self.folder = Path(self._folder.name)
+        self.folder = Path(tempfile.mkdtemp(prefix="rigcal-recording-"))
+        weakref.finalize(self, shutil.rmtree, self.folder)
         subprocess.run([program("rigcal"), "simulate", "--out", self.folder, *flags],
                        check=True, capture_output=True)
         self.files = sorted(self.folder.glob("*.csv"))
