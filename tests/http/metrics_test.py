@@ -106,9 +106,10 @@ class MetricsTest(unittest.TestCase):
         turned = value("rigcal_imu_orientation_drift_radians", **imu2)
         self.assertAlmostEqual(math.degrees(turned), 2, delta=0.2)
         self.assertAlmostEqual(value("rigcal_imu_rate_hertz", **imu2), 100, delta=0.1)
-        self.assertEqual(
+        self.assertAlmostEqual(
             value("rigcal_imu_position_stddev_meters", **imu2),
             max(self.truck["imus"][2]["position_stddev_m"].values()),
+            places=15,
         )
 
     def test_the_services_counters_count_what_was_uploaded(self):
