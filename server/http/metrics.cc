@@ -207,7 +207,8 @@ void AddRig(const RigSummary& rig, Scrape& scrape) {
     if (rig.health.state != CalibrationState::kInitializing) {
       AddSolution(imu, of_imu, scrape);
     }
-    if (rig.health.monitored) AddDrift(imu.drift, of_imu, scrape);
+    const bool is_watched = imu.drift.position_threshold_m > 0;
+    if (is_watched) AddDrift(imu.drift, of_imu, scrape);
   }
 }
 

@@ -1,8 +1,10 @@
 """The live dashboard of a real server, in Chromium."""
 
+import sqlite3
 import tempfile
 import unittest
 import urllib.parse
+from contextlib import closing
 from pathlib import Path
 
 from browser import DESKTOP, MARKUP, PHONE, Browser
@@ -70,6 +72,14 @@ class DashboardTest(unittest.TestCase):
         self.assertEqual(page.injected_elements(), [])
         self.assertEqual(page.errors(), [])
 
+    def test_an_imu_that_is_left_out_is_neither_placed_nor_shown_as_steady(self):
+        page = self.open(self.server, "c-faulty")
+        page.wait_for("#advice .fault", "ACCELEROMETER_UNITS")
+        self.assertEqual(page.texts("#drawing .imu > title"), ["imu0", "imu2"])
+        _, *cells = page.texts("#calibration tr:nth-child(2) td")
+        self.assertNotRegex("".join(cells), r"\d")
+        self.assertEqual(set(page.chart("Position, mm")["series"][1]), {None})
+
     def test_both_pages_fit_a_phone(self):
         for rig, part in [(None, ROWS), (KNOCKED_RIG, "figure"), ("b-new", "figure")]:
             page = self.open(self.server, rig, PHONE)
@@ -116,6 +126,23 @@ class DashboardTest(unittest.TestCase):
             page.wait_for("#fleet", "No rigs yet")
             stream(server, "truck", self.brief)
             page.wait_for("#fleet tr.silent", "RIG_SILENT")
+
+    def test_a_damaged_record_is_named_and_hides_no_other_rig(self):
+        store = self.folder / "damaged.db"
+        with Server("--silent-after", "1h", store=store, http=True) as server:
+            for rig in ("sound", "torn"):
+                stream(server, rig, self.brief)
+            server.stop()
+            with closing(sqlite3.connect(store)) as database, database:
+                database.execute(
+                    "UPDATE history SET estimate = x'00' WHERE rig_key = "
+                    "(SELECT rig_key FROM rigs WHERE rig_id = 'torn')"
+                )
+            server.start()
+            page = self.open(server)
+            self.wait_for_rows(["torn", "sound"])
+            page.wait_for("#fleet tr.faulty", "damaged")
+            self.open(server, "torn").wait_for(".advice.fault", "damaged")
 
     def test_signing_in_shows_only_the_tokens_rigs(self):
         file = self.folder / "tokens"

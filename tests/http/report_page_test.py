@@ -76,8 +76,8 @@ class ReportPageTest(unittest.TestCase):
 
     def test_table_gives_roll_pitch_and_yaw(self):
         cell = "#calibration tr:nth-child(2) [data-title^=Orientation] dd"
-        angles = [float(text.replace("−", "-")) for text in self.open().texts(cell)]
-        self.assertEqual(angles[:3], [0, -1, 90])
+        angles = ["0.0000 ± 0.0029", "−1.0000 ± 0.0029", "90.0000 ± 0.0029"]
+        self.assertEqual(self.open().texts(cell), angles)
 
     def test_an_unobserved_value_is_never_shown_as_a_number(self):
         page = self.open()

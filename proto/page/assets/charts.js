@@ -52,7 +52,7 @@ function chartOptions({timeline, range, unit}) {
         ticks: {color, maxTicksLimit: 5, maxRotation: 0, precision: 0, includeBounds: false,
           autoSkipPadding: 12, callback: (sequence) => timeline.label(sequence)}},
       y: {min: range?.[0], max: range?.[1], grid,
-        ticks: {color, display: Boolean(range), maxTicksLimit: 6, includeBounds: false},
+        ticks: {color: range ? color : 'transparent', maxTicksLimit: 6, includeBounds: false},
         afterFit: (scale) => { scale.width = Math.max(scale.width, 44); }},
     },
     plugins: {
@@ -167,7 +167,7 @@ function parameterPlot(parameter, rig, index, timeline, fitsLimits) {
 // Every IMU's distance from the accepted calibration, and one IMU's threshold.
 function driftPlot({title, key, scale, unit}, rig, index, timeline) {
   const series = (imu, part) => timeline.points.map((point) =>
-    ({x: point.sequence, y: point.monitored ? point.imus[imu][key][part] * scale : null}));
+    ({x: point.sequence, y: isWatched(point.imus[imu]) ? point.imus[imu][key][part] * scale : null}));
   const datasets = rig.sensors.map(({id}, imu) => ({label: id, data: series(imu, 0),
     borderColor: imuColor(imu), backgroundColor: imuColor(imu), order: imu === index ? 0 : 1}));
   datasets.push(limitLine(series(index, 1), 'threshold'));
@@ -176,7 +176,7 @@ function driftPlot({title, key, scale, unit}, rig, index, timeline) {
   return {
     title: `${title}, ${unit}`,
     unit,
-    summary: rig.latest.monitored &&
+    summary: isWatched(rig.latest.imus[index]) &&
       h('small', {}, 'threshold of ', userText(rig.sensors[index].id), `: ${threshold}`),
     timeline,
     blank: timeline.stretchesWhere((point) => !point.monitored),

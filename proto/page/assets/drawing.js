@@ -131,15 +131,19 @@ class Drawing {
       patch(this.key);
       return;
     }
-    const positions = rig.latest.imus.map((imu) => imu.p);
+    const {imus} = rig.latest;
+    const placed = [...imus.keys()].filter((index) => index === 0 || !isUnknown(imus[index]));
+    const unplaced = rig.sensors.filter((_, index) => !placed.includes(index));
+    const positions = placed.map((index) => imus[index].p);
     const view = projection(this.angles, [...positions, ...positions.map(([x, y]) => [x, y, 0])]);
     const labels = [];
     patch(this.picture, svg('g', {}, floorGrid(view, positions)),
-      positions.map((_, index) => imuMarker(view, rig, index, index === selected, labels)));
+      placed.map((index) => imuMarker(view, rig, index, index === selected, labels)));
     patch(this.key, AXES.map((name) => h('span', {}, h('i', {class: `axis ${name}`}), name)),
       h('span', {}, `grid ${level(view.step * MM_PER_M)} mm`),
-      rig.latest.imus.some((imu) => imu.p_blind) &&
+      placed.some((index) => imus[index].p_blind) &&
         h('span', {}, h('i', {class: 'blind'}), 'not observed'),
-      h('span', {}, 'drag to turn'));
+      h('span', {}, 'drag to turn'),
+      unplaced.map(({id}) => h('span', {}, userText(id), ' is not placed yet')));
   }
 }

@@ -17,7 +17,7 @@ function fleetTable(rigs) {
     {title: 'Rig', cell: ({id}) => h('a', {href: `#${new URLSearchParams({rig: id})}`}, userText(id))},
     {title: 'State', cell: (rig) => stateBadge(rig.state)},
     {title: 'Findings', cell: findingsCell},
-    {title: 'Largest drift', cell: (rig) => rig.p_drift ? driftCell(rig) : faint('none accepted')},
+    {title: 'Largest drift', cell: (rig) => driftCell(rig, rig.state === 'DRIFTED')},
     {title: 'Last data', cell: (rig) => age(rig.silent_s)},
   ], rigs, (rig) => ({class: rig.condition}));
 }

@@ -85,11 +85,12 @@ function stateBadge(state) {
 }
 
 // A drift, given as [size, threshold], with a bar that is half full at the
-// threshold.
-function driftMeter([size, threshold], scale, unit) {
-  const share = threshold > 0 ? size / threshold : 0;
+// threshold. It may pass that without an alarm, while it is not significant.
+function driftMeter([size, threshold], scale, unit, isAlarm) {
+  const share = size / threshold;
+  const tone = share <= 1 ? 'good' : isAlarm ? 'alarm' : 'muted';
   const text = (value) => withUnit(fixed(value * scale, unit === '°' ? 2 : 1), unit);
-  return h('span', {class: share > 1 ? 'meter over' : 'meter', title: `Threshold ${text(threshold)}`},
+  return h('span', {class: `meter ${tone}`, title: `Threshold ${text(threshold)}`},
     h('span', {class: 'track'}, h('span', {style: `width:${Math.min(100, 50 * share)}%`})),
     text(size));
 }

@@ -8,6 +8,16 @@
 // stepped, and one that is larger than it is charted without its whole seconds.
 const LARGE_OFFSET_S = 2;
 
+// Whether the IMU has an accepted pose to drift from.
+function isWatched(imu) {
+  return imu.p_drift[1] > 0;
+}
+
+// Whether nothing is known of the IMU, as when its data were never usable.
+function isUnknown(imu) {
+  return imu.p_blind.length === AXES.length && imu.q_blind.length === AXES.length;
+}
+
 // Each parameter reads `value`, `stddev` and `isBlind` from an IMU of a point.
 // `threshold` is how far it may move from the accepted calibration, and
 // `tolerance` the standard deviation that CALIBRATED allows.
@@ -74,7 +84,7 @@ function parametersOf(rig, index) {
 // A parameter at one point, in its unit, or null if the data say nothing of it.
 function reading(parameter, point, index) {
   const imu = point.imus[index];
-  if (point.state === 'INITIALIZING' || parameter.isBlind?.(imu)) return null;
+  if (point.state === 'INITIALIZING' || isUnknown(imu) || parameter.isBlind?.(imu)) return null;
   return {
     value: parameter.value(imu) * parameter.scale,
     stddev: parameter.stddev(imu) * parameter.scale,

@@ -63,7 +63,7 @@ function orientationCell(rig, index) {
 
 function clockCell(rig, index) {
   const imu = rig.latest.imus[index];
-  if (rig.latest.state === 'INITIALIZING') return unobserved();
+  if (rig.latest.state === 'INITIALIZING' || isUnknown(imu)) return unobserved();
   const offset = Math.abs(imu.t) > LARGE_OFFSET_S ? `${withStddev(imu.t, imu.t_sd)} s` :
     `${withStddev(imu.t * MS_PER_S, imu.t_sd * MS_PER_S)} ms`;
   const skew = imu.skew_sd ? `${withStddev(imu.skew * PPM, imu.skew_sd * PPM)} ppm` :
@@ -71,8 +71,10 @@ function clockCell(rig, index) {
   return namedLines([['offset', offset], ['skew', skew]]);
 }
 
-function driftCell(imu) {
-  return [driftMeter(imu.p_drift, MM_PER_M, 'mm'), driftMeter(imu.q_drift, DEG_PER_RAD, '°')];
+function driftCell(imu, isAlarm) {
+  if (!imu.p_drift || !isWatched(imu)) return faint('none accepted');
+  return [driftMeter(imu.p_drift, MM_PER_M, 'mm', isAlarm),
+    driftMeter(imu.q_drift, DEG_PER_RAD, '°', isAlarm)];
 }
 
 function imuCell(rig, index) {
@@ -89,8 +91,7 @@ function calibrationTable(rig) {
     {title: 'Orientation, °', cell: unlessBase('the base frame', (i) => orientationCell(rig, i))},
     {title: 'Gyro misalignment, °', cell: (i) => axisLines(misalignmentParameter, rig, i)},
     {title: 'Clock', cell: unlessBase('the base clock', (i) => clockCell(rig, i))},
-    {title: 'From accepted',
-      cell: (i) => rig.latest.monitored ? driftCell(rig.latest.imus[i]) : faint('none accepted')},
+    {title: 'From accepted', cell: (i) => driftCell(rig.latest.imus[i], hasMoved(rig, i))},
   ], [...rig.sensors.keys()]);
 }
 

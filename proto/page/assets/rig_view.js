@@ -18,9 +18,12 @@ function rigFacts(rig) {
   ].filter(Boolean).map((fact) => h('span', {}, fact));
 }
 
-// Until the viewer picks one: the IMU that moved, or else the first after the base.
+// Until the viewer picks one: the IMU that moved, or else the first after the
+// base of which something is known.
 function imuOfInterest(rig) {
-  return [...rig.sensors.keys()].find((index) => index > 0 && hasMoved(rig, index)) ?? 1;
+  const others = [...rig.sensors.keys()].slice(1);
+  return others.find((index) => hasMoved(rig, index)) ??
+    others.find((index) => !isUnknown(rig.latest.imus[index])) ?? 1;
 }
 
 class RigView {
