@@ -7,6 +7,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
+#include "absl/strings/str_replace.h"
 #include "rigcal/client/cli/flag_declarer.h"
 #include "rigcal/core/rig_config.h"
 #include "rigcal/core/simulation/specs.h"
@@ -55,7 +56,7 @@ void AddInputs(Declarer& d, Flags& f) {
       "--end", "SECONDS", 0, kLongestS, [&in](double s) { in.end_s = s; },
       "Stop this long after the first sample.");
   d.Repeated("--time-unit", "s|ms|us|ns", in.time_unit,
-             "For a CSV that does not say. This and the next four also take "
+             "Where a file does not say. This and the next four also take "
              "NAME=VALUE, for one file.");
   d.Repeated("--gyro-unit", "rad/s|deg/s", in.gyro_unit, "Likewise.");
   d.Repeated("--accel-unit", "m/s2|g", in.accel_unit, "Likewise.");
@@ -199,7 +200,7 @@ void DeclareStream(Declarer& d, Flags& f) {
   AddConnection(d, f);
   d.Footer(R"(Examples:
   rigcal stream --id truck-7 drive.bag
-  imu_driver | rigcal stream --server calib.example.com:50051 --tls --id van-2 -
+  imu_driver | rigcal stream --server calib.example:50051 --tls --id van-2 -
 
 Live input is a CSV with an IMU column. Ctrl-C ends it and prints the estimate.
 )");
@@ -347,7 +348,7 @@ absl::StatusOr<Invocation> Parse(const CommandSpec& spec,
     app.parse(arguments);
     invocation.command = spec.run;
   } catch (const CLI::CallForHelp&) {
-    invocation.text = app.help();
+    invocation.text = absl::StrReplaceAll(app.help(), {{"\n\n\n", "\n\n"}});
   } catch (const CLI::ParseError& error) {
     return absl::InvalidArgumentError(
         absl::StrCat(error.what(), "\nSee `rigcal ", spec.name, " --help`."));

@@ -3,6 +3,7 @@
 #include <cmath>
 #include <cstdlib>
 
+#include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
 #include "rigcal/client/cli/commands.h"
 #include "rigcal/client/cli/text.h"
@@ -49,15 +50,16 @@ absl::StatusOr<client::Client> ClientOf(const Flags& flags) {
 
 absl::Status FromServer(const absl::Status& status, const Flags& flags) {
   const client::ConnectionOptions& connection = flags.connection;
-  if (absl::IsUnauthenticated(status) && connection.token.empty() &&
-      connection.token_file.empty()) {
-    return absl::UnauthenticatedError(absl::StrCat(
-        connection.address,
-        " wants a token. Give it with --token-file FILE or in RIGCAL_TOKEN"));
-  }
-  if (absl::IsNotFound(status)) {
-    return absl::NotFoundError(
-        absl::StrCat(status.message(), "\n`rigcal list` shows the rigs."));
+  if (absl::IsUnauthenticated(status)) {
+    if (absl::StrContains(status.message(), "certificate")) {
+      return absl::UnauthenticatedError(absl::StrCat(
+          status.message(), ". Give it with --client-cert and --client-key"));
+    }
+    if (connection.token.empty() && connection.token_file.empty()) {
+      return absl::UnauthenticatedError(absl::StrCat(
+          connection.address,
+          " wants a token. Give it with --token-file FILE or in RIGCAL_TOKEN"));
+    }
   }
   return AsFailure(status);
 }

@@ -136,7 +136,7 @@ std::string Fixed(double value, int decimals) {
 std::string Duration(double seconds) {
   const double whole = std::round(seconds);
   const double minutes = std::floor(whole / 60);
-  if (minutes < 2) return absl::StrFormat("%.0f s", whole);
+  if (minutes < 5) return absl::StrFormat("%.0f s", whole);
   if (minutes < 120) {
     return absl::StrFormat("%.0f min %.0f s", minutes, std::fmod(whole, 60));
   }

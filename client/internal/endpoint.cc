@@ -176,8 +176,10 @@ absl::Status Explain(const absl::Status& status, const Endpoint& endpoint) {
     return absl::UnimplementedError(absl::StrCat(
         endpoint.address, " is not a rigcal-server. Check the address"));
   }
-  if (absl::StrContains(message, "Failed to create secure client channel")) {
-    return absl::FailedPreconditionError(
+  // gRPC leaves out each address for which it cannot set TLS up. The files may
+  // be in the middle of a renewal, so it is worth trying again.
+  if (endpoint.tls && absl::StrContains(message, "empty address list")) {
+    return absl::UnavailableError(
         "the TLS files cannot be used. Check that they are whole, and that "
         "the client's key belongs to its certificate and has no passphrase");
   }
