@@ -5,3 +5,11 @@ rigcal_test(client_test
 # Built here for the compiler's warnings and the linter. install_test.py builds
 # it as a user would.
 add_subdirectory(${PROJECT_SOURCE_DIR}/client/examples/vehicle_uploader example)
+
+rigcal_python_test(cli_files_test.py)
+rigcal_python_test(cli_server_test.py)
+rigcal_python_test(python_test.py)
+# A user's program cannot link libraries that were built for a sanitizer.
+if(NOT RIGCAL_SANITIZE)
+  rigcal_python_test(install_test.py)
+endif()
