@@ -14,7 +14,7 @@ namespace rigcal::server {
 namespace {
 
 // How soon gRPC's health service follows the store.
-constexpr timespec kReadinessInterval = {0, 200'000'000};
+constexpr timespec kRefreshInterval = {0, 200'000'000};
 
 // Before any thread exists, so that all inherit it.
 sigset_t PrepareProcess() {
@@ -70,10 +70,8 @@ absl::Status Serve(const Options& options) {
        {"version", RIGCAL_VERSION}});
   SetLogLevel(options.log_level);
 
-  bool ready = true;
-  while (sigtimedwait(&stop_signals, nullptr, &kReadinessInterval) < 0) {
-    if (ready != (*fleet)->Readiness().ok())
-      (*endpoint)->SetReady(ready = !ready);
+  while (sigtimedwait(&stop_signals, nullptr, &kRefreshInterval) < 0) {
+    (*endpoint)->Refresh();
   }
   Log(LogLevel::kInfo, "stopping");
   (*endpoint)->SetReady(false);

@@ -105,11 +105,10 @@ absl::StatusOr<v1::ListHistoryResponse> Fleet::ListHistory(
   RIGCAL_RETURN_IF_ERROR(ReadNumber(*paging, query.after_sequence));
   if (request.has_start_time_ns()) query.first_ns = request.start_time_ns();
   if (request.has_end_time_ns()) {
-    if (request.end_time_ns() <= query.first_ns) {
-      return absl::InvalidArgumentError(
-          "end_time_ns must be later than start_time_ns");
+    if (request.end_time_ns() < query.first_ns) {
+      return absl::InvalidArgumentError("end_time_ns is before start_time_ns");
     }
-    query.last_ns = request.end_time_ns() - 1;
+    query.last_ns = std::max(request.end_time_ns(), INT64_MIN + 1) - 1;
   }
   auto page = store_->ListHistory(query);
   RIGCAL_RETURN_IF_ERROR(page.status());

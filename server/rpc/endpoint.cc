@@ -10,10 +10,12 @@
 #include <fstream>
 #include <future>
 #include <sstream>
+#include <utility>
 
 #include "absl/synchronization/mutex.h"
 #include "rigcal/proto/upload.h"
 #include "rigcal/server/log.h"
+#include "rigcal/server/rigs/fleet.h"
 #include "rigcal/server/rpc/service.h"
 #include "rigcal/server/status_macros.h"
 
@@ -31,6 +33,10 @@ constexpr int kMinPingIntervalMs = 4'000;
 // overloaded server does not grow, and carries 50 times real time over a link
 // of 100 ms.
 constexpr int kStreamWindowBytes = 128 << 10;
+// gRPC checks a message's size only once it holds all of it. So its buffers
+// have a quota, beyond which it ends streams with RESOURCE_EXHAUSTED.
+constexpr size_t kBaseQuotaBytes = 128 << 20;
+constexpr size_t kQuotaBytesPerStream = 1 << 20;
 constexpr unsigned kCertificateReloadS = 10;
 constexpr std::chrono::seconds kShutdownGrace{2};
 constexpr std::chrono::seconds kHealthCheckTimeout{5};
@@ -131,7 +137,8 @@ std::string ProbeAddress(const std::string& address) {
 
 }  // namespace
 
-Endpoint::Endpoint() = default;
+Endpoint::Endpoint(Fleet& fleet)
+    : fleet_(fleet), quota_(std::make_unique<grpc::ResourceQuota>()) {}
 
 absl::StatusOr<std::unique_ptr<Endpoint>> Endpoint::Start(
     const EndpointOptions& options, Fleet& fleet) {
@@ -140,10 +147,11 @@ absl::StatusOr<std::unique_ptr<Endpoint>> Endpoint::Start(
   absl::SetMutexDeadlockDetectionMode(absl::OnDeadlockCycle::kIgnore);
   grpc::EnableDefaultHealthCheckService(true);
   grpc::reflection::InitProtoReflectionServerBuilderPlugin();
-  std::unique_ptr<Endpoint> endpoint(new Endpoint);
+  std::unique_ptr<Endpoint> endpoint(new Endpoint(fleet));
   endpoint->service_ = MakeService(fleet, !options.tls_client_ca.empty());
   grpc::ServerBuilder builder;
   Configure(builder);
+  builder.SetResourceQuota(endpoint->quota_->Resize(kBaseQuotaBytes));
   builder.AddListeningPort(options.address, Credentials(options),
                            &endpoint->port_);
   builder.RegisterService(endpoint->service_.get());
@@ -156,7 +164,7 @@ absl::StatusOr<std::unique_ptr<Endpoint>> Endpoint::Start(
   }
   endpoint->server_->GetHealthCheckService()->SetServingStatus("liveness",
                                                                true);
-  endpoint->SetReady(true);
+  endpoint->Refresh();
   return endpoint;
 }
 
@@ -165,7 +173,15 @@ Endpoint::~Endpoint() {
   server_->Shutdown(std::chrono::system_clock::now() + kShutdownGrace);
 }
 
+void Endpoint::Refresh() {
+  const ServiceStats stats = fleet_.Stats();
+  quota_->Resize(kBaseQuotaBytes +
+                 kQuotaBytesPerStream * (stats.uploads + stats.watchers));
+  SetReady(fleet_.Readiness().ok());
+}
+
 void Endpoint::SetReady(bool ready) {
+  if (std::exchange(ready_, ready) == ready) return;
   for (const char* service : {"", "rigcal.v1.CalibrationService"}) {
     server_->GetHealthCheckService()->SetServingStatus(service, ready);
   }

@@ -8,6 +8,7 @@
 #include "rigcal/server/rpc/endpoint_options.h"
 
 namespace grpc {
+class ResourceQuota;
 class Server;
 class Service;
 }  // namespace grpc
@@ -24,16 +25,21 @@ class Endpoint {
   ~Endpoint();
 
   int port() const { return port_; }
+  // Follows the fleet's readiness and size. Called a few times a second.
+  void Refresh();
   // What the health service answers for "" and for the calibration service. For
   // "liveness" it always answers SERVING.
   void SetReady(bool ready);
 
  private:
-  Endpoint();
+  explicit Endpoint(Fleet& fleet);
 
+  Fleet& fleet_;
+  std::unique_ptr<grpc::ResourceQuota> quota_;
   std::unique_ptr<grpc::Service> service_;
   std::unique_ptr<grpc::Server> server_;
   int port_ = 0;
+  bool ready_ = false;
 };
 
 // Asks the server on this machine that has these options whether it is ready.

@@ -7,7 +7,7 @@ from api import Api, Code, Upload, failure, plain_config, still_batch, v1
 from servers import Server, wait_until
 
 MB = 1 << 20
-# Beyond what a server has when it starts. Each flood below is larger.
+# Beyond what a server has when it starts.
 MEMORY_CAP = 256 * MB
 PROCESSOR_CAP_S = 60
 # A client that reads no more than HTTP/2's first window unasked.
@@ -52,6 +52,13 @@ class LimitTest(unittest.TestCase):
         self.assert_ends(upload.end(), Code.RESOURCE_EXHAUSTED, str(4 * MB))
         outcome = failure(self.api.GetRig, rig_id="a" * MB)
         self.assert_ends(outcome, Code.INVALID_ARGUMENT, "at most")
+
+    def test_a_message_larger_than_the_servers_memory_is_cut_off(self):
+        self.start()
+        outcome = failure(self.api.call, "GetRig", bytes(MEMORY_CAP + 50 * MB))
+        self.assertEqual(outcome[0], Code.RESOURCE_EXHAUSTED)
+        # While its buffers are full, gRPC refuses other calls too.
+        wait_until(lambda: failure(Api(self.server.address).ListRigs)[0] == Code.OK)
 
     def test_millions_of_empty_entries_are_refused_unparsed(self):
         self.start()

@@ -291,7 +291,8 @@ void Print(Totals totals) {
   std::deque<Vehicle> vehicles;
   for (int i = 0; i < rigs; ++i) {
     // Vehicles are not in step, so no two rigs' batches are due together.
-    const auto phase = std::chrono::microseconds(int64_t{i} * 618'034 % 1'000'000);
+    const auto phase =
+        std::chrono::microseconds(int64_t{i} * 618'034 % 1'000'000);
     vehicles.emplace_back(
         loop, recordings[i % recordings.size()],
         Plan{"127.0.0.1:" + std::to_string(port), "load-" + std::to_string(i),
