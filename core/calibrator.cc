@@ -19,6 +19,7 @@ struct Calibrator::State {
   std::vector<ImuCondition> Screen(bool& any_samples);
   void RespondToChanges(const EstimatorNews& news);
   Update Publish(Estimate next, std::vector<Event> events);
+  bool Misled() const;
   void StartEstimating();
 
   void Serialize(Archive& archive) {
@@ -65,6 +66,7 @@ std::vector<Update> Calibrator::State::Run(bool flush) {
 std::optional<Update> Calibrator::State::Step() {
   bool any_samples = false;
   const std::vector<ImuCondition> conditions = Screen(any_samples);
+  if (Misled()) StartEstimating();
   RespondToChanges(
       estimator.Step(config, timeline.now_s(), tracks, conditions));
   if (estimator.window().failed()) {
@@ -123,6 +125,17 @@ Update Calibrator::State::Publish(Estimate next, std::vector<Event> events) {
   std::ranges::move(EventsBetween(estimate, next), std::back_inserter(events));
   estimate = std::move(next);
   return {estimate, std::move(events)};
+}
+
+// Gyros that are all in deg/s agree, and may have joined before the unit
+// showed.
+bool Calibrator::State::Misled() const {
+  for (int n = 0; n < std::ssize(inputs) && !supervisor.accepted(); ++n) {
+    if (inputs[n].checks().gyro_in_degrees() &&
+        estimator.member(n).standing != Standing::kWaiting)
+      return true;
+  }
+  return false;
 }
 
 void Calibrator::State::StartEstimating() {

@@ -148,7 +148,7 @@ void Excitation::UpdateFilters(const Sums& recent, Band& band) {
 }
 
 Spectrum Excitation::Regressors(const Motion& motion,
-                                std::optional<MotionRow>& held_mean) const {
+                                HeldMean& held_mean) const {
   Spectrum signal = motion.coefficients.cast<double>();
   // A bias on an axis that the rig does not turn about would appear in ωωᵀ as
   // a copy of the turning.
@@ -159,11 +159,11 @@ Spectrum Excitation::Regressors(const Motion& motion,
     signal.block<1, 3>(k, kRateColumn) *= onto_turning_;
     signal.block<1, 3>(k, kAngularAccelColumn) *= onto_turning_;
   }
-  if (!held_mean) held_mean = signal.row(0);
+  if (!held_mean.set) held_mean = {signal.row(0), true};
   // Derivatives have no constant part to hold.
-  held_mean->segment<3>(kJerkColumn).setZero();
-  held_mean->segment<3>(kAngularAccelColumn) *= onto_turning_;
-  signal.row(0) -= *held_mean;
+  held_mean.value.segment<3>(kJerkColumn).setZero();
+  held_mean.value.segment<3>(kAngularAccelColumn) *= onto_turning_;
+  signal.row(0) -= held_mean.value;
 
   Spectrum regressors = Spectrum::Zero();
   for (int b = 0; b < kBands; ++b) {
@@ -179,8 +179,8 @@ Spectrum Excitation::Regressors(const Motion& motion,
               .cwiseProduct(band.jerk_filter.transpose());
     }
   }
-  regressors.row(0) += *held_mean;
-  held_mean = regressors.row(0);
+  regressors.row(0) += held_mean.value;
+  held_mean.value = regressors.row(0);
   return regressors;
 }
 

@@ -30,8 +30,7 @@ class Excitation {
   // The regressors for a motion. Biases hide the mean of a signal, so there
   // only changes count: a component of coefficient 0 that is not excited keeps
   // its value in `held_mean`, which is then updated.
-  Spectrum Regressors(const Motion& motion,
-                      std::optional<MotionRow>& held_mean) const;
+  Spectrum Regressors(const Motion& motion, HeldMean& held_mean) const;
 
   // How many axes the rig has lately turned about.
   int turning_axes() const { return turning_axes_; }

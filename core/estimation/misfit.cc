@@ -90,8 +90,10 @@ double LastingMisfit(const Window& window, int imu) {
                             .rowwise()
                             .sum()
                             .eval();
-    const double white = levels.tail<kBands - kSlowBands>().minCoeff();
-    double excess = 1.5 * (sensor == 0 ? walk.gyro_bias : walk.accel_bias);
+    const double white = levels.tail<2>().minCoeff();
+    double excess = std::max(
+        1.5 * (sensor == 0 ? walk.gyro_bias : walk.accel_bias) - 3 * white,
+        0.0);
     for (int band = 1; band < kSlowBands; ++band)
       excess += BandSize(band) * std::max(levels[band] - 3 * white, 0.0);
     if (count == 0 || excess < Square(kSmallestMisfit[sensor])) continue;

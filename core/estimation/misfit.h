@@ -21,7 +21,7 @@ bool JumpedImplausibly(const SegmentImu& imu);
 double LastingMisfit(const Window& window, int imu);
 
 // Above this share, the IMUs are not on one rigid body.
-inline constexpr double kNotRigidShare = 0.04;
+inline constexpr double kNotRigidShare = 0.025;
 
 }  // namespace rigcal
 

@@ -12,7 +12,8 @@ namespace {
 using Vec6 = Eigen::Matrix<double, 6, 1>;
 using Mat6 = Eigen::Matrix<double, 6, 6>;
 
-constexpr int kMostReweightings = 5;
+constexpr int kMostReweightings = 6;
+constexpr double kFragmentShare = 0.5;
 // The error of the gyros' common bias that ωωᵀ is assumed to carry.
 constexpr double kCommonBiasErrorRadS = 0.01;
 // Revised estimates move the mean of f by this much from block to block.
@@ -33,12 +34,12 @@ class Fitter {
       : block_(block),
         state_(state),
         variances_(variances),
-        inflation_(block.imus.size(), {1.0, 1.0}) {
+        inflation_(block.imus.size(), {1.0, 1.0}),
+        two_above_(inflation_) {
     fit_.members.resize(block.imus.size());
     for (size_t i = 0; i < block.imus.size(); ++i)
       fit_.members[i].imu = block.imus[i];
     motion_.setZero();
-    fit_.motion.noise.setZero();
   }
 
   MotionFit Run() && {
@@ -46,7 +47,7 @@ class Fitter {
     // Band 0 is last. Its residuals hold the biases' steps, so it borrows the
     // weights of the band above.
     for (int band = kBands - 1; band >= 0; --band) {
-      if (band > 0) std::ranges::fill(inflation_, std::array{1.0, 1.0});
+      StartBand(band);
       Reweight(band, 0, [&] { FitRates(band); });
       Reweight(band, 1, [&] { FitForces(band); });
       Describe(band);
@@ -68,6 +69,23 @@ class Fitter {
           fit_.members[i].gyro_share *
           block_.spectra[i].middleCols<6>(kRateSquareColumn);
     }
+  }
+
+  // A low band has too few residuals to show a burst of noise, so it inherits
+  // what the two bands above it both show. In a fragment of a block the bands
+  // overlap, and each inherits all.
+  void StartBand(int band) {
+    const bool inherits_all = band == 0 || block_.taper.kept() < kFragmentShare;
+    for (size_t i = 0; i < inflation_.size(); ++i) {
+      for (int sensor = 0; sensor < 2; ++sensor) {
+        const double above = inflation_[i][sensor];
+        if (!inherits_all)
+          inflation_[i][sensor] = std::min(above, two_above_[i][sensor]);
+        two_above_[i][sensor] = above;
+      }
+    }
+    least_inflation_ = inflation_;
+    if (!inherits_all) angular_inflation_ = 1;
   }
 
   // Fits one sensor (0 gyro, 1 accelerometer) until its weights are stable.
@@ -95,8 +113,8 @@ class Fitter {
         const Vec3 leverage =
             sensor == 0 ? Vec3(member.gyro_mix[band].cwiseAbs2())
                         : Vec3(member.accel_mix[band].colwise().squaredNorm());
-        const Vec3 freedom =
-            (1 - leverage.array()).max(0) * (BandSize(band) * kept);
+        const Vec3 freedom = (1 - leverage.array()).max(0) *
+                             (BandSize(band) * block_.taper.kept(band));
         const Vec3 weight =
             member.root_weight.block<1, 3>(band, 3 * sensor).cwiseAbs2();
         member.sums.power.block<1, 3>(band, 3 * sensor) =
@@ -104,10 +122,20 @@ class Fitter {
         member.sums.freedom.block<1, 3>(band, 3 * sensor) =
             freedom.cast<float>();
         if (band == 0 || round == kMostReweightings) continue;
-        const double wanted =
-            Inflation(chi2.sum() * inflation_[i][sensor], freedom.sum());
+        const double wanted = std::max(
+            least_inflation_[i][sensor],
+            Inflation(chi2.sum() * inflation_[i][sensor], freedom.sum()));
         stable &= std::abs(wanted / inflation_[i][sensor] - 1) < 0.3;
         inflation_[i][sensor] = wanted;
+      }
+      if (sensor == 1 && band > 0 && round < kMostReweightings &&
+          !getenv("NOA")) {
+        // Shocks that alias spoil α in all gyros alike; only the accelerometers
+        // show it.
+        const double wanted =
+            Inflation(angular_chi2_ * angular_inflation_, angular_freedom_);
+        stable &= std::abs(wanted / angular_inflation_ - 1) < 0.3;
+        angular_inflation_ = wanted;
       }
       if (stable) return;
     }
@@ -146,8 +174,11 @@ class Fitter {
   // The unknowns are f, and the correction e of the gyros' α.
   void FitForces(int band) {
     Mat6 normal = Mat6::Zero();
-    normal.diagonal().tail<3>() =
-        (block_.taper.DerivativeGain(band) * rate_variance_).cwiseInverse();
+    const Vec3 angular_weight =
+        (angular_inflation_ * block_.taper.DerivativeGain(band) *
+         rate_variance_)
+            .cwiseInverse();
+    normal.diagonal().tail<3>() = angular_weight;
     force_weight_.setZero();
     for (FitMember& member : fit_.members) {
       const Vec3 root_weight = member.root_weight.block<1, 3>(band, 3);
@@ -166,6 +197,9 @@ class Fitter {
       member.accel_mix[band] =
           whiten.lazyProduct(member.accel_mix[band]).eval();
     force_variance_ = whiten.colwise().squaredNorm();
+    angular_chi2_ = 0;
+    angular_freedom_ = (3 - angular_weight.dot(force_variance_.tail<3>())) *
+                       BandSize(band) * block_.taper.kept(band);
 
     for (int k = kBandStart[band]; k < kBandStart[band + 1]; ++k) {
       const Mat3 lever =
@@ -191,6 +225,7 @@ class Fitter {
             implied.transpose() * member.accel_mix[band];
       }
       const Vec6 correction = whiten.transpose() * implied;
+      angular_chi2_ += angular_weight.dot(correction.tail<3>().cwiseAbs2());
       motion_.block<1, 3>(k, kForceColumn) = rough + correction.head<3>();
       motion_.block<1, 3>(k, kAngularAccelColumn) =
           gyro_angular_accel_[k] + correction.tail<3>();
@@ -240,6 +275,11 @@ class Fitter {
   std::array<Vec3, kCoefficients> gyro_angular_accel_;
   // Of the band in hand.
   std::vector<std::array<double, 2>> inflation_;
+  std::vector<std::array<double, 2>> two_above_;
+  std::vector<std::array<double, 2>> least_inflation_;
+  double angular_inflation_ = 1;
+  double angular_chi2_ = 0;
+  double angular_freedom_ = 0;
   Vec3 rate_variance_;
   Vec3 force_weight_;
   Vec6 force_variance_;

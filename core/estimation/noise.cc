@@ -32,6 +32,15 @@ constexpr double kUnusedVarianceFactor = 1e6;
 // One segment counts for at most this many times the median one.
 constexpr double kLargestToMedian = 6;
 
+// Real sensors are off by a share of the signal too. In the first seconds of
+// motion the parameters absorb that, and no residual shows it, so it is assumed
+// until each lively second has cut it by this factor.
+constexpr double kFirstDistrust = 0.03;
+constexpr double kDistrustKeep = 0.7;
+constexpr double kIdleDistrustKeep = 0.99;
+// A second is lively if its rate is this many times the noise.
+constexpr double kLivelyRatio = 20;
+
 // `expected`, unless the measurement is significantly different.
 double Shrink(double expected, double power, double freedom) {
   constexpr double kHalfWayZ4 = 40;  // At 2.5 standard deviations.
@@ -83,6 +92,7 @@ void Adapt(double& factor, double chi2, double dead_band, double gain) {
 NoiseModel::NoiseModel(const RigConfig& config) {
   for (const ImuConfig& stated : config.imus) {
     Imu& imu = imus_.emplace_back();
+    imu.distrust = kFirstDistrust;
     const std::array densities = {stated.gyroscope_noise_density,
                                   stated.accelerometer_noise_density};
     const std::array walks = {stated.gyroscope_random_walk,
@@ -171,6 +181,18 @@ void NoiseModel::ChooseBands(int imu, int bands_sampled) {
   };
   int used = kRigidBands;
   while (used < bands_sampled && !flexes(used)) ++used;
+  if (getenv("NB")) used = atoi(getenv("NB"));
+  if (getenv("DBG")) {
+    printf("imu%d used %d walk %.0f %.0f %.0f:", imu, used,
+           model.sensors[0].walk_factor, model.sensors[1].walk_factor,
+           model.offset_walk_factor);
+    for (int s = 0; s < 6; s += 3) {
+      for (int b = 1; b < kBands; ++b)
+        printf(" %.2g", std::sqrt(model.level.block<1, 3>(b, s).mean()));
+      printf(" |");
+    }
+    puts("");
+  }
   model.bands_used = used;
   variances_[imu] = model.level;
   variances_[imu].bottomRows(kBands - used) *= kUnusedVarianceFactor;
@@ -196,6 +218,39 @@ void NoiseModel::UpdateWalks(std::span<const ImuScores> scores) {
     Adapt(imu.offset_walk_factor,
           Square(imu.offset_trend) * (2 - kTrendGain) / kTrendGain, 0.5, 0.2);
   }
+}
+
+void NoiseModel::NoteExperience(const Segment& segment) {
+  if (!segment.motion) return;
+  const double power =
+      segment.motion->coefficients.block<kBandStart[4] - 1, 3>(1, kRateColumn)
+          .squaredNorm();
+  const bool lively =
+      power > Square(kLivelyRatio) *
+                  segment.motion->noise.block<3, 3>(1, kRateColumn).sum();
+  const double keep = lively ? kDistrustKeep : kIdleDistrustKeep;
+  for (size_t n = 0; n < imus_.size(); ++n) {
+    double& distrust = imus_[n].distrust;
+    if (segment.imus[n].residuals.freedom.sum() > 0)
+      distrust = distrust < 1e-5 ? 0 : distrust * keep;
+  }
+}
+
+std::vector<BandTable> NoiseModel::VariancesIn(const Block& block) const {
+  std::vector<BandTable> variances = variances_;
+  for (size_t i = 0; i < block.imus.size(); ++i) {
+    const double distrust = imus_[block.imus[i]].distrust;
+    for (int band = 0; distrust > 0 && band < kBands; ++band) {
+      const int measured = std::max(band, 1);
+      for (int first = 0; first < kChannels; first += 3) {
+        const auto signal = block.spectra[i].block(kBandStart[measured], first,
+                                                   BandSize(measured), 3);
+        variances[block.imus[i]].block<1, 3>(band, first).array() +=
+            Square(distrust) * signal.squaredNorm() / signal.size();
+      }
+    }
+  }
+  return variances;
 }
 
 void NoiseModel::ResetWalks(int imu) {

@@ -5,6 +5,7 @@
 #include <span>
 #include <vector>
 
+#include "rigcal/core/estimation/block.h"
 #include "rigcal/core/estimation/scores.h"
 #include "rigcal/core/estimation/segment.h"
 
@@ -21,10 +22,12 @@ class NoiseModel {
   // it again, down to the stated one, when they are not.
   void UpdateWalks(std::span<const ImuScores> scores);
 
+  // Counts a new segment towards trust in its IMUs.
+  void NoteExperience(const Segment& segment);
   void ResetWalks(int imu);
 
   // For FitMotion(). A band that is not used has a huge variance.
-  std::span<const BandTable> variances() const { return variances_; }
+  std::vector<BandTable> VariancesIn(const Block& block) const;
   // The measured variances, also of bands that are not used.
   const BandTable& level(int imu) const { return imus_[imu].level; }
   int bands_used(int imu) const { return imus_[imu].bands_used; }
@@ -52,8 +55,11 @@ class NoiseModel {
     double offset_walk_factor = 1;
     // A running mean of the offset's steps, in standard deviations.
     double offset_trend = 0;
+    // The share of the signal that is taken for error.
+    double distrust = 0;
     void Serialize(Archive& archive) {
-      archive(sensors, level, bands_used, offset_walk_factor, offset_trend);
+      archive(sensors, level, bands_used, offset_walk_factor, offset_trend,
+              distrust);
     }
   };
 

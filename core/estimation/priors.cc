@@ -13,14 +13,15 @@ constexpr double kNonOrthogonalityPrior = 0.007;
 // For what is held fixed, in any unit.
 constexpr double kFixed = 1e-7;
 
-// Gives the `axes` diagonal entries of the listed IMUs one more error in
-// common.
+// Gives the scale factors of the listed IMUs one more error in common, or holds
+// their mean fixed.
 void ShareScale(const Layout& layout, const std::vector<int>& imus, Part part,
-                Dense& information) {
+                bool fixed, Dense& information) {
   const double count = 3.0 * static_cast<double>(imus.size());
   const double own = Square(kScalePrior);
   const double shared = Square(kSharedScalePrior);
-  const double coupling = shared / (own * (own + count * shared));
+  const double coupling = fixed ? -1 / Square(100 * kFixed)
+                                : shared / (own * (own + count * shared));
   for (const int m : imus) {
     for (const int n : imus) {
       information.block<3, 3>(layout.At(m, part), layout.At(n, part)).array() -=
@@ -30,6 +31,14 @@ void ShareScale(const Layout& layout, const std::vector<int>& imus, Part part,
 }
 
 }  // namespace
+
+double UnseenScaleVariance(const RigConfig& config) {
+  for (const ImuConfig& imu : config.imus) {
+    if (imu.accelerometer_scale) return 0;
+  }
+  return Square(kSharedScalePrior) +
+         Square(kScalePrior) / (3.0 * static_cast<double>(config.imus.size()));
+}
 
 Belief InitialBelief(const RigConfig& config, const RigState& state,
                      int anchor) {
@@ -62,8 +71,9 @@ Belief InitialBelief(const RigConfig& config, const RigState& state,
     set_scale(kGyroScale, config.imus[n].gyroscope_scale.has_value(),
               unknown_gyros);
   }
-  ShareScale(layout, unknown_accels, kAccelScale, information);
-  ShareScale(layout, unknown_gyros, kGyroScale, information);
+  ShareScale(layout, unknown_accels, kAccelScale,
+             std::ssize(unknown_accels) == layout.imus, information);
+  ShareScale(layout, unknown_gyros, kGyroScale, /*fixed=*/false, information);
 
   // The rig's axes are those of the anchor's gyro, not of its accelerometer.
   // The axis of a planar motion, along which lever arms are blind, then stays

@@ -7,8 +7,7 @@ namespace {
 constexpr int kPose = 0;
 constexpr int kGyroTurn = 6;
 constexpr int kClock = 9;
-constexpr int kSharedScale = 11;
-constexpr int kReported = 12;
+constexpr int kReported = PadToLanes(11);
 
 }  // namespace
 
@@ -31,9 +30,6 @@ std::vector<RelativeImu> RelativeToBase(const Layout& layout,
     own.block<3, 3>(layout.At(0, kOrientation), kPose) -=
         Hat(state[n].position_m - base.position_m) * rig_from_base;
     own.block<3, 3>(layout.At(n, kMisalignment), kGyroTurn).setIdentity();
-    for (int imu = 0; layout.with_scale && imu < layout.imus; ++imu) {
-      own.block<3, 1>(layout.At(imu, kAccelScale), kSharedScale).setOnes();
-    }
   }
   SolveTransposedInPlace(factor, columns);
 
@@ -50,11 +46,6 @@ std::vector<RelativeImu> RelativeToBase(const Layout& layout,
         rig_from_base.transpose() * (state[n].position_m - base.position_m);
     imu.base_from_imu = rig_from_base.transpose() * state[n].rig_from_imu;
     imu.pose_covariance = covariance.block<6, 6>(kPose, kPose);
-    if (layout.with_scale) {
-      const Vec3 with_scale = covariance.block<3, 1>(kPose, kSharedScale);
-      imu.shared_scale_covariance = with_scale * with_scale.transpose() /
-                                    covariance(kSharedScale, kSharedScale);
-    }
     imu.skew = state[n].knot.skew - base.knot.skew;
     imu.skew_variance = covariance(kClock + 1, kClock + 1);
     imu.offset_s =

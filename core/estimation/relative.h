@@ -17,9 +17,6 @@ struct RelativeImu {
   Mat3 base_from_imu = Mat3::Identity();
   // Of position and orientation.
   Mat6 pose_covariance = Mat6::Zero();
-  // The part of the position's covariance that is due to the accelerometers'
-  // shared scale. It never changes, so it cannot hide a change.
-  Mat3 shared_scale_covariance = Mat3::Zero();
   Mat3 misalignment_covariance = Mat3::Zero();
   // The base's local time less this IMU's.
   double offset_s = 0;

@@ -18,12 +18,20 @@ namespace rigcal {
 using BandTable = Eigen::Matrix<double, kBands, kChannels, Eigen::RowMajor>;
 using MotionRow = Eigen::Matrix<double, 1, kFrameColumns>;
 
+// Coefficient 0 of the motion, as a Jacobian last used it.
+struct HeldMean {
+  MotionRow value = MotionRow::Zero();
+  bool set = false;
+  void Serialize(Archive& archive) { archive(value, set); }
+};
+
 // The rig's ω, f, ωωᵀ, α and jerk as all IMUs together see them.
 struct Motion {
   Eigen::Matrix<float, kCoefficients, kFrameColumns, Eigen::RowMajor>
-      coefficients;
+      coefficients = decltype(coefficients)::Zero();
   // The variance of a coefficient's error.
-  Eigen::Matrix<float, kBands, kFrameColumns, Eigen::RowMajor> noise;
+  Eigen::Matrix<float, kBands, kFrameColumns, Eigen::RowMajor> noise =
+      decltype(noise)::Zero();
   // Below 1 where an outlier or a burst of noise lowered the weights.
   std::array<float, kBands> trust = {};
   void Serialize(Archive& archive) { archive(coefficients, noise, trust); }
@@ -54,9 +62,13 @@ struct SegmentImu {
   bool usable = false;
   Knot knot;
   Jolt jolt;
+  // The known part of the offset's step into this knot.
+  double clock_shift_s = 0;
   // Zero if it took no part.
   ResidualSums residuals;
-  void Serialize(Archive& archive) { archive(usable, knot, jolt, residuals); }
+  void Serialize(Archive& archive) {
+    archive(usable, knot, jolt, clock_shift_s, residuals);
+  }
 };
 
 struct Segment {
@@ -64,8 +76,7 @@ struct Segment {
   std::vector<SegmentImu> imus;
   // Absent unless two IMUs took part.
   std::optional<Motion> motion;
-  // Coefficient 0 of the motion, as the last Jacobian up to here used it.
-  std::optional<MotionRow> held_mean;
+  HeldMean held_mean;
   void Serialize(Archive& archive) {
     archive(centre_s, imus, motion, held_mean);
   }

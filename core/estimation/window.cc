@@ -1,4 +1,3 @@
-#pragma GCC diagnostic ignored "-Wmaybe-uninitialized"
 #include "rigcal/core/estimation/window.h"
 
 #include <algorithm>
@@ -26,6 +25,9 @@ constexpr double kLinearGyroBiasRadS = 0.01;
 constexpr double kLargestStepRad = 0.5;
 // No clock is further off than this, and frames are formed on that premise.
 constexpr double kLargestSkew = 0.05;
+
+// Far more than an alignment is off by.
+constexpr double kShiftErrorS = 0.1;
 
 // Mounts and scales age. Each ten minutes they take a step of this size in
 // metres and radians, which also bounds the information over years.
@@ -144,7 +146,7 @@ SegmentNews Window::Update(std::span<const Track> tracks) {
   const Belief before = head_;
   for (int attempt = 0; attempt < kMostAttempts; ++attempt) {
     if (attempt > 0) head_ = before;
-    head_.Advance(WalksInto(segment));
+    AdvanceHeadInto(segment);
     head_.MoveTo(estimate_);
     const std::optional<MotionFit> fit =
         Fit(FormBlock(tracks, segment, estimate_), segment);
@@ -170,6 +172,7 @@ SegmentNews Window::Update(std::span<const Track> tracks) {
       break;
   }
   UpdateLevels(tracks);
+  noise_.NoteExperience(segment);
 
   // Early on, the noise levels are still being learnt too.
   const bool about_to_slide = live_ == 2 * kStride;
@@ -211,7 +214,7 @@ void Window::ResolveOnce(std::span<const Track> tracks) {
   for (int i = 0; i < live_; ++i) {
     const Segment& segment = segments_[first + i];
     if (i == kStride) Keep(head_, next_prior_);
-    eliminations.push_back(head_.Advance(WalksInto(segment)));
+    eliminations.push_back(AdvanceHeadInto(segment));
     head_.MoveTo(StateAt(segment));
     if (fits[i]) head_.Add(CostOf(*fits[i], first + i));
   }
@@ -220,13 +223,16 @@ void Window::ResolveOnce(std::span<const Track> tracks) {
   Adopt(*std::move(minimum));
   RigState state = estimate_;
   for (int i = live_ - 1; i > 0; --i) {
+    for (size_t n = 0; n < state.size(); ++n) {
+      state[n].knot.offset_s -= segments_[first + i].imus[n].clock_shift_s;
+    }
     state = Recover(layout(), eliminations[i], state);
     for (size_t n = 0; n < state.size(); ++n)
       segments_[first + i - 1].imus[n].knot = state[n].knot;
   }
 }
 
-std::vector<Walk> Window::WalksInto(const Segment& segment) const {
+Elimination Window::AdvanceHeadInto(const Segment& segment) {
   std::vector<Walk> walks;
   for (int n = 0; n < layout().imus; ++n) {
     const Jolt usual = noise_.walk(n);
@@ -242,7 +248,11 @@ std::vector<Walk> Window::WalksInto(const Segment& segment) const {
                        usual.gyro_bias + extra.gyro_bias});
     }
   }
-  return walks;
+  Elimination elimination = head_.Advance(std::move(walks));
+  for (int n = 0; n < layout().imus; ++n) {
+    head_.point[n].knot.offset_s += segment.imus[n].clock_shift_s;
+  }
+  return elimination;
 }
 
 RigState Window::StateAt(const Segment& segment) const {
@@ -260,7 +270,7 @@ std::optional<MotionFit> Window::Fit(const std::optional<Block>& block,
   segment.motion.reset();
   for (SegmentImu& imu : segment.imus) imu.residuals = {};
   if (!block) return std::nullopt;
-  MotionFit fit = FitMotion(*block, estimate_, noise_.variances());
+  MotionFit fit = FitMotion(*block, estimate_, noise_.VariancesIn(*block));
   if (!std::isfinite(fit.motion.coefficients.squaredNorm() +
                      fit.motion.noise.sum()))
     return std::nullopt;
@@ -271,8 +281,8 @@ std::optional<MotionFit> Window::Fit(const std::optional<Block>& block,
 }
 
 Quadratic Window::CostOf(const MotionFit& fit, int index) {
-  std::optional<MotionRow> held_mean;
-  for (int i = index - 1; i >= 0 && !held_mean; --i) {
+  HeldMean held_mean;
+  for (int i = index - 1; i >= 0 && !held_mean.set; --i) {
     if (segments_[i].motion || i == 0) held_mean = segments_[i].held_mean;
   }
   const Spectrum regressors = excitation_.Regressors(fit.motion, held_mean);
@@ -379,7 +389,8 @@ void Window::ShiftClock(int imu, double shift_s, double from_s) {
   while (first + 1 < std::ssize(segments_) &&
          segments_[first].centre_s < from_s)
     ++first;
-  segments_[first].imus[imu].jolt.offset_s2 += 0.01 + 100 * Square(shift_s);
+  segments_[first].imus[imu].jolt.offset_s2 += Square(kShiftErrorS);
+  segments_[first].imus[imu].clock_shift_s += shift_s;
   for (int i = first; i < std::ssize(segments_); ++i)
     segments_[i].imus[imu].knot.offset_s += shift_s;
   estimate_[imu].knot.offset_s += shift_s;
@@ -388,7 +399,8 @@ void Window::ShiftClock(int imu, double shift_s, double from_s) {
 
 void Window::Calm(int imu, double from_s) {
   for (Segment& segment : segments_) {
-    if (segment.centre_s >= from_s) segment.imus[imu].jolt = {};
+    SegmentImu& own = segment.imus[imu];
+    if (segment.centre_s >= from_s && own.clock_shift_s == 0) own.jolt = {};
   }
   noise_.ResetWalks(imu);
 }

@@ -77,7 +77,7 @@ class Window {
 
  private:
   void Slide();
-  std::vector<Walk> WalksInto(const Segment& segment) const;
+  Elimination AdvanceHeadInto(const Segment& segment);
   RigState StateAt(const Segment& segment) const;
   std::optional<MotionFit> Fit(const std::optional<Block>& block,
                                Segment& segment) const;

@@ -28,6 +28,12 @@ constexpr double kPartChi2 = 16;
 // Model errors last for seconds, so scatter is judged on sums this long.
 constexpr int kBatchSegments = 4;
 constexpr double kScatterKeep = 0.99;
+// A few seconds of motion fit any model, so scatter cannot show yet. It is
+// assumed to double the covariance after this many segments that each fix the
+// position to 5 cm, and to do more before.
+constexpr double kSegmentsToProve = 12;
+constexpr double kLivelyInformation = 1000;
+constexpr double kLeastLively = 0.03;
 
 Mat6 Regularized(const Mat6& information) {
   Vec6 prior;
@@ -100,6 +106,9 @@ std::optional<Change> ChangeDetector::Update(
 }
 
 void ChangeDetector::NoteScatter(const Score<6>& score, Imu& imu) {
+  const double information = score.information.topLeftCorner<3, 3>().trace();
+  imu.lively +=
+      std::clamp(Square(information / kLivelyInformation), kLeastLively, 1.0);
   imu.batch.pull += score.pull;
   imu.batch.information += score.information;
   if (++imu.batch_size < kBatchSegments) return;
@@ -124,7 +133,11 @@ void ChangeDetector::NoteScatter(const Score<6>& score, Imu& imu) {
 
 void ChangeDetector::Clear() {
   for (Imu& imu : imus_)
-    imu = {.sums = {}, .batch = {}, .on_probation = {}, .scatter = imu.scatter};
+    imu = {.sums = {},
+           .batch = {},
+           .on_probation = {},
+           .scatter = imu.scatter,
+           .lively = imu.lively};
   quiet_ = false;
 }
 
@@ -137,7 +150,9 @@ Dispersion ChangeDetector::dispersion(int imu) const {
                        : std::max(1.0, scatter.chi2[part] / freedom -
                                            std::sqrt(2 / freedom));
   };
-  return {factor(0), factor(1)};
+  const double unproven =
+      1 + Square(kSegmentsToProve / (imus_[imu].lively + 1));
+  return {std::max(factor(0), unproven), std::max(factor(1), unproven)};
 }
 
 }  // namespace rigcal

@@ -66,8 +66,10 @@ class ChangeDetector {
     // A batch counts only once the next has passed without a detection.
     Scatter on_probation;
     Scatter scatter;
+    // Segments that told something of the pose.
+    double lively = 0;
     void Serialize(Archive& archive) {
-      archive(sums, batch, batch_size, on_probation, scatter);
+      archive(sums, batch, batch_size, on_probation, scatter, lively);
     }
   };
 

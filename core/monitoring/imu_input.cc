@@ -43,12 +43,16 @@ ImuCondition InputMonitor::Update(const Delivery& delivery, const Track& track,
     NoteClockStep(delivery.step_size_s);
   steps_.Follow(step_count_);
   const bool stepped = !delivery.steps_s.empty();
+  // On a clock that is known to step, a gap may be another step.
+  const bool gapped = gaps_.Follow(counts.gaps);
   jittery_ =
       track.clock().jitter_s() > kNoticeableJitterS * (jittery_ ? 0.5 : 1.5);
   return {.sound = checks_.sound() && track.rate_hz() >= kLowestRateHz,
           .turning = checks_.turning(),
-          .clock_event = gaps_.Follow(counts.gaps) || stepped,
-          .stepped_alone = stepped && !delivery.step_shared,
+          .clock_event = gapped || stepped,
+          .stepped_alone =
+              stepped ? !delivery.step_harmless
+                      : gapped && step_count_ > 1 && !checks_.turning(),
           .placed_blindly = delivery.placed_blindly};
 }
 

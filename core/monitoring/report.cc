@@ -71,6 +71,14 @@ class Reporter {
         });
   }
 
+  bool Mirrored(int imu) const {
+    return std::ranges::any_of(
+        report_.estimate.health.findings, [&](const Finding& finding) {
+          return finding.code == FindingCode::kLeftHandedAxes &&
+                 finding.imu_id == s_.config.imus[imu].id;
+        });
+  }
+
   void DescribeTime() {
     int clock = 0;
     while (clock + 1 < count() && !s_.timeline.placed(clock)) ++clock;
@@ -169,7 +177,7 @@ class Reporter {
     RelativeImu& relative = relative_[imu];
     const auto in_doubt = [&](int n) {
       const Member& member = s_.estimator.member(n);
-      return member.pose_in_doubt || member.not_rigid ||
+      return member.pose_in_doubt || Mirrored(n) || member.not_rigid ||
              (member.standing == Standing::kLost &&
               member.verdict != Verdict::kNeedsMotion);
     };
@@ -179,10 +187,13 @@ class Reporter {
     }
     Widen(imu, relative);
     knowledge.pose = {relative.position_m, relative.base_from_imu,
-                      relative.pose_covariance.topLeftCorner<3, 3>() -
-                          relative.shared_scale_covariance,
+                      relative.pose_covariance.topLeftCorner<3, 3>(),
                       relative.pose_covariance.bottomRightCorner<3, 3>()};
     ReturnBlindDirectionsToPrior(s_.config.imus[imu], relative);
+    // This error never changes, so it is no part of what drift is judged by.
+    relative.pose_covariance.topLeftCorner<3, 3>() +=
+        UnseenScaleVariance(s_.config) * relative.position_m *
+        relative.position_m.transpose();
     DescribePose(relative, report_.estimate.imus[imu]);
     knowledge.watchable = !Faulted(imu) && !Faulted(0) &&
                           IsWatchable(relative, s_.config.tolerances);
@@ -195,13 +206,12 @@ class Reporter {
     Eigen::Matrix<double, 6, 1> factor;
     factor << Vec3::Constant(std::max(own.position, base.position)),
         Vec3::Constant(std::max(own.orientation, base.orientation));
-    relative.pose_covariance.topLeftCorner<3, 3>() -=
-        relative.shared_scale_covariance;
+
     relative.pose_covariance = factor.cwiseSqrt().asDiagonal() *
                                relative.pose_covariance *
                                factor.cwiseSqrt().asDiagonal();
     auto position = relative.pose_covariance.topLeftCorner<3, 3>();
-    position += relative.shared_scale_covariance;
+
     // The product of two errors: a blind direction whose own bearing is unsure.
     const Mat3 before = position;
     for (int axis = 0; axis < 3; ++axis) {

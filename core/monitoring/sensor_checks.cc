@@ -132,7 +132,11 @@ void SensorChecks::CheckTurningOfGravity(std::span<const TimedReading> readings,
   const double as_given = MeanFixedForce(readings, nominal, 1) / g;
   const double as_degrees = MeanFixedForce(readings, nominal, kRadPerDeg) / g;
   const double reversed = MeanFixedForce(readings, nominal, -1) / g;
-  degrees_.Cast(too_fast || (as_given < 0.92 && as_given < 0.93 * as_degrees &&
+  // Axes in the wrong order or sense lose four times as much as no turning.
+  const bool scrambled =
+      mean_norm / g - as_given > 7 * (mean_norm / g - as_degrees);
+  degrees_.Cast(too_fast || (scrambled && as_given < 0.92 &&
+                             as_given < 0.93 * as_degrees &&
                              std::abs(as_degrees - 1) < 0.2),
                 as_given > as_degrees + 0.003);
   mirrored_.Cast(reversed > as_degrees + 0.003 && as_degrees > as_given + 0.003,

@@ -4,6 +4,8 @@
 #include <cmath>
 #include <limits>
 
+#include "rigcal/core/math/statistics.h"
+
 namespace rigcal {
 namespace {
 
@@ -20,6 +22,12 @@ constexpr size_t kFingerprints = 512;
 // still.
 constexpr uint32_t kMostSamplesPerFingerprint = 16'000;
 constexpr uint32_t kIntervalMemory = 128;
+// A jump of the stamps is a step, not a gap, if the signal goes on within the
+// first number of its usual prediction errors, where in that time it would have
+// moved by the second.
+constexpr double kSeamlessErrors = 2.5;
+constexpr double kTellingErrors = 12;
+constexpr double kTrailS = 0.1;
 
 uint32_t Fingerprint(const QueuedSample& sample) {
   auto hash = static_cast<uint64_t>(sample.stamp_ns);
@@ -128,8 +136,16 @@ void Intake::Accept(QueuedSample sample) {
     return Drop(1, 0);
   ++samples_since_fingerprint_;
 
+  double interval_s = SecondsBetween(last_.stamp_ns, sample.stamp_ns);
+  if (sample.after_jump ||
+      interval_s > 2.5 * interval_s_ + BackwardToleranceS()) {
+    sample.seamless = IsSeamless(
+        sample.value, sample.after_jump ? kTrailS + interval_s_ : interval_s);
+    sample.after_jump |= sample.seamless;
+  }
   if (!sample.after_jump) {
-    double interval_s = SecondsBetween(last_.stamp_ns, sample.stamp_ns);
+    if (interval_s < 1.5 * interval_s_ + BackwardToleranceS())
+      FollowSignal(sample.value);
     // A gap is no interval, but a slow stream must still be learnt.
     if (intervals_ > 0)
       interval_s = std::min(interval_s, 2 * interval_s_ + kSuspectIntervalS);
@@ -145,6 +161,39 @@ void Intake::Accept(QueuedSample sample) {
   started_ = true;
   last_ = sample;
   queue_.push_back(sample);
+}
+
+void Intake::FollowSignal(const Reading& value) {
+  if (std::isnan(value[0] + last_.value[0])) return;
+  const auto pull = static_cast<float>(std::min(interval_s_ / kTrailS, 1.0));
+  std::array<float, 2> error2 = {};
+#pragma GCC unroll 6
+  for (int c = 0; c < kChannels; ++c) {
+    const float increment = value[c] - last_.value[c];
+    error2[c / 3] += (increment - increment_[c]) * (increment - increment_[c]);
+    increment_[c] = increment;
+    trail_[c] += pull * (value[c] - trail_[c]);
+  }
+  for (int s = 0; s < 2; ++s)
+    prediction_error2_[s] += (error2[s] - prediction_error2_[s]) / 32;
+}
+
+bool Intake::IsSeamless(const Reading& value, double interval_s) const {
+  if (intervals_ < kIntervalMemory || interval_spread_s_ > 0.5 * interval_s_)
+    return false;
+  const double elapsed = std::min((interval_s - interval_s_) / kTrailS, 1.0);
+  bool telling = false;
+  for (int s = 0; s < 2; ++s) {
+    double error2 = 0, motion2 = 0;
+    for (int c = 3 * s; c < 3 * s + 3; ++c) {
+      error2 += Square(value[c] - last_.value[c] - increment_[c]);
+      motion2 += Square(elapsed * (last_.value[c] - trail_[c]));
+    }
+    if (!(error2 < Square(kSeamlessErrors) * prediction_error2_[s]))
+      return false;
+    telling |= motion2 > Square(kTellingErrors) * prediction_error2_[s];
+  }
+  return telling;
 }
 
 void Intake::Pop() {
@@ -172,12 +221,13 @@ bool Intake::SeenBefore(const QueuedSample& sample) const {
 }
 
 // Jitter alone can put a stamp before the one that precedes it.
-double Intake::BackwardToleranceS() const { return 3 * interval_spread_s_; }
+double Intake::BackwardToleranceS() const { return 5 * interval_spread_s_; }
 
 void Intake::Serialize(Archive& archive) {
   archive(queue_, held_, started_, last_, replaying_, fingerprints_,
-          fingerprint_stamp_ns_, samples_since_fingerprint_, intervals_,
-          interval_s_, interval_spread_s_, delivered_s_, drops_);
+          fingerprint_stamp_ns_, samples_since_fingerprint_, increment_, trail_,
+          prediction_error2_, intervals_, interval_s_, interval_spread_s_,
+          delivered_s_, drops_);
 }
 
 }  // namespace rigcal

@@ -31,10 +31,13 @@ struct QueuedSample {
   uint32_t late = 0;
   // The first sample, or one whose stamp does not follow from the last.
   bool after_jump = false;
+  // Whether the signal shows that no time passed in that jump.
+  bool seamless = false;
   // The typical interval between stamps when this sample arrived.
   float interval_s = 0;
   void Serialize(Archive& archive) {
-    archive(stamp_ns, value, duplicates, late, after_jump, interval_s);
+    archive(stamp_ns, value, duplicates, late, after_jump, seamless,
+            interval_s);
   }
 };
 
@@ -66,6 +69,8 @@ class Intake {
   void Drop(uint32_t duplicates, uint32_t late);
   bool SeenBefore(const QueuedSample& sample) const;
   double BackwardToleranceS() const;
+  bool IsSeamless(const Reading& value, double interval_s) const;
+  void FollowSignal(const Reading& value);
 
   std::deque<QueuedSample> queue_;
   std::vector<QueuedSample> held_;
@@ -77,6 +82,12 @@ class Intake {
   std::vector<uint32_t> fingerprints_;
   int64_t fingerprint_stamp_ns_ = 0;
   uint32_t samples_since_fingerprint_ = 0;
+  // The signal's last increment, its mean over a tenth of a second, and for
+  // each
+  // sensor the mean square error of a prediction by that increment.
+  Reading increment_ = {};
+  Reading trail_ = {};
+  std::array<float, 2> prediction_error2_ = {};
   uint32_t intervals_ = 0;
   double interval_s_ = 0;
   double interval_spread_s_ = 0;

@@ -11,6 +11,7 @@ namespace {
 
 // In units of the mean roughness: 8 standard deviations of Gaussian noise.
 constexpr float kSpikeRoughness = 10;
+constexpr float kSmoothRoughness = 4;
 constexpr int kRoughnessMemory = 64;
 constexpr int kReadingsToLearnRoughness = 16;
 
@@ -42,29 +43,30 @@ float Bend(const TimedReading* at, int c) {
                               (1.0f / 6);
 }
 
+// A real shock rings, and reaches all IMUs, so it must be left alone: a value
+// is replaced only if that leaves the signal around it as smooth as usual.
 void MendIfSpike(TimedReading* at, int c, float bend, float roughness) {
+  const float slack = kSmoothRoughness * roughness;
   float& value = at->value[c];
   // A lone spike bends each neighbour by -2/3 of itself.
-  const float slack = 0.1f * std::abs(bend) + 3 * roughness;
   if (std::abs(Bend(at + 1, c) + bend * 2 / 3) < slack &&
       std::abs(Bend(at - 1, c) + bend * 2 / 3) < slack) {
     value -= bend;
     return;
   }
-  // With a second spike nearby, compare with the past and the tamest successor.
-  const float before = at[-1].value[c];
-  int after = 1;
-  for (int i = 2; i <= SpikeFilter::kReach; ++i) {
-    if (4 * std::abs(at[i].value[c] - before) <
-        std::abs(at[after].value[c] - before))
-      after = i;
+  // With a second spike close behind, the other two successors must be on one
+  // curve with the past.
+  for (const auto& [near, far] :
+       {std::pair(1, 2), std::pair(1, 3), std::pair(2, 3)}) {
+    const std::array nodes = {at[-3], at[-1], at[near], at[far]};
+    const float mended = Interpolate(nodes, at->time_s)[c];
+    if (std::abs(Interpolate(nodes, at[-2].time_s)[c] - at[-2].value[c]) <
+            slack / 2 &&
+        std::abs(mended - value) > 5 * kSpikeRoughness * roughness) {
+      value = mended;
+      return;
+    }
   }
-  const float slope =
-      (at[after].value[c] - before) / static_cast<float>(after + 1);
-  const float unrest =
-      std::abs(slope) + std::abs(before - at[-2].value[c]) + roughness;
-  if (std::abs(value - before - slope) > kSpikeRoughness * unrest)
-    value = before + slope;
 }
 
 }  // namespace

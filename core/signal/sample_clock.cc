@@ -12,6 +12,7 @@ constexpr int kSamplesToAcquire = 10;
 constexpr double kShortestPeriodS = 2e-5;
 // A rise of the envelope by less than this many periods is slewed out.
 constexpr double kSmallestJumpPeriods = 0.41;
+constexpr double kJumpStddevs = 4.5;
 // An interval under this many periods joins two samples into one burst.
 constexpr double kBunchedPeriods = 0.21;
 // A sensor's oscillator wanders with temperature, per √s.
@@ -53,6 +54,8 @@ struct SampleClock::Numbering {
   // Here time_s holds only the sum of the phase jumps up to each tick.
   std::vector<Tick> ticks;
   LineFit residuals;
+  // The same without the stamps that a burst delayed.
+  LineFit on_time;
   // The number of the tick after the last.
   double end = 0;
   int jumps = 0;
@@ -68,9 +71,17 @@ std::vector<Tick> SampleClock::Retime(std::span<const TimedReading> readings,
   if (count == 0 || (restarted && !Acquire(readings))) return {};
   Numbering numbering = Number(readings, count);
   // Jumps at every turn mean that the rate has changed.
-  if (!restarted && numbering.jumps > 3 + count / 3 && Acquire(readings)) {
-    restarted = true;
-    numbering = Number(readings, count);
+  // A scatter that hides lost samples may itself come from having missed some.
+  const bool derailed = numbering.jumps > 3 + count / 3;
+  if (!restarted &&
+      (derailed || kJumpStddevs * std::sqrt(envelope_s2_) > period_s())) {
+    SampleClock fresh;
+    if (fresh.Acquire(readings) &&
+        (derailed || 9 * fresh.envelope_s2_ < envelope_s2_)) {
+      *this = fresh;
+      restarted = true;
+      numbering = Number(readings, count);
+    }
   }
   const double expected_s = next_tick_s_ + numbering.end * period_s();
   Correct(numbering);
@@ -100,53 +111,68 @@ bool SampleClock::Acquire(std::span<const TimedReading> readings) {
   if (count < kSamplesToAcquire) return false;
   // Spans of many samples see through bursts, and their median through a gap.
   const int span = count / 4;
-  std::vector<double> periods, intervals, pauses;
-  for (int i = 1; i < count; ++i) {
-    intervals.push_back(readings[i].time_s - readings[i - 1].time_s);
-    if (i >= span)
-      periods.push_back((readings[i].time_s - readings[i - span].time_s) /
-                        span);
+  std::vector<double> periods;
+  for (int i = span; i < count; ++i) {
+    periods.push_back((readings[i].time_s - readings[i - span].time_s) / span);
   }
   double period_s = Quantile(periods, 0.5);
   if (period_s < kShortestPeriodS)
     period_s = (readings.back().time_s - readings[0].time_s) / count;
   if (period_s < kShortestPeriodS) return false;
-  std::ranges::copy_if(intervals, std::back_inserter(pauses), [&](double s) {
-    return s > kBunchedPeriods * period_s;
-  });
-  const double bunched_share =
-      1 - static_cast<double>(pauses.size()) / (count - 1);
-  if (pauses.empty()) return false;
-  const double usual_s = Quantile(pauses, 0.5);
-  const double spread_s = Quantile(pauses, 0.75) - Quantile(pauses, 0.25);
-  if (spread_s < 0.15 * usual_s && bunched_share < 0.1)
-    period_s = std::min(period_s, 1.1 * usual_s);
-  const double longest_s = usual_s + 0.51 * period_s + 3 * spread_s +
-                           (bunched_share > 0.3 ? 2 * usual_s : 0);
 
-  LineFit fit;
-  std::vector<double> numbers(count);
+  // Only the last stamp of a burst is on time. Without bursts, each is one.
+  std::vector<int> ends;
   for (int i = 0; i < count; ++i) {
-    if (i > 0)
-      numbers[i] =
-          numbers[i - 1] + (intervals[i - 1] > longest_s
-                                ? std::round(intervals[i - 1] / period_s)
-                                : 1);
+    if (i + 1 < count && readings[i + 1].time_s - readings[i].time_s >
+                             kBunchedPeriods * period_s)
+      ends.push_back(i);
+  }
+  if (ends.size() < 3) return false;
+  const double bunched_share =
+      1 - static_cast<double>(ends.size()) / (count - 1);
+  const auto pause_s = [&](size_t j) {
+    return readings[ends[j]].time_s - readings[ends[j - 1]].time_s;
+  };
+  periods.clear();
+  for (size_t j = 1; j < ends.size(); ++j)
+    periods.push_back(pause_s(j) / (ends[j] - ends[j - 1]));
+  // Lost samples lengthen the spans, but leave the usual pause alone.
+  const double usual_s = Quantile(periods, 0.5);
+  const double spread_s =
+      (Quantile(periods, 0.75) - Quantile(periods, 0.25)) / (1 - bunched_share);
+  if (spread_s < 0.25 * usual_s) period_s = std::max(usual_s, kShortestPeriodS);
+
+  std::vector<double> numbers(count);
+  for (int i = 1, j = 1; i < count; ++i) {
+    numbers[i] = numbers[i - 1] + 1;
+    if (j == std::ssize(ends) || i != ends[j - 1] + 1) continue;
+    const double excess_s = pause_s(j) - (ends[j] - ends[j - 1]) * period_s;
+    if (excess_s > std::max(0.51 * period_s, 2.5 * spread_s))
+      numbers[i] += std::round(excess_s / period_s);
+    ++j;
+  }
+  LineFit fit;
+  for (int i = 0; i < count; ++i)
     fit.Add(numbers[i],
             readings[i].time_s - readings[0].time_s - numbers[i] * period_s);
-  }
-  period_s = std::max(period_s + fit.slope(), kShortestPeriodS);
-  line_ = {readings[0].time_s + fit.mean_y() - fit.slope() * fit.mean_x(),
+  LineFit on_time;
+  for (const int i : ends)
+    on_time.Add(numbers[i], readings[i].time_s - readings[0].time_s -
+                                numbers[i] * period_s);
+  period_s = std::max(period_s + on_time.slope(), kShortestPeriodS);
+  line_ = {readings[0].time_s + on_time.mean_y() -
+               on_time.slope() * on_time.mean_x(),
            period_s};
   covariance_ = Eigen::Vector2d(1, 1e-2).asDiagonal() * (period_s * period_s);
   jitter_s2_ = fit.variance();
+  scatter_s2_ = on_time.variance();
   bunched_share_ = bunched_share;
   envelope_s_ = 0;
   for (int i = 0; i < count; ++i) {
     envelope_s_ = std::min(
         envelope_s_, readings[i].time_s - line_[0] - numbers[i] * period_s);
   }
-  envelope_s2_ = jitter_s2_;
+  envelope_s2_ = on_time.variance() + (bursty() ? Square(0.05 * period_s) : 0);
   corrections_ = 0;
   return true;
 }
@@ -163,7 +189,7 @@ SampleClock::Numbering SampleClock::Number(
     lowest_ahead_s[i] = std::min(lowest_ahead_s[i + 1], lateness_s(i));
   const double envelope_stddev_s = std::sqrt(envelope_s2_);
   const double smallest_jump_s =
-      std::max(kSmallestJumpPeriods * period, 4.5 * envelope_stddev_s);
+      std::max(kSmallestJumpPeriods * period, kJumpStddevs * envelope_stddev_s);
 
   Numbering numbering;
   numbering.ticks.resize(count);
@@ -194,6 +220,9 @@ SampleClock::Numbering SampleClock::Number(
     tick.time_s = jumps_s;
     const double residual_s = lateness_s(i) - skipped * period - jumps_s;
     numbering.residuals.Add(i + skipped, residual_s);
+    if (!bursty() || i + 1 == count ||
+        readings[i + 1].time_s - readings[i].time_s > kBunchedPeriods * period)
+      numbering.on_time.Add(i + skipped, residual_s);
     numbering.lowest_s = std::min(numbering.lowest_s, residual_s);
     numbering.bunched += i > 0 && readings[i].time_s - readings[i - 1].time_s <
                                       kBunchedPeriods * period;
@@ -205,7 +234,7 @@ SampleClock::Numbering SampleClock::Number(
 }
 
 void SampleClock::Correct(const Numbering& numbering) {
-  const LineFit& fit = numbering.residuals;
+  const LineFit& fit = numbering.on_time;
   Eigen::Vector2d correction = Eigen::Vector2d::Zero();
   const auto advance = [&](double ticks) {
     Eigen::Matrix2d step;
@@ -229,18 +258,20 @@ void SampleClock::Correct(const Numbering& numbering) {
   };
 
   const double gain = 1.0 / std::min(++corrections_ + 1, kMemory);
-  if (fit.count >= kSamplesToAcquire) {
-    jitter_s2_ += gain * (fit.variance() - jitter_s2_);
-    bunched_share_ += gain * (numbering.bunched / fit.count - bunched_share_);
+  if (const LineFit& all = numbering.residuals;
+      all.count >= kSamplesToAcquire) {
+    jitter_s2_ += gain * (all.variance() - jitter_s2_);
+    bunched_share_ += gain * (numbering.bunched / all.count - bunched_share_);
   }
+  if (fit.count > 3) scatter_s2_ += gain * (fit.variance() - scatter_s2_);
   const double variance =
-      std::max({jitter_s2_, fit.variance(), Square(kSmallestJitterS)});
+      std::max({scatter_s2_, fit.variance(), Square(kSmallestJitterS)});
   covariance_(1, 1) +=
       Square(kRateWalk * period_s()) * numbering.end * period_s();
   if (std::ranges::any_of(numbering.ticks, &Tick::broken))
     covariance_(0, 0) += envelope_s2_;
   advance(fit.mean_x());
-  observe(1, fit.slope(), variance / fit.spread_x());
+  if (fit.count > 1) observe(1, fit.slope(), variance / fit.spread_x());
   observe(0, fit.mean_y(), variance / fit.count);
 
   const double envelope_s = numbering.lowest_s - correction[0];
@@ -262,8 +293,8 @@ double SampleClock::stddev_s() const {
 }
 
 void SampleClock::Serialize(Archive& archive) {
-  archive(line_, covariance_, next_tick_s_, jitter_s2_, bunched_share_,
-          envelope_s_, envelope_s2_, slew_s_, corrections_);
+  archive(line_, covariance_, next_tick_s_, jitter_s2_, scatter_s2_,
+          bunched_share_, envelope_s_, envelope_s2_, slew_s_, corrections_);
 }
 
 }  // namespace rigcal

@@ -56,6 +56,8 @@ class SampleClock {
   // The next tick as it is handed on, which follows the line without a jump.
   double next_tick_s_ = 0;
   double jitter_s2_ = 0;
+  // The same of the stamps that the line is fitted to.
+  double scatter_s2_ = 0;
   double bunched_share_ = 0;
   // The stamps' lower envelope relative to the line, and its mean square error.
   double envelope_s_ = 0;

@@ -59,6 +59,24 @@ Taper::Taper(std::span<const uint8_t> valid) {
       edge_gain_ += TheBasis().share[j] *
                     Square((weights_[j] - weights_[j - 1]) * kFramesPerSecond);
   }
+  kept_in_band_.fill(1);
+  if (kept_ > 1 - 1e-9 || kept_ == 0) return;
+  for (int band = 1; band < kBands; ++band) {
+    double kept = 0, whole = 0;
+    for (int k = kBandStart[band]; k < kBandStart[band + 1]; ++k) {
+      const auto tapered = [&](int j) {
+        return weights_[j] * TheBasis().weights[j][k];
+      };
+      double sum = 0;
+      for (int j = 0; j < kBlockFrames; ++j) sum += tapered(j);
+      for (int j = 0; j < kBlockFrames; ++j) {
+        kept += Square(tapered(j) -
+                       sum * TheBasis().share[j] * Square(weights_[j]) / kept_);
+        whole += Square(TheBasis().weights[j][k]);
+      }
+    }
+    kept_in_band_[band] = kept / whole;
+  }
 }
 
 double Taper::DerivativeGain(int band) const {

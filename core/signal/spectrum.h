@@ -41,6 +41,8 @@ class Taper {
 
   // The share of white noise's power that is left: 1 without gaps.
   double kept() const { return kept_; }
+  // The same within one band, where taking the mean out costs more.
+  double kept(int band) const { return kept_in_band_[band]; }
   // A derivative's noise variance over that of the signal itself, in 1/s².
   double DerivativeGain(int band) const;
   Spectrum Transform(Frames frames) const;
@@ -48,6 +50,7 @@ class Taper {
  private:
   std::array<double, kBlockFrames> weights_;
   double kept_ = 0;
+  std::array<double, kBands> kept_in_band_;
   double edge_gain_ = 0;
 };
 

@@ -200,14 +200,15 @@ void Timeline::PlaceAfterJump(int imu, std::span<const double> offsets_s) {
   const double stamped_s = SecondsBetween(lane.origin_ns, sample.stamp_ns);
   const double leader_s = LeaderS(imu, offsets_s) - offsets_s[imu];
   // The others have data up to where it lands: a dropout, on a sound clock.
-  if (stamped_s > lane.last_s && stamped_s < leader_s + kPatienceS &&
+  if (stamped_s > lane.last_s + kLongestBlindJumpS &&
+      stamped_s < leader_s + kPatienceS &&
       leader_s > lane.last_s + kPatienceS) {
     return;
   }
 
   const double arrival_s = leader_s - QueuedS(lane.intake.queue());
-  const bool was_away =
-      lane.passed_over && arrival_s > lane.last_s + kPatienceS;
+  const bool was_away = !sample.seamless && lane.passed_over &&
+                        arrival_s > lane.last_s + kPatienceS;
   double time_s = was_away ? arrival_s : lane.last_s + sample.interval_s;
   int64_t origin_ns = WrappingDifference(sample.stamp_ns, Nanoseconds(time_s));
   bool shared = false;
@@ -225,7 +226,7 @@ void Timeline::PlaceAfterJump(int imu, std::span<const double> offsets_s) {
     if (std::abs(landing_s - time_s) < spread_s) {
       origin_ns = shared_ns;
       time_s = landing_s;
-      shared = other.delivery.step_shared = true;
+      shared = other.delivery.step_harmless = true;
       break;
     }
   }
@@ -234,7 +235,7 @@ void Timeline::PlaceAfterJump(int imu, std::span<const double> offsets_s) {
   lane.origin_ns = origin_ns;
   lane.delivery.steps_s.push_back(time_s);
   lane.delivery.step_size_s = SecondsBetween(0, lane.shift_ns);
-  lane.delivery.step_shared = shared;
+  lane.delivery.step_harmless = shared || sample.seamless;
   lane.delivery.placed_blindly |= was_away && !shared;
 }
 

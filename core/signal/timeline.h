@@ -16,13 +16,15 @@ struct Delivery {
   std::vector<TimedReading> readings;
   // Local times at which the clock stepped.
   std::vector<double> steps_s;
-  // The largest of those steps, and whether other IMUs' clocks made it too.
+  // The last of those steps, and whether the IMU's offset is sure to survive
+  // it:
+  // other IMUs' clocks made it too, or the signal went on without a break.
   double step_size_s = 0;
-  bool step_shared = false;
+  bool step_harmless = false;
   // Placed by the order of arrival alone, so seconds may be wrong.
   bool placed_blindly = false;
   void Serialize(Archive& archive) {
-    archive(readings, steps_s, step_size_s, step_shared, placed_blindly);
+    archive(readings, steps_s, step_size_s, step_harmless, placed_blindly);
   }
 };
 
