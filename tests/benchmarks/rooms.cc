@@ -10,13 +10,13 @@
 namespace rigcal::bench {
 namespace {
 
-constexpr const char* kFigureNames[kFigures] = {"position mm",
-                                                "orientation deg",
-                                                "misalignment deg",
-                                                "angular accel rad/s^2",
-                                                "accel bias m/s^2",
-                                                "gyro bias rad/s",
-                                                "unshared accel bias m/s^2"};
+constexpr const char* kFigureNames[] = {"position mm",
+                                        "orientation deg",
+                                        "misalignment deg",
+                                        "angular accel rad/s^2",
+                                        "accel bias m/s^2",
+                                        "gyro bias rad/s",
+                                        "unshared accel bias m/s^2"};
 
 // From the paper's tables, by room and in the order of Figure.
 constexpr double kPublished[kRooms][6] = {
@@ -78,7 +78,8 @@ void RunTrials(const Bench& bench, int usual_trials, int batch_trials,
 
 void PrintHeading(const std::string& title, int figures) {
   constexpr const char* kColumns[kFigures] = {
-      "mm", "deg", "misal deg", "alpha", "accel b", "gyro b", "unshared b"};
+      "mm",      "deg",    "misal deg",  "alpha",
+      "accel b", "gyro b", "unshared b", "mean alpha"};
   std::printf("%-32s", title.c_str());
   for (int i = 0; i < figures; ++i) std::printf(" %10s", kColumns[i]);
   std::puts("");
