@@ -79,7 +79,7 @@ int64_t ImuClock::RunningNs(double time_s) {
   return reading_ns;
 }
 
-int64_t ImuClock::SteadyNs(double time_s) {
+int64_t ImuClock::ReadingAt(double time_s) {
   double reset_s = -kForever;
   for (const ImuFault& reset : resets_) {
     if (time_s >= reset.start_s) reset_s = std::max(reset_s, reset.start_s);
@@ -97,19 +97,9 @@ int64_t ImuClock::StampOf(int64_t sample, double time_s) {
     if (!burst.ActiveAt(time_s)) continue;
     const int64_t length = std::llround(burst.size);
     const int64_t place = sample % length;
-    error_s += (length - 1 - place + place * kBurstSpacing) / rate_hz_;
+    error_s += (length - 1 - place) * (1 - kBurstSpacing) / rate_hz_;
   }
-  return SteadyNs(time_s) + ToNs(error_s);
-}
-
-int64_t ImuClock::ReadingAt(double time_s) {
-  double delay_s = 0;
-  for (const ImuFault& burst : bursts_) {
-    if (!burst.ActiveAt(time_s)) continue;
-    delay_s +=
-        (std::round(burst.size) - 1) * (1 + kBurstSpacing) / 2 / rate_hz_;
-  }
-  return SteadyNs(time_s) + ToNs(delay_s);
+  return ReadingAt(time_s) + ToNs(error_s);
 }
 
 }  // namespace rigcal::simulation

@@ -22,15 +22,14 @@ class ImuClock {
   // Whether that sample never arrives.
   bool IsLost(int64_t sample, double time_s) const;
   int64_t StampOf(int64_t sample, double time_s);
-  // The mean stamp that a sample taken at this time would get.
+  // The stamp that a sample taken at this time would get, jitter and bursts
+  // apart.
   int64_t ReadingAt(double time_s);
   // How far the oscillator has run ahead of true time.
   Jet LeadAt(double time_s);
 
  private:
-  // The reading without the stamps' own faults.
-  int64_t SteadyNs(double time_s);
-  // The same, had the clock never been reset.
+  // The reading, had the clock never been reset.
   int64_t RunningNs(double time_s);
 
   double rate_hz_;

@@ -43,8 +43,8 @@ struct Imu {
 
 double SecondsBetween(int64_t from_ns, int64_t to_ns) {
   constexpr int64_t kNsPerS = 1'000'000'000;
-  return (to_ns / kNsPerS - from_ns / kNsPerS) +
-         (to_ns % kNsPerS - from_ns % kNsPerS) * 1e-9;
+  const int64_t whole_s = to_ns / kNsPerS - from_ns / kNsPerS;
+  return whole_s + (to_ns % kNsPerS - from_ns % kNsPerS) * 1e-9;
 }
 
 }  // namespace

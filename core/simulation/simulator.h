@@ -45,7 +45,7 @@ class Simulator {
 
   // What a perfect calibrator would report at a true time, with zero standard
   // deviations and no health. Biases are those of the nearest remembered time.
-  // An offset includes the mean delay of stamps that come in bursts.
+  // An offset leaves out the delay of stamps that come in bursts.
   Estimate TruthAt(double time_s) const;
   // The true time, shortly before time_s(), at which the base's clock read
   // `stamp_ns`; time_s() if there is none.

@@ -1,8 +1,5 @@
 add_subdirectory(load)
 
-if(NOT TARGET rigcal_formats)
-  return()
-endif()
 find_package(yaml-cpp REQUIRED)
 
 add_executable(rigcal-bench

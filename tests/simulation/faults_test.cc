@@ -33,7 +33,7 @@ double Rms(size_t count, Function value) {
 
 std::string Message(const absl::Status& status) {
   EXPECT_EQ(status.code(), absl::StatusCode::kInvalidArgument);
-  return std::string(status.message());
+  return status.ToString();
 }
 
 TEST(Simulator, SamplesDoNotDependOnSlicing) {
@@ -148,7 +148,7 @@ TEST(Clocks, ABaseStampIsTracedBackAcrossAReset) {
   EXPECT_EQ(simulator.TruthAt(50).data_time_ns, 0);
 }
 
-TEST(Clocks, JitterAndBurstsMoveStampsAboutTheTrueOffset) {
+TEST(Clocks, JitterScattersStampsAndBurstsDelayThem) {
   const Samples clean = AllSamples(Pair(20))[1];
   const Samples jittered = Faulty(Pair(20), "jitter:ms=1");
   EXPECT_NEAR(
@@ -160,11 +160,8 @@ TEST(Clocks, JitterAndBurstsMoveStampsAboutTheTrueOffset) {
   const Samples bursts = simulator.Next(kForever)[1];
   EXPECT_LT(bursts[3].stamp_ns - bursts[0].stamp_ns, 200'000);
   EXPECT_EQ(bursts[4].stamp_ns - bursts[0].stamp_ns, 40'000'000);
-  double delay_s = 0;
-  for (size_t k = 0; k < clean.size(); ++k) {
-    delay_s += 1e-9 * (bursts[k].stamp_ns - clean[k].stamp_ns) / clean.size();
-  }
-  EXPECT_NEAR(simulator.TruthAt(5).imus[1].time_offset_s, -delay_s, 1e-8);
+  EXPECT_EQ(bursts[3].stamp_ns, clean[3].stamp_ns);
+  EXPECT_EQ(simulator.TruthAt(5).imus[1].time_offset_s, 0);
 }
 
 TEST(Faults, MissingSamplesLeaveTheOthersAsTheyWere) {
