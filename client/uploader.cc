@@ -128,8 +128,8 @@ class Uploader::State {
   UploadStatus status() const {
     const std::lock_guard lock(mutex_);
     const uint64_t released = queue_.released();
-    return {connected_, failure_, released, queue_.pushed() - released,
-            overflowed_};
+    return {connected_,  failure_, released, queue_.pushed() - released,
+            overflowed_, sequence_};
   }
 
  private:
@@ -255,6 +255,7 @@ class Uploader::State {
     Publish([&] {
       batcher_.Acknowledge(acknowledged);
       opened_ = connected_ = true;
+      sequence_ = latest_.sequence;
       link_error_ = absl::OkStatus();
       if (flush_done_ < flush_cut_ && batcher_.acknowledged() >= flush_batch_) {
         flush_done_ = flush_cut_;
@@ -308,6 +309,7 @@ class Uploader::State {
   absl::Status link_error_;
   bool opened_ = false;
   bool connected_ = false;
+  uint64_t sequence_ = 0;
   // Calls of Flush() are counted: those made, given a batch, and answered.
   uint64_t flush_wanted_ = 0;
   uint64_t flush_cut_ = 0;

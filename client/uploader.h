@@ -46,6 +46,8 @@ struct UploadStatus {
   uint64_t buffered_samples = 0;
   // Refused by Add() because the buffer was full.
   uint64_t overflowed_samples = 0;
+  // Of the rig's newest estimate that the server has told of.
+  uint64_t sequence = 0;
 };
 
 // Keeps samples until the server has made them durable. Its thread connects,

@@ -5,6 +5,7 @@
 #include <memory>
 #include <vector>
 
+#include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
 #include "absl/strings/str_replace.h"
@@ -349,6 +350,12 @@ absl::StatusOr<Invocation> Parse(const CommandSpec& spec,
     invocation.command = spec.run;
   } catch (const CLI::CallForHelp&) {
     invocation.text = absl::StrReplaceAll(app.help(), {{"\n\n\n", "\n\n"}});
+  } catch (const CLI::ArgumentMismatch& error) {
+    const std::string message = error.what();
+    return absl::InvalidArgumentError(absl::StrCat(
+        message.substr(0, message.find(':')),
+        absl::StrContains(message, "missing") ? " needs a value"
+                                              : " takes only one value"));
   } catch (const CLI::ParseError& error) {
     return absl::InvalidArgumentError(
         absl::StrCat(error.what(), "\nSee `rigcal ", spec.name, " --help`."));

@@ -36,7 +36,8 @@ TableOptions TableOptionsOf(const Flags& flags, const Console& console) {
                                        : client::ConnectionOptions().address);
   return {flags.rig_id,
           absl::StrCat(implied ? "" : "--server " + ShellWord(address) + " ",
-                       "--id ", ShellWord(flags.rig_id)),
+                       "--id ", ShellWord(flags.rig_id),
+                       flags.accepted ? " --accepted" : ""),
           console.color()};
 }
 

@@ -115,6 +115,12 @@ Outcome Stream(const Flags& flags, Console& console) {
       !open.ok()) {
     return FromServer(open, flags);
   }
+  const uint64_t earlier = uploader->status().sequence;
+  if (earlier > 0) {
+    console.Note(absl::StrCat("rig ", flags.rig_id, " goes on from estimate ",
+                              earlier,
+                              "; `rigcal reset` would start it afresh"));
+  }
 
   const auto start = std::chrono::steady_clock::now();
   const absl::Status read = Replay(*input, [&](const formats::Slice& slice) {
@@ -133,6 +139,11 @@ Outcome Stream(const Flags& flags, Console& console) {
       read.ok() ? std::nullopt : std::optional(flags.connection.timeout));
   if (!read.ok()) return read;
   if (!estimate.ok()) return FromServer(estimate.status(), flags);
+  if (earlier > 0 && estimate->sequence == earlier) {
+    console.Warn(
+        "these samples gave no new estimate: the rig already had samples with "
+        "their stamps");
+  }
   return DoneIf(display.OnEnd(*estimate));
 }
 

@@ -146,8 +146,8 @@ std::string Duration(double seconds) {
 
 std::string DataTime(int64_t time_ns) {
   if (time_ns < kEarliestDateNs) return Fixed(time_ns * 1e-9, 1) + " s";
-  return absl::FormatTime("%Y-%m-%d %H:%M:%SZ", absl::FromUnixNanos(time_ns),
-                          absl::UTCTimeZone());
+  const absl::Time rounded = absl::FromUnixNanos(time_ns) + absl::Seconds(0.5);
+  return absl::FormatTime("%Y-%m-%d %H:%M:%SZ", rounded, absl::UTCTimeZone());
 }
 
 void Columns::AddRow(std::vector<std::string> cells) {

@@ -123,6 +123,12 @@ class Stream(ServerCase):
         self.assertEqual(live.wait(), 0, live.err)
         self.assertEqual(live.objects()[-1:], run_json("get", *self.rig))
 
+    def test_it_says_when_a_rig_goes_on_from_earlier_samples(self):
+        self.serve()
+        stream = ["stream", *self.rig, *self.files]
+        self.assertEqual(run(*stream, "--end", 20).stderr, "")
+        self.assertIn("goes on from estimate", run(*stream, "--start", 20).stderr)
+
     def test_a_changed_rig_is_refused_until_told_otherwise(self):
         self.serve()
         run("stream", *self.rig, *self.files)
