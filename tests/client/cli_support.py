@@ -138,7 +138,8 @@ class Case(unittest.TestCase):
     def live_halves(self):
         """The same recording as a driver would print it, cut in two."""
         lines = run("simulate", "--out", "-", *self.scenario).stdout.splitlines(True)
-        return "".join(lines[: len(lines) // 2]), "".join(lines[len(lines) // 2 :])
+        half = len(lines) // 2
+        return "".join(lines[:half]), "".join(lines[half:])
 
     def assert_near_truth(self, estimate, limit_m=0.001):
         for imu, truth in zip(estimate["imus"], self.truth["imus"], strict=True):
