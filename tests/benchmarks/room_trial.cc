@@ -1,7 +1,5 @@
 #include "rigcal/tests/benchmarks/room_trial.h"
 
-#include <algorithm>
-#include <cmath>
 #include <cstdio>
 #include <map>
 
@@ -79,22 +77,6 @@ void AddState(const paper::SampleState& state, const Estimate& truth,
   }
 }
 
-// The truth's mean under a cubic B-spline whose knots are `span_s` apart.
-Vec3 MeanAngularAcceleration(const sim::Simulator& simulator, double time_s,
-                             double span_s) {
-  constexpr int kStepsPerKnot = 4;
-  Vec3 mean = Vec3::Zero();
-  for (int i = 1 - 2 * kStepsPerKnot; i < 2 * kStepsPerKnot; ++i) {
-    const double knots = static_cast<double>(i) / kStepsPerKnot;
-    const double weight = std::pow(2 - std::abs(knots), 3) -
-                          4 * std::pow(std::max(1 - std::abs(knots), 0.0), 3);
-    mean += weight / 6 / kStepsPerKnot *
-            ToEigen(simulator.TruthAt(time_s + knots * span_s)
-                        .angular_acceleration_rad_s2);
-  }
-  return mean;
-}
-
 }  // namespace
 
 sim::Scenario RoomScenario(int room, uint64_t seed) {
@@ -133,15 +115,11 @@ Tally OnlineTrial(const Bench& bench, const sim::Scenario& scenario,
       state.gyro_bias_rad_s.push_back(imu.gyro_bias_rad_s);
     }
     Estimate truth = sim::TruthFor(estimate, source);
-    const double time_s =
-        source.TimeOfBaseStamp(estimate.angular_acceleration_time_ns);
     truth.angular_acceleration_rad_s2 =
-        source.TruthAt(time_s).angular_acceleration_rad_s2;
-    tally.errors[kMeanAngularAcceleration].Add(
-        (ToEigen(estimate.angular_acceleration_rad_s2) -
-         MeanAngularAcceleration(source, time_s,
-                                 estimate.angular_acceleration_span_s))
-            .norm());
+        source
+            .TruthAt(
+                source.TimeOfBaseStamp(estimate.angular_acceleration_time_ns))
+            .angular_acceleration_rad_s2;
     AddState(state, truth, tally);
   };
   const RigConfig config = ConfigFor(Must(sim::Simulator::Create(scenario)),

@@ -39,8 +39,6 @@ enum Figure {
   kGyroBias,
   // Without the part that all accelerometers share, which no method can see.
   kRelativeAccelerometerBias,
-  // Against the true mean over the span that the online method states for it.
-  kMeanAngularAcceleration,
   kFigures,
 };
 

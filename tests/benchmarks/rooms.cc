@@ -78,8 +78,7 @@ void RunTrials(const Bench& bench, int usual_trials, int batch_trials,
 
 void PrintHeading(const std::string& title, int figures) {
   constexpr const char* kColumns[kFigures] = {
-      "mm",      "deg",    "misal deg",  "alpha",
-      "accel b", "gyro b", "unshared b", "mean alpha"};
+      "mm", "deg", "misal deg", "alpha", "accel b", "gyro b", "unshared b"};
   std::printf("%-32s", title.c_str());
   for (int i = 0; i < figures; ++i) std::printf(" %10s", kColumns[i]);
   std::puts("");
