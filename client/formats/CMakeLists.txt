@@ -23,6 +23,7 @@ add_library(rigcal_formats STATIC
   io/file.cc
   logs/autopilot.cc
   logs/dataflash.cc
+  logs/db3_salvage.cc
   logs/mcap.cc
   logs/ros1_bag.cc
   logs/ros2_db3.cc

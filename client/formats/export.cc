@@ -81,6 +81,14 @@ std::string KalibrImu(const ImuEstimate& imu, bool is_base) {
       MatrixLines(2, "C_gyro_i", ToMatrix3(ToEigen(imu.gyro_misalignment))),
       MatrixLines(2, "M", imu.gyroscope_scale), "  model: scale-misalignment\n",
       NumberLine(1, "time_offset", imu.time_offset_s));
+  if (imu.health.gyroscope_noise_density > 0) {
+    absl::StrAppend(&text,
+                    "  # The residuals' level, which includes vibration.\n",
+                    NumberLine(1, "accelerometer_noise_density",
+                               imu.health.accelerometer_noise_density),
+                    NumberLine(1, "gyroscope_noise_density",
+                               imu.health.gyroscope_noise_density));
+  }
   if (imu.health.rate_hz > 0) {
     text +=
         NumberLine(1, "update_rate", std::round(imu.health.rate_hz * 10) / 10);
@@ -262,7 +270,9 @@ bool IsSound(const ImuEstimate& imu) {
                        ToEigen(imu.orientation_stddev_rad).norm() +
                        ToEigen(imu.accelerometer_scale).norm() +
                        ToEigen(imu.gyroscope_scale).norm() + imu.time_offset_s +
-                       imu.time_offset_stddev_s + imu.health.rate_hz);
+                       imu.time_offset_stddev_s + imu.health.rate_hz +
+                       imu.health.accelerometer_noise_density +
+                       imu.health.gyroscope_noise_density);
 }
 
 absl::Status Review(const Estimate& estimate, const WarningSink& warn) {

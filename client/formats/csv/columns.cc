@@ -115,8 +115,14 @@ std::string TakeBracketed(std::string& text) {
 Name ParseName(const std::string& cell) {
   Name name;
   if (cell.size() > kLongestNameBytes) return name;
-  std::string text =
-      absl::StrReplaceAll(ToUtf8(cell), {{"ω", "w"}, {"Ω", "w"}});
+  std::string text = absl::StrReplaceAll(ToUtf8(cell), {{"ω", "w"},
+                                                        {"Ω", "w"},
+                                                        {"（", "("},
+                                                        {"）", ")"},
+                                                        {"［", "["},
+                                                        {"］", "]"},
+                                                        {"【", "["},
+                                                        {"】", "]"}});
   name.bracketed = TakeBracketed(text);
   std::string word;
   char last = ' ';

@@ -153,8 +153,7 @@ const char* CsvReader::ScanPlainText(const char* p, Role role,
   return known == imu_names_.end() ? nullptr : p;
 }
 
-bool CsvReader::SetTime(Role role, const Decimal& number,
-                        Values& values) const {
+bool CsvReader::SetTime(Role role, Decimal number, Values& values) const {
   const auto ns = ToInteger(number, role == kTime ? time_shift_ : 0);
   if (!ns || (role == kSubsecond && (*ns < 0 || *ns >= kNsPerS))) return false;
   (role == kTime ? values.stamp_ns : values.subsecond_ns) = *ns;

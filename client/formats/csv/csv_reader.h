@@ -49,7 +49,7 @@ class CsvReader final : public SampleReader {
   // These return where the row or cell ends, or null if it is not plain.
   const char* ScanPlainRow(absl::string_view text, Values& values) const;
   const char* ScanPlainText(const char* p, Role role, Values& values) const;
-  bool SetTime(Role role, const Decimal& number, Values& values) const;
+  bool SetTime(Role role, Decimal number, Values& values) const;
 
   // False at the end of the file.
   absl::StatusOr<bool> ReadAnyRow(std::vector<TimedSample>& samples);

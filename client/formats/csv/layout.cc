@@ -67,9 +67,9 @@ absl::StatusOr<Columns> GuessColumns(const TableHead& head,
   if (layout.width == kRos1Width && gravity(29)) {
     return Columns{.time = 2, .readings = {17, 18, 19, 29, 30, 31}};
   }
-  if (layout.width == kRos2Width && gravity(27)) {
+  if (layout.width == kRos2Width && gravity(28)) {
     return Columns{
-        .time = 0, .nanoseconds = 1, .readings = {15, 16, 17, 27, 28, 29}};
+        .time = 0, .nanoseconds = 1, .readings = {16, 17, 18, 28, 29, 30}};
   }
   Columns columns;
   std::vector<int> numeric;

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <optional>
 
+#include "absl/strings/ascii.h"
 #include "absl/strings/match.h"
 #include "rigcal/client/formats/csv/columns.h"
 #include "rigcal/client/formats/io/errors.h"
@@ -34,6 +35,20 @@ int CountNumbers(const Cells& cells) {
   return std::count_if(cells.begin(), cells.end(), IsNumber);
 }
 
+// Cheaper than parsing it: whether a row has the shape of the row of numbers
+// just before it.
+bool ContinuesNumbers(const Top& top, const std::string& text) {
+  if (top.numeric.size() <= kMostNumericTitles ||
+      top.numeric.back() + 1 != top.rows.size()) {
+    return false;
+  }
+  const std::string& last = top.rows.back().text;
+  const char delimiter = top.delimiters.back();
+  return absl::ascii_isdigit(text[0]) &&
+         std::count(text.begin(), text.end(), delimiter) ==
+             std::count(last.begin(), last.end(), delimiter);
+}
+
 absl::StatusOr<Top> ReadTop(LineReader& lines) {
   Top top;
   Row row;
@@ -45,7 +60,10 @@ absl::StatusOr<Top> ReadTop(LineReader& lines) {
     bytes += row.text.size() + 1;
     if (Trim(row.text).empty()) continue;
     if (!IsComment(row.text)) {
-      const Splitting splitting = DetectDelimiter(row.text);
+      const Splitting splitting =
+          ContinuesNumbers(top, row.text)
+              ? Splitting{top.delimiters.back(), kFewestNumbers}
+              : DetectDelimiter(row.text);
       if (splitting.numbers >= kFewestNumbers) {
         top.numeric.push_back(top.rows.size());
         top.delimiters += splitting.delimiter;

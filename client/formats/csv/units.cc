@@ -60,6 +60,7 @@ std::string Squeezed(absl::string_view text) {
                          {"⁻", ""},
                          {"−", ""},
                          {"·", ""},
+                         {"／", ""},
                          {"Â", ""},
                          {"ø", "deg"},
                          {"¡", "deg"},

@@ -1,13 +1,11 @@
 // A ROS 2 .db3 is an SQLite database with tables of topics and of messages.
 #include <sqlite3.h>
-#include <zstd.h>
 
-#include <array>
 #include <filesystem>
 
-#include "absl/strings/match.h"
 #include "absl/strings/str_replace.h"
 #include "rigcal/client/formats/io/errors.h"
+#include "rigcal/client/formats/logs/db3_salvage.h"
 #include "rigcal/client/formats/logs/ros_imus.h"
 
 namespace rigcal::formats {
@@ -16,8 +14,6 @@ namespace {
 using Database = std::unique_ptr<sqlite3, int (*)(sqlite3*)>;
 using Statement = std::unique_ptr<sqlite3_stmt, int (*)(sqlite3_stmt*)>;
 
-// Ten times an IMU message.
-constexpr size_t kMostMessageBytes = 4096;
 // A damaged file's pages may form a loop. No row is shorter than this, so more
 // rows than fit the file prove one.
 constexpr uint64_t kLeastRowBytes = 8;
@@ -52,15 +48,6 @@ Database OpenDatabase(const std::string& path, bool immutable) {
   sqlite3_exec(database, "PRAGMA writable_schema = ON", nullptr, nullptr,
                nullptr);
   return {database, sqlite3_close_v2};
-}
-
-// rosbag2 may compress each message by itself.
-absl::string_view Unpacked(absl::string_view message,
-                           std::array<char, kMostMessageBytes>& room) {
-  if (!absl::StartsWith(message, "\x28\xB5\x2F\xFD")) return message;
-  const size_t size =
-      ZSTD_decompress(room.data(), room.size(), message.data(), message.size());
-  return {room.data(), ZSTD_isError(size) != 0 ? 0 : size};
 }
 
 }  // namespace
@@ -99,7 +86,7 @@ absl::Status ScanRos2Db3(const File& file, Scan& scan) {
                   std::string(BytesAt(topics, 1)), BytesAt(topics, 2),
                   BytesAt(topics, 3));
   }
-  std::array<char, kMostMessageBytes> room;
+  int64_t last_id = 0;
   int step = SQLITE_ROW;
   for (; rows_left > 0 && (step = sqlite3_step(messages.get())) == SQLITE_ROW;
        --rows_left) {
@@ -107,15 +94,17 @@ absl::Status ScanRos2Db3(const File& file, Scan& scan) {
     if (!imus.Wants(topic)) continue;
     // Fetched apart, so that other topics' images are never loaded.
     sqlite3_reset(data.get());
-    sqlite3_bind_int64(data.get(), 1, sqlite3_column_int64(messages.get(), 2));
+    last_id = sqlite3_column_int64(messages.get(), 2);
+    sqlite3_bind_int64(data.get(), 1, last_id);
     const bool found = sqlite3_step(data.get()) == SQLITE_ROW;
-    imus.AddMessage(topic, found ? Unpacked(BytesAt(data, 0), room) : "",
+    imus.AddMessage(topic, found ? BytesAt(data, 0) : "",
                     sqlite3_column_int64(messages.get(), 1));
   }
   if (step != SQLITE_DONE) {
+    SalvageMessages(file, last_id, imus);
     Warn(scan.warn(), file.name(),
          " is cut short or damaged, as by a power loss; "
-         "the messages before the damage are used");
+         "the messages that it still holds are used");
   }
   imus.Finish();
   return absl::OkStatus();

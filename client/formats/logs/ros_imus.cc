@@ -1,5 +1,8 @@
 #include "rigcal/client/formats/logs/ros_imus.h"
 
+#include <zstd.h>
+
+#include "absl/strings/match.h"
 #include "rigcal/client/formats/io/bytes.h"
 #include "rigcal/client/formats/io/errors.h"
 
@@ -11,6 +14,17 @@ constexpr size_t kMostWaiting = 16384;
 // A bag has a connection for each publisher of a topic.
 constexpr size_t kMostConnections = 4096;
 constexpr size_t kCdrPrefixBytes = 4;
+
+// Ten times an IMU message.
+using Room = std::array<char, 4096>;
+
+// rosbag2 may compress each message by itself.
+absl::string_view Unpacked(absl::string_view message, Room& room) {
+  if (!absl::StartsWith(message, "\x28\xB5\x2F\xFD")) return message;
+  const size_t size =
+      ZSTD_decompress(room.data(), room.size(), message.data(), message.size());
+  return {room.data(), ZSTD_isError(size) != 0 ? 0 : size};
+}
 
 struct Message {
   ImuSample sample;
@@ -67,6 +81,8 @@ void RosImus::AddMessage(int64_t id, absl::string_view message,
                          int64_t received_ns) {
   const auto topic = topics_.find(id);
   if (topic == topics_.end()) return;
+  Room room;
+  if (topic->second.cdr) message = Unpacked(message, room);
   const std::optional<Message> decoded = Decode(message, topic->second.cdr);
   if (!decoded) {
     ++damaged_messages_;

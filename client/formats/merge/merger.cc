@@ -97,17 +97,18 @@ double Merger::StartingEpoch(Lane& lane, const std::vector<Lane*>& started) {
 
 std::optional<double> Merger::Deal(Lane& lane,
                                    std::vector<ImuSample>& samples) {
-  for (size_t dealt = 0; lane.track.Peek() != nullptr;
-       ++dealt, lane.track.Pop()) {
-    const double time_s = TimeOf(*lane.track.Peek());
+  size_t dealt = 0;
+  for (; const TimedSample* next = lane.track.Peek(); lane.track.Pop()) {
+    const ImuSample sample = next->sample;
+    const double time_s = TimeOf(*next);
     if (std::abs(time_s - lane.last_s) <= kJumpS) {
       lane.last_s = time_s;
     } else if (!lane.track.ReturnsTo(lane.last_s)) {
       FollowJump(lane, time_s);
     }
     const double at_s = lane.last_s - lane.epoch_s;
-    if (at_s >= horizon_s_ || dealt == kMostSamplesInSlice) return at_s;
-    if (range_.Contains(at_s)) samples.push_back(lane.track.Peek()->sample);
+    if (at_s >= horizon_s_ || dealt++ == kMostSamplesInSlice) return at_s;
+    if (range_.Contains(at_s)) samples.push_back(sample);
   }
   return std::nullopt;
 }

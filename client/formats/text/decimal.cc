@@ -8,9 +8,9 @@
 namespace rigcal::formats {
 namespace decimal_internal {
 
-void KeepLeadingDigits(const char* begin, const char* end, Decimal& number) {
+Decimal KeepLeadingDigits(const char* begin, const char* end, Decimal number) {
   while (begin < end && (*begin == '0' || !IsDigit(*begin))) ++begin;
-  if (end - begin <= kMostDigits) return;
+  if (end - begin <= kMostDigits) return number;
   number.digits = 0;
   for (int kept = 0; begin < end; ++begin) {
     if (!IsDigit(*begin)) continue;
@@ -20,23 +20,24 @@ void KeepLeadingDigits(const char* begin, const char* end, Decimal& number) {
       ++number.exponent;
     }
   }
+  return number;
 }
 
-const char* ScanExponent(const char* p, Decimal& number) {
+const char* ScanExponent(const char* p, int& exponent) {
   // Beyond every double's, and far from overflowing an int.
   constexpr int kLargestExponent = 100000000;
   const bool negative = *p == '-';
   if (*p == '-' || *p == '+') ++p;
   if (!IsDigit(*p)) return nullptr;
-  int exponent = 0;
+  exponent = 0;
   for (; IsDigit(*p); ++p) {
     exponent = std::min(exponent * 10 + (*p - '0'), kLargestExponent);
   }
-  number.exponent += negative ? -exponent : exponent;
+  if (negative) exponent = -exponent;
   return p;
 }
 
-double ToDoubleInGeneral(const Decimal& number) {
+double ToDoubleInGeneral(Decimal number) {
   double value = 0;
   if (number.digits != 0) {
     const std::string text =
@@ -50,10 +51,13 @@ double ToDoubleInGeneral(const Decimal& number) {
 
 }  // namespace decimal_internal
 
-std::optional<int64_t> ToInteger(const Decimal& number, int shift) {
+std::optional<int64_t> ToInteger(Decimal number, int shift) {
   constexpr auto& kTens = decimal_internal::kPowers<10, 20>;
   constexpr int kLargestPower = kTens.size() - 1;
   const int power = number.exponent + shift;
+  // Stamps in nanoseconds.
+  if (power == 0 && !number.negative && number.digits >> 63 == 0)
+    return number.digits;
   if (number.digits == 0 || power < -kLargestPower) return 0;
   if (power > kLargestPower) return std::nullopt;
   __uint128_t whole = number.digits;

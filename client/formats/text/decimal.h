@@ -34,26 +34,43 @@ inline constexpr auto kPowers = [] {
 
 inline bool IsDigit(char c) { return c >= '0' && c <= '9'; }
 
-inline const char* ScanDigits(const char* p, const char* end,
-                              uint64_t& digits) {
+// The number that eight digits spell, given their values a byte each. Adding
+// neighbours makes four pairs, then two fours, then one eight.
+inline uint64_t EightDigits(uint64_t word) {
+  word = (word * (10 << 8 | 1) >> 8) & 0x00FF00FF00FF00FF;
+  word = (word * (100 << 16 | 1) >> 16) & 0x0000FFFF0000FFFF;
+  return word * (uint64_t{10000} << 32 | 1) >> 32;
+}
+
+[[gnu::always_inline]] inline const char* ScanDigits(const char* p,
+                                                     const char* end,
+                                                     uint64_t& digits) {
   for (; end - p >= 8; p += 8) {
     uint64_t word = 0;
     std::memcpy(&word, p, 8);
-    word -= 0x3030303030303030;
-    if (((word + 0x7676767676767676) | word) & 0x8080808080808080) break;
-    // Adds neighbours: eight digits become four pairs, two fours and one eight.
-    word = (word * 10 + (word >> 8)) & 0x00FF00FF00FF00FF;
-    word = (word * 100 + (word >> 16)) & 0x0000FFFF0000FFFF;
-    digits = digits * 100000000 + ((word * 10000 + (word >> 32)) & 0xFFFFFFFF);
+    word ^= 0x3030303030303030;
+    const uint64_t others =
+        ((word + 0x7676767676767676) | word) & 0x8080808080808080;
+    if (others == 0) {
+      digits = digits * 100000000 + EightDigits(word);
+      continue;
+    }
+    const unsigned count = std::countr_zero(others) / 8U;
+    if (count > 0) {
+      digits = digits * kPowers<10, 8>[count] +
+               EightDigits(word << (64 - 8 * count));
+    }
+    return p + count;
   }
   for (; IsDigit(*p); ++p) digits = digits * 10 + (*p - '0');
   return p;
 }
 
-// Corrects `number` for the digits in [begin, end), which are more than fit.
-void KeepLeadingDigits(const char* begin, const char* end, Decimal& number);
-const char* ScanExponent(const char* p, Decimal& number);
-double ToDoubleInGeneral(const Decimal& number);
+// `number`, corrected for the digits in [begin, end), which are more than fit.
+Decimal KeepLeadingDigits(const char* begin, const char* end, Decimal number);
+// Returns its end, or null.
+const char* ScanExponent(const char* p, int& exponent);
+double ToDoubleInGeneral(Decimal number);
 
 }  // namespace decimal_internal
 
@@ -86,9 +103,13 @@ double ToDoubleInGeneral(const Decimal& number);
   if (count == 0) return nullptr;
   number.digits = digits;
   if (count > internal::kMostDigits) {
-    internal::KeepLeadingDigits(begin, p, number);
+    number = internal::KeepLeadingDigits(begin, p, number);
   }
-  return (*p | 0x20) == 'e' ? internal::ScanExponent(p + 1, number) : p;
+  if ((*p | 0x20) != 'e') return p;
+  int exponent = 0;
+  p = internal::ScanExponent(p + 1, exponent);
+  number.exponent += exponent;
+  return p;
 }
 
 // Correctly rounded.
@@ -122,7 +143,7 @@ inline double ToDouble(const Decimal& number) {
 }
 
 // number × 10^shift, rounded to a whole number, if that fits.
-std::optional<int64_t> ToInteger(const Decimal& number, int shift);
+std::optional<int64_t> ToInteger(Decimal number, int shift);
 
 }  // namespace rigcal::formats
 
