@@ -10,7 +10,7 @@ RUN apt-get update -qq \
 COPY . .
 # Empty for one job a core. Mounting a cache at /ccache speeds up a rebuild.
 ARG JOBS=
-ENV CCACHE_DIR=/ccache CCACHE_BASEDIR=/src CCACHE_NOHASHDIR=1
+ENV LANG=C.UTF-8 CCACHE_DIR=/ccache CCACHE_BASEDIR=/src CCACHE_NOHASHDIR=1
 RUN cmake -S . -B build -G Ninja -DRIGCAL_BUILD_TESTS=OFF -DCMAKE_CXX_COMPILER_LAUNCHER=ccache \
  && ninja -C build -j "${JOBS:-$(nproc)}" rigcal rigcal-server \
  && install -D -s -t /out/bin build/bin/rigcal build/bin/rigcal-server

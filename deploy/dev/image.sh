@@ -9,8 +9,8 @@ as_root=(env)
 ((EUID == 0)) || as_root=(sudo env)
 work=$(mktemp -d "${TMPDIR:-/var/tmp}/rigcal-image.XXXXXX")
 trap '"${as_root[@]}" rm -rf --one-file-system "$work"' EXIT
-buildah=("${as_root[@]}" STORAGE_DRIVER=vfs BUILDAH_ISOLATION=chroot BUILDAH_FORMAT=docker
-  buildah --root "$work/root" --runroot "$work/run")
+buildah=("${as_root[@]}" BUILDAH_ISOLATION=chroot BUILDAH_FORMAT=docker
+  buildah --storage-driver vfs --root "$work/root" --runroot "$work/run")
 
 mkdir -p "$BUILD_DIR"
 base=$BUILD_DIR/debian-base.tar
