@@ -50,6 +50,8 @@ class ImageTest(unittest.TestCase):
         cls.config = inspected["Docker"]["config"]
         cls.container = buildah("from", "--pull-never", IMAGE)
         cls.addClassCleanup(buildah, "rm", cls.container)
+        # Given a declared volume and a mount at one path, buildah takes either.
+        buildah("config", "--volume", f"{STORE}-", cls.container)
         cls.folder = Path(cls.enterClassContext(tempfile.TemporaryDirectory()))
         for name in ("store", "data"):
             (cls.folder / name).mkdir()
@@ -113,6 +115,7 @@ class ImageTest(unittest.TestCase):
     def test_runs_as_a_plain_user_without_build_tools(self):
         self.assertNotEqual(self.output("id", "-u"), "0")
         self.assertIn(STORE, self.config["Volumes"])
+        buildah("run", self.container, "--", "test", "-w", STORE)
         packages = self.output("dpkg-query", "-W", "-f", "${Package}\n").split()
         tools = [p for p in packages if p.endswith("-dev") or p in ("g++", "cmake")]
         self.assertEqual(tools, [])
