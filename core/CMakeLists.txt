@@ -3,6 +3,7 @@ add_library(rigcal_core STATIC
   estimate.cc
   rig_config.cc
   estimation/alignment.cc
+  estimation/angular_acceleration.cc
   estimation/belief.cc
   estimation/block.cc
   estimation/estimator.cc
@@ -16,6 +17,7 @@ add_library(rigcal_core STATIC
   estimation/priors.cc
   estimation/relative.cc
   estimation/scores.cc
+  estimation/shared_scale.cc
   estimation/window.cc
   math/dense.cc
   monitoring/agreement.cc

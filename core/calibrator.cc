@@ -20,7 +20,7 @@ struct Calibrator::State {
   void RespondToChanges(const EstimatorNews& news);
   Update Publish(Estimate next, std::vector<Event> events);
   bool Misled() const;
-  void StartEstimating();
+  void StartEstimating(bool gyro_scale_freed = false);
 
   void Serialize(Archive& archive) {
     archive(config, timeline, tracks, inputs, estimator, changes, supervisor,
@@ -75,12 +75,24 @@ std::optional<Update> Calibrator::State::Step() {
   }
   const Dense factor = estimator.window().TakeFactor();
   if (!any_samples) return std::nullopt;
+  const SharedScale shared_scale =
+      estimator.window().started()
+          ? AssessSharedScale(config, tracks, estimator.window().estimate(),
+                              factor, changes.dispersion(0).position,
+                              estimator.gyro_scale_freed())
+          : SharedScale();
 
   Report report = MakeReport(
-      {config, timeline, tracks, inputs, estimator, changes}, factor);
+      {config, timeline, tracks, inputs, estimator, changes, shared_scale},
+      factor);
   report.estimate.sequence = estimate.sequence + 1;
   std::vector<Event> events = supervisor.Judge(
       config, std::move(report.poses), changes.quiet(), report.estimate);
+  if (shared_scale.must_be_freed) {
+    // All lever arms were learnt, and perhaps accepted, at the wrong scale.
+    StartEstimating(/*gyro_scale_freed=*/true);
+    supervisor.WithdrawAcceptance();
+  }
   return Publish(std::move(report.estimate), std::move(events));
 }
 
@@ -114,8 +126,13 @@ void Calibrator::State::RespondToChanges(const EstimatorNews& news) {
   }
   if (const std::optional<Change> change =
           changes.Update(news.segment.scores, config.drift_thresholds)) {
-    estimator.LetGo(tracks, change->imu, change->position_m,
-                    change->orientation_rad, change->age_s);
+    if (change->shift_m) {
+      estimator.Shift(tracks, change->imu, *change->shift_m,
+                      change->shift_stddev_m);
+    } else {
+      estimator.LetGo(tracks, change->imu, change->position_m,
+                      change->orientation_rad, change->age_s);
+    }
     supervisor.NoteChange(change->imu);
     changes.Clear();
   }
@@ -138,8 +155,8 @@ bool Calibrator::State::Misled() const {
   return false;
 }
 
-void Calibrator::State::StartEstimating() {
-  estimator = Estimator(config);
+void Calibrator::State::StartEstimating(bool gyro_scale_freed) {
+  estimator = Estimator(config, gyro_scale_freed);
   changes = ChangeDetector(std::ssize(config.imus));
 }
 

@@ -41,7 +41,7 @@ absl::Status ValidImu(const std::string& at, const ImuConfig& imu) {
   if (imu.id.empty() || imu.id.size() > kMaxImuIdBytes ||
       std::any_of(imu.id.begin(), imu.id.end(), is_control)) {
     return absl::InvalidArgumentError(
-        absl::StrCat(at, "imu_id must be 1 to ", kMaxImuIdBytes,
+        absl::StrCat(at, "id must be 1 to ", kMaxImuIdBytes,
                      " bytes of text without control characters"));
   }
   absl::Status status;
@@ -87,7 +87,7 @@ absl::Status RigConfig::Validate() const {
     status.Update(ValidImu(at, imus[i]));
     if (!ids.insert(imus[i].id).second) {
       status.Update(absl::InvalidArgumentError(absl::StrCat(
-          at, "imu_id is \"", imus[i].id, "\", which another IMU has too")));
+          at, "id is \"", imus[i].id, "\", which another IMU has too")));
     }
   }
   const auto check = [&](const char* name, double value, double low) {

@@ -56,31 +56,4 @@ std::optional<Block> FormBlock(std::span<const Track> tracks,
   return block;
 }
 
-std::optional<Vec3> AngularAcceleration(std::span<const Track> tracks,
-                                        const Segment& segment,
-                                        const RigState& state,
-                                        std::span<const double> weights,
-                                        double time_s) {
-  // The first terms of the kernel's inverse: 1 + s/4 + 13 s²/240, where -s is
-  // the second difference.
-  constexpr double kA = 1.0 / 4, kB = 13.0 / 240;
-  constexpr std::array kSharpen = {kB, -kA - 4 * kB, 1 + 2 * kA + 6 * kB,
-                                   -kA - 4 * kB, kB};
-  constexpr int kTaps = kSharpen.size();
-  Vec3 sum = Vec3::Zero();
-  double total = 0;
-  for (int n = 0; n < std::ssize(tracks); ++n) {
-    if (!segment.imus[n].usable) continue;
-    const Frames frames =
-        FormFrames(tracks[n].history(), state[n].Map(segment.centre_s),
-                   time_s - 2 * kFrameSpacingS, kTaps);
-    if (CountValid(frames.valid) < kTaps) continue;
-    for (int j = 0; j < kTaps; ++j)
-      sum += weights[n] * kSharpen[j] * frames.At(j, kAngularAccelColumn);
-    total += weights[n];
-  }
-  if (!(total > 0)) return std::nullopt;
-  return sum / total;
-}
-
 }  // namespace rigcal

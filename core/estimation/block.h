@@ -22,14 +22,6 @@ struct Block {
 std::optional<Block> FormBlock(std::span<const Track> tracks,
                                const Segment& segment, const RigState& state);
 
-// The angular acceleration at a rig time: the mean over the usable gyros, good
-// to about 8 Hz. Empty if none has samples there.
-std::optional<Vec3> AngularAcceleration(std::span<const Track> tracks,
-                                        const Segment& segment,
-                                        const RigState& state,
-                                        std::span<const double> weights,
-                                        double time_s);
-
 }  // namespace rigcal
 
 #endif  // RIGCAL_CORE_ESTIMATION_BLOCK_H_

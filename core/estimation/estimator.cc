@@ -206,7 +206,8 @@ void Estimator::Join(const Second& second, int imu, int reference,
                      const Alignment& alignment) {
   if (!window_.started()) {
     anchor_ = reference;
-    window_.Start(InitialBelief(second.config, window_.estimate(), anchor_),
+    window_.Start(InitialBelief(second.config, window_.estimate(), anchor_,
+                                gyro_scale_freed_),
                   anchor_);
     members_[anchor_].standing = Standing::kJoined;
     members_[anchor_].verdict = Verdict::kAligned;
@@ -246,7 +247,7 @@ bool Estimator::Rejoin(Second& second, int imu, int reference,
     if (!alignment.lever_m.isZero(0))
       start.position_m =
           window_.estimate()[reference].position_m + alignment.lever_m;
-    window_.Loosen(imu, kPositionPriorM, kOrientationPriorRad);
+    window_.Loosen(imu, Vec3::Constant(kPositionPriorM), kOrientationPriorRad);
     window_.Place(imu, start, mean);
     window_.SetUsable(imu, false, -INFINITY, INFINITY);
     second.news.revisions[imu].remounted = true;
@@ -291,8 +292,18 @@ bool Estimator::RejoinIfTilted(Second& second, int imu, int reference) {
 
 void Estimator::LetGo(std::span<const Track> tracks, int imu, double position_m,
                       double orientation_rad, double keep_s) {
-  window_.Loosen(imu, position_m, orientation_rad);
+  window_.Loosen(imu, Vec3::Constant(position_m), orientation_rad);
   window_.SetUsable(imu, false, -INFINITY, centre_s() - keep_s);
+  window_.Resolve(tracks);
+}
+
+void Estimator::Shift(std::span<const Track> tracks, int imu,
+                      const Vec3& shift_m, const Vec3& stddev_m) {
+  ImuState shifted = window_.estimate()[imu];
+  shifted.position_m += shift_m;
+  window_.Loosen(imu, stddev_m, 0);
+  window_.Place(imu, shifted, shifted);
+  window_.SetUsable(imu, false, -INFINITY, INFINITY);
   window_.Resolve(tracks);
 }
 

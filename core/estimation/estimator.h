@@ -67,8 +67,11 @@ struct EstimatorNews {
 class Estimator {
  public:
   Estimator() = default;
-  explicit Estimator(const RigConfig& config)
-      : window_(config), members_(config.imus.size()) {}
+  // See shared_scale.h for `gyro_scale_freed`.
+  explicit Estimator(const RigConfig& config, bool gyro_scale_freed = false)
+      : window_(config),
+        members_(config.imus.size()),
+        gyro_scale_freed_(gyro_scale_freed) {}
 
   // Takes in the second that ends at the rig time now_s.
   EstimatorNews Step(const RigConfig& config, double now_s,
@@ -80,15 +83,20 @@ class Estimator {
   void LetGo(std::span<const Track> tracks, int imu, double position_m,
              double orientation_rad, double keep_s);
 
+  // Moves an IMU by a shift that has been found in the samples up to now.
+  void Shift(std::span<const Track> tracks, int imu, const Vec3& shift_m,
+             const Vec3& stddev_m);
+
   // Rig time less local time, one second after the last step.
   std::vector<double> NextOffsetsS() const;
 
+  bool gyro_scale_freed() const { return gyro_scale_freed_; }
   Window& window() { return window_; }
   const Window& window() const { return window_; }
   const Member& member(int imu) const { return members_[imu]; }
 
   void Serialize(Archive& archive) {
-    archive(window_, members_, anchor_, anchor_attempts_);
+    archive(window_, members_, anchor_, anchor_attempts_, gyro_scale_freed_);
   }
 
  private:
@@ -110,6 +118,7 @@ class Estimator {
   std::vector<Member> members_;
   int anchor_ = 0;
   int anchor_attempts_ = 0;
+  bool gyro_scale_freed_ = false;
 };
 
 }  // namespace rigcal

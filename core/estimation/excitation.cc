@@ -13,6 +13,23 @@ double SignalShare(double power, double noise, double count) {
   return power > least_ratio * noise && noise > 0 ? 1 - noise / power : 0;
 }
 
+// Whether a band of this very segment holds noise alone, as it does between
+// bouts of motion.
+bool IsStill(const Motion& motion, int band) {
+  constexpr double kStillRatio = 2;
+  for (const int column : {kForceColumn, kAngularAccelColumn}) {
+    const auto power =
+        motion.coefficients.block(kBandStart[band], column, BandSize(band), 3)
+            .colwise()
+            .squaredNorm()
+            .eval();
+    if ((power.array() / motion.noise.block<1, 3>(band, column).array()).sum() >
+        kStillRatio * 3 * BandSize(band))
+      return false;
+  }
+  return true;
+}
+
 }  // namespace
 
 Excitation::Sums Excitation::Sum(const Segments& segments, int begin, int end,
@@ -87,7 +104,7 @@ void Excitation::UpdateAxes(const std::array<Sums, kBands>& recent) {
     if (!(noise > 0)) continue;
     // Bands of noise alone must not tilt the axes.
     const Mat3 turning = recent[band].turning + remembered.turning;
-    if (turning.trace() > 3 * noise) pooled += turning / noise;
+    pooled += std::max(1 - 3 * noise / turning.trace(), 0.0) / noise * turning;
   }
   const Mat3 axes = Eigen::SelfAdjointEigenSolver<Mat3>(pooled).eigenvectors();
   onto_turning_.setZero();
@@ -147,27 +164,32 @@ void Excitation::UpdateFilters(const Sums& recent, Band& band) {
   }
 }
 
+// A bias on an axis that the rig does not turn about would appear in ωωᵀ as a
+// copy of the turning, which no test of ωωᵀ alone can tell from signal.
+void Excitation::KeepTurningAxes(Spectrum& motion) const {
+  for (int k = 0; k < kCoefficients && turning_axes_ < 3; ++k) {
+    double* const rate_square = &motion(k, kRateSquareColumn);
+    PackSymmetric(onto_turning_ * UnpackSymmetric(rate_square) * onto_turning_,
+                  rate_square);
+    motion.block<1, 3>(k, kRateColumn) *= onto_turning_;
+    motion.block<1, 3>(k, kAngularAccelColumn) *= onto_turning_;
+  }
+}
+
 Spectrum Excitation::Regressors(const Motion& motion,
                                 HeldMean& held_mean) const {
   Spectrum signal = motion.coefficients.cast<double>();
-  // A bias on an axis that the rig does not turn about would appear in ωωᵀ as
-  // a copy of the turning.
-  for (int k = 0; k < kCoefficients && turning_axes_ < 3; ++k) {
-    double* const rate_square = &signal(k, kRateSquareColumn);
-    PackSymmetric(onto_turning_ * UnpackSymmetric(rate_square) * onto_turning_,
-                  rate_square);
-    signal.block<1, 3>(k, kRateColumn) *= onto_turning_;
-    signal.block<1, 3>(k, kAngularAccelColumn) *= onto_turning_;
-  }
+  KeepTurningAxes(signal);
   if (!held_mean.set) held_mean = {signal.row(0), true};
   // Derivatives have no constant part to hold.
   held_mean.value.segment<3>(kJerkColumn).setZero();
-  held_mean.value.segment<3>(kAngularAccelColumn) *= onto_turning_;
+
   signal.row(0) -= held_mean.value;
 
   Spectrum regressors = Spectrum::Zero();
   for (int b = 0; b < kBands; ++b) {
     const Band& band = bands_[b];
+    if (b > 0 && IsStill(motion, b)) continue;
     for (int k = kBandStart[b]; k < kBandStart[b + 1]; ++k) {
       regressors.block<1, 3>(k, kRateColumn) =
           signal.block<1, 3>(k, kRateColumn) * band.rate_filter;
@@ -180,6 +202,8 @@ Spectrum Excitation::Regressors(const Motion& motion,
     }
   }
   regressors.row(0) += held_mean.value;
+  // The filters mix components, and bring a trace of the other axes back.
+  KeepTurningAxes(regressors);
   held_mean.value = regressors.row(0);
   return regressors;
 }

@@ -69,6 +69,7 @@ class Excitation {
 
   static Sums Sum(const Segments& segments, int begin, int end, int band);
   void UpdateAxes(const std::array<Sums, kBands>& recent);
+  void KeepTurningAxes(Spectrum& motion) const;
   static void FindComponents(const Sums& recent, Band& band);
   static void UpdateFilters(const Sums& recent, Band& band);
 

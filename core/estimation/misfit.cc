@@ -74,7 +74,7 @@ double LastingMisfit(const Window& window, int imu) {
     const Motion* before = nullptr;
     for (const Segment& segment : window.segments()) {
       if (!segment.motion) continue;
-      power += SlowPower(*segment.motion, sensor, kSlowBands);
+      power += SlowPower(*segment.motion, sensor, kBands - 1);
       if (before != nullptr) {
         power += (segment.motion->coefficients.block<1, 3>(0, 3 * sensor) -
                   before->coefficients.block<1, 3>(0, 3 * sensor))

@@ -13,6 +13,7 @@ using Vec6 = Eigen::Matrix<double, 6, 1>;
 using Mat6 = Eigen::Matrix<double, 6, 6>;
 
 constexpr int kMostReweightings = 6;
+constexpr double kMostDominance = 9;
 constexpr double kFragmentShare = 0.5;
 // The error of the gyros' common bias that ωωᵀ is assumed to carry.
 constexpr double kCommonBiasErrorRadS = 0.01;
@@ -35,7 +36,8 @@ class Fitter {
         state_(state),
         variances_(variances),
         inflation_(block.imus.size(), {1.0, 1.0}),
-        two_above_(inflation_) {
+        two_above_(inflation_),
+        wanted_(block.imus.size()) {
     fit_.members.resize(block.imus.size());
     for (size_t i = 0; i < block.imus.size(); ++i)
       fit_.members[i].imu = block.imus[i];
@@ -91,53 +93,82 @@ class Fitter {
   // Fits one sensor (0 gyro, 1 accelerometer) until its weights are stable.
   template <typename Fit>
   void Reweight(int band, int sensor, const Fit& fit) {
-    const double kept = block_.taper.kept();
     for (int round = 1;; ++round) {
-      for (size_t i = 0; i < inflation_.size(); ++i) {
-        FitMember& member = fit_.members[i];
-        const double factor = inflation_[i][sensor] / (band == 0 ? kept : 1);
-        member.root_weight.block<1, 3>(band, 3 * sensor) =
-            (factor * variances_[member.imu].block<1, 3>(band, 3 * sensor))
-                .cwiseSqrt()
-                .cwiseInverse();
-      }
+      SetWeights(band, sensor);
       fit();
-      bool stable = true;
-      for (size_t i = 0; i < inflation_.size(); ++i) {
-        FitMember& member = fit_.members[i];
-        const Vec3 chi2 =
-            member.residual
-                .block(kBandStart[band], 3 * sensor, BandSize(band), 3)
-                .colwise()
-                .squaredNorm();
-        const Vec3 leverage =
-            sensor == 0 ? Vec3(member.gyro_mix[band].cwiseAbs2())
-                        : Vec3(member.accel_mix[band].colwise().squaredNorm());
-        const Vec3 freedom = (1 - leverage.array()).max(0) *
-                             (BandSize(band) * block_.taper.kept(band));
-        const Vec3 weight =
-            member.root_weight.block<1, 3>(band, 3 * sensor).cwiseAbs2();
-        member.sums.power.block<1, 3>(band, 3 * sensor) =
-            chi2.cwiseQuotient(weight).cast<float>();
-        member.sums.freedom.block<1, 3>(band, 3 * sensor) =
-            freedom.cast<float>();
-        if (band == 0 || round == kMostReweightings) continue;
-        const double wanted = std::max(
-            least_inflation_[i][sensor],
-            Inflation(chi2.sum() * inflation_[i][sensor], freedom.sum()));
-        stable &= std::abs(wanted / inflation_[i][sensor] - 1) < 0.3;
-        inflation_[i][sensor] = wanted;
+      SumResiduals(band, sensor);
+      if (band == 0 || round == kMostReweightings || Inflate(sensor))
+        return;
+    }
+  }
+
+  void SetWeights(int band, int sensor) {
+    for (size_t i = 0; i < inflation_.size(); ++i) {
+      FitMember& member = fit_.members[i];
+      const double factor =
+          inflation_[i][sensor] / (band == 0 ? block_.taper.kept() : 1);
+      member.root_weight.block<1, 3>(band, 3 * sensor) =
+          (factor * variances_[member.imu].block<1, 3>(band, 3 * sensor))
+              .cwiseSqrt()
+              .cwiseInverse();
+    }
+    LimitDominance(band, sensor);
+  }
+
+  void SumResiduals(int band, int sensor) {
+    for (size_t i = 0; i < inflation_.size(); ++i) {
+      FitMember& member = fit_.members[i];
+      Vec3 chi2 = Vec3::Zero();
+      for (int k = kBandStart[band]; k < kBandStart[band + 1]; ++k)
+        chi2 += member.residual.block<1, 3>(k, 3 * sensor).cwiseAbs2();
+      const Vec3 leverage =
+          sensor == 0 ? Vec3(member.gyro_mix[band].cwiseAbs2())
+                      : Vec3(member.accel_mix[band].colwise().squaredNorm());
+      const Vec3 freedom = (1 - leverage.array()).max(0) *
+                           (BandSize(band) * block_.taper.kept(band));
+      const Vec3 weight =
+          member.root_weight.block<1, 3>(band, 3 * sensor).cwiseAbs2();
+      member.sums.power.block<1, 3>(band, 3 * sensor) =
+          chi2.cwiseQuotient(weight).cast<float>();
+      member.sums.freedom.block<1, 3>(band, 3 * sensor) = freedom.cast<float>();
+      wanted_[i] = Inflation(chi2.sum() * inflation_[i][sensor], freedom.sum());
+    }
+  }
+
+  // Returns whether the inflations were already about right.
+  bool Inflate(int sensor) {
+    bool stable = true;
+    const auto set = [&](double& inflation, double wanted) {
+      stable &= std::abs(wanted / inflation - 1) < 0.3;
+      inflation = wanted;
+    };
+    // What strikes most IMUs has struck the rest too, by chance unseen.
+    const bool all_fit = std::ranges::max(wanted_) == 1;
+    const double common = all_fit ? 1 : Quantile(wanted_, 0.49);
+    for (size_t i = 0; i < inflation_.size(); ++i)
+      set(inflation_[i][sensor],
+          std::max({least_inflation_[i][sensor], common, wanted_[i]}));
+    // Shocks that alias spoil α in all gyros alike, which only the
+    // accelerometers show.
+    if (sensor == 1)
+      set(angular_inflation_,
+          Inflation(angular_chi2_ * angular_inflation_, angular_freedom_));
+    return stable;
+  }
+
+  // An IMU that outweighs all others has no residuals, so nothing would ever
+  // correct its noise level. Held to kMostDominance times the next, it has.
+  void LimitDominance(int band, int sensor) {
+    if (fit_.members.size() < 3) return;
+    for (int channel = 3 * sensor; channel < 3 * sensor + 3; ++channel) {
+      double* first = &fit_.members[0].root_weight(band, channel);
+      double second = 0;
+      for (size_t i = 1; i < fit_.members.size(); ++i) {
+        double* own = &fit_.members[i].root_weight(band, channel);
+        if (*own > *first) std::swap(own, first);
+        second = std::max(second, *own);
       }
-      if (sensor == 1 && band > 0 && round < kMostReweightings &&
-          !getenv("NOA")) {
-        // Shocks that alias spoil α in all gyros alike; only the accelerometers
-        // show it.
-        const double wanted =
-            Inflation(angular_chi2_ * angular_inflation_, angular_freedom_);
-        stable &= std::abs(wanted / angular_inflation_ - 1) < 0.3;
-        angular_inflation_ = wanted;
-      }
-      if (stable) return;
+      *first = std::min(*first, std::sqrt(kMostDominance) * second);
     }
   }
 
@@ -277,6 +308,7 @@ class Fitter {
   std::vector<std::array<double, 2>> inflation_;
   std::vector<std::array<double, 2>> two_above_;
   std::vector<std::array<double, 2>> least_inflation_;
+  std::vector<double> wanted_;
   double angular_inflation_ = 1;
   double angular_chi2_ = 0;
   double angular_freedom_ = 0;

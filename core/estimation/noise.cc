@@ -27,8 +27,10 @@ constexpr double kHighestRateShare = 0.26;
 // variance of a lower one shows flex, and flex that follows the motion does not
 // average out: that band and all above it are left out.
 constexpr int kRigidBands = 3;
-constexpr double kFlexVarianceRatio = 9;
+constexpr double kFlexVarianceRatio = 4;
 constexpr double kUnusedVarianceFactor = 1e6;
+// With fewer degrees of freedom than this the levels stay as they are.
+constexpr double kLeastFreedom = 1.5;
 // One segment counts for at most this many times the median one.
 constexpr double kLargestToMedian = 6;
 
@@ -78,6 +80,30 @@ std::pair<Vec3, Vec3> RobustSums(const Segments& segments, int imu, int sensor,
   return {power, freedom};
 }
 
+// The level that the last two segments both exceed in every band. It follows a
+// sudden rise of the noise at once, where the median takes seconds.
+double LatestLevel(const Segments& segments, int imu, int sensor) {
+  double least = INFINITY;
+  int found = 0;
+  for (auto segment = segments.rbegin();
+       segment != segments.rend() && found < 2; ++segment) {
+    const ResidualSums& sums = segment->imus[imu].residuals;
+    if (sums.freedom.sum() == 0) continue;
+    ++found;
+    // The three lowest bands have too few residuals to be taken singly.
+    for (const auto& [first, count] :
+         {std::pair(1, 3), std::pair(4, 1), std::pair(5, 1)}) {
+      const float freedom =
+          sums.freedom.block(first, 3 * sensor, count, 3).sum();
+      if (freedom > 1e-3f)
+        least = std::min<double>(
+            least,
+            sums.power.block(first, 3 * sensor, count, 3).sum() / freedom);
+    }
+  }
+  return found == 2 && std::isfinite(least) ? least : 0;
+}
+
 // `chi2` has mean 1 when the walk is right. The dead band keeps chance alone
 // from raising it.
 void Adapt(double& factor, double chi2, double dead_band, double gain) {
@@ -113,6 +139,7 @@ NoiseModel::NoiseModel(const RigConfig& config) {
 
 void NoiseModel::UpdateLevels(const Segments& segments,
                               std::span<const double> rates_hz) {
+  std::vector<double> rigid_bands;
   for (int n = 0; n < std::ssize(imus_); ++n) {
     int bands_sampled = kRigidBands;
     while (bands_sampled < kBands &&
@@ -121,6 +148,15 @@ void NoiseModel::UpdateLevels(const Segments& segments,
     UpdateSensorLevels(segments, n, 0, bands_sampled);
     UpdateSensorLevels(segments, n, 1, bands_sampled);
     ChooseBands(n, bands_sampled);
+    rigid_bands.push_back(
+        imus_[n].bands_used < bands_sampled ? imus_[n].bands_used : kBands);
+  }
+  // Where most IMUs disagree the vehicle flexes, and the rest agree by chance.
+  const int shared = static_cast<int>(Quantile(rigid_bands, 0.5));
+  for (int n = 0; n < std::ssize(imus_); ++n) {
+    variances_[n] = imus_[n].level;
+    variances_[n].bottomRows(kBands - std::min(imus_[n].bands_used, shared)) *=
+        kUnusedVarianceFactor;
   }
 }
 
@@ -139,9 +175,11 @@ void NoiseModel::UpdateSensorLevels(const Segments& segments, int imu,
     band_levels.push_back(sums[band].first.sum() / band_freedom);
     freedom += band_freedom / 3;
   }
-  if (band_levels.empty()) return;
+  if (freedom < kLeastFreedom) return;
+  const double floor =
+      std::max(stated.floor, 0.8 * LatestLevel(segments, imu, sensor));
   const double white = std::max(
-      stated.floor,
+      floor,
       Shrink(stated.start, Quantile(band_levels, 0.49) * freedom, freedom));
 
   auto level = imus_[imu].level.middleCols<3>(3 * sensor);
@@ -154,11 +192,10 @@ void NoiseModel::UpdateSensorLevels(const Segments& segments, int imu,
     // The lowest bands have the fewest residuals, and real noise rises there.
     const double expected =
         (band < kRigidBands ? std::max(white, above) : white) + walk;
-    above = std::max(stated.floor,
-                     Shrink(expected, power.sum(), band_freedom.sum()));
+    above = std::max(floor, Shrink(expected, power.sum(), band_freedom.sum()));
     for (int axis = 0; axis < 3; ++axis) {
       level(band, axis) =
-          std::max({stated.floor, 0.01 * above,
+          std::max({floor, 0.01 * above,
                     Shrink(above, power[axis], band_freedom[axis])});
     }
     if (band == kRigidBands) above = std::min(above, 2 * white);
@@ -181,21 +218,7 @@ void NoiseModel::ChooseBands(int imu, int bands_sampled) {
   };
   int used = kRigidBands;
   while (used < bands_sampled && !flexes(used)) ++used;
-  if (getenv("NB")) used = atoi(getenv("NB"));
-  if (getenv("DBG")) {
-    printf("imu%d used %d walk %.0f %.0f %.0f:", imu, used,
-           model.sensors[0].walk_factor, model.sensors[1].walk_factor,
-           model.offset_walk_factor);
-    for (int s = 0; s < 6; s += 3) {
-      for (int b = 1; b < kBands; ++b)
-        printf(" %.2g", std::sqrt(model.level.block<1, 3>(b, s).mean()));
-      printf(" |");
-    }
-    puts("");
-  }
   model.bands_used = used;
-  variances_[imu] = model.level;
-  variances_[imu].bottomRows(kBands - used) *= kUnusedVarianceFactor;
 }
 
 void NoiseModel::UpdateWalks(std::span<const ImuScores> scores) {
@@ -215,8 +238,12 @@ void NoiseModel::UpdateWalks(std::span<const ImuScores> scores) {
     const double step = std::clamp(
         scores[n].offset.pull[0] / std::sqrt(information), -4.0, 4.0);
     imu.offset_trend += kTrendGain * (step - imu.offset_trend);
-    Adapt(imu.offset_walk_factor,
-          Square(imu.offset_trend) * (2 - kTrendGain) / kTrendGain, 0.5, 0.2);
+    const double trend_chi2 =
+        Square(imu.offset_trend) * (2 - kTrendGain) / kTrendGain;
+    // The mean outlasts its cause, and must not raise a walk that has caught
+    // up.
+    Adapt(imu.offset_walk_factor, std::min(trend_chi2, 10 * Square(step)), 0.4,
+          0.25);
   }
 }
 

@@ -1,30 +1,28 @@
 #include "rigcal/core/estimation/priors.h"
 
+#include "rigcal/core/estimation/shared_scale.h"
 #include "rigcal/core/math/statistics.h"
 
 namespace rigcal {
 namespace {
 
 // Typical of consumer MEMS parts as they are sold.
-constexpr double kAccelBiasPriorMS2 = 0.3;
+constexpr double kAccelBiasPriorMS2 = 0.2;
 constexpr double kGyroBiasPriorRadS = 0.05;
 constexpr double kScalePrior = 0.01;
 constexpr double kNonOrthogonalityPrior = 0.007;
 // For what is held fixed, in any unit.
 constexpr double kFixed = 1e-7;
 
-// Gives the scale factors of the listed IMUs one more error in common, or holds
-// their mean fixed.
-void ShareScale(const Layout& layout, const std::vector<int>& imus, Part part,
-                bool fixed, Dense& information) {
-  const double count = 3.0 * static_cast<double>(imus.size());
-  const double own = Square(kScalePrior);
-  const double shared = Square(kSharedScalePrior);
-  const double coupling = fixed ? -1 / Square(100 * kFixed)
-                                : shared / (own * (own + count * shared));
-  for (const int m : imus) {
-    for (const int n : imus) {
-      information.block<3, 3>(layout.At(m, part), layout.At(n, part)).array() -=
+// Sets the standard deviation of the mean of all of one sensor's scale factors.
+void SetMeanScale(const Layout& layout, Part part, double stddev,
+                  Dense& information) {
+  const double count = 3.0 * layout.imus;
+  const double coupling =
+      1 / Square(count * stddev) - 1 / (count * Square(kScalePrior));
+  for (int m = 0; m < layout.imus; ++m) {
+    for (int n = 0; n < layout.imus; ++n) {
+      information.block<3, 3>(layout.At(m, part), layout.At(n, part)).array() +=
           coupling;
     }
   }
@@ -32,30 +30,20 @@ void ShareScale(const Layout& layout, const std::vector<int>& imus, Part part,
 
 }  // namespace
 
-double UnseenScaleVariance(const RigConfig& config) {
-  for (const ImuConfig& imu : config.imus) {
-    if (imu.accelerometer_scale) return 0;
-  }
-  return Square(kSharedScalePrior) +
-         Square(kScalePrior) / (3.0 * static_cast<double>(config.imus.size()));
-}
-
-Belief InitialBelief(const RigConfig& config, const RigState& state,
-                     int anchor) {
+Belief InitialBelief(const RigConfig& config, const RigState& state, int anchor,
+                     bool gyro_scale_freed) {
   const Layout layout = LayoutOf(config);
   Dense information = Dense::Identity(layout.size(), layout.size());
-  std::vector<int> unknown_accels, unknown_gyros;
+
   for (int n = 0; n < layout.imus; ++n) {
     const auto set = [&](int first, int count, double stddev) {
       information.diagonal()
           .segment(layout.At(n, first), count)
           .setConstant(1 / Square(stddev));
     };
-    const auto set_scale = [&](Part part, bool known,
-                               std::vector<int>& unknown) {
+    const auto set_scale = [&](Part part, bool known) {
       set(part, 3, known ? kFixed : kScalePrior);
       set(part + 3, 3, known ? kFixed : kNonOrthogonalityPrior);
-      if (!known) unknown.push_back(n);
     };
     set(kPosition, 3, n == anchor ? kFixed : kPositionPriorM);
     set(kOrientation, 3, kOrientationPriorRad);
@@ -66,14 +54,17 @@ Belief InitialBelief(const RigConfig& config, const RigState& state,
     set(kMisalignment, 3,
         config.estimate_gyro_misalignment ? kMisalignmentPriorRad : kFixed);
     if (!layout.with_scale) continue;
-    set_scale(kAccelScale, config.imus[n].accelerometer_scale.has_value(),
-              unknown_accels);
-    set_scale(kGyroScale, config.imus[n].gyroscope_scale.has_value(),
-              unknown_gyros);
+    set_scale(kAccelScale, config.imus[n].accelerometer_scale.has_value());
+    set_scale(kGyroScale, config.imus[n].gyroscope_scale.has_value());
   }
-  ShareScale(layout, unknown_accels, kAccelScale,
-             std::ssize(unknown_accels) == layout.imus, information);
-  ShareScale(layout, unknown_gyros, kGyroScale, /*fixed=*/false, information);
+  if (AllScalesUnknown(config, &ImuConfig::accelerometer_scale)) {
+    SetMeanScale(layout, kAccelScale, 10 * kFixed, information);
+  }
+  if (AllScalesUnknown(config, &ImuConfig::gyroscope_scale)) {
+    SetMeanScale(layout, kGyroScale,
+                 gyro_scale_freed ? kFreeGyroScale : kHeldGyroScale,
+                 information);
+  }
 
   // The rig's axes are those of the anchor's gyro, not of its accelerometer.
   // The axis of a planar motion, along which lever arms are blind, then stays

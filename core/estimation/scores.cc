@@ -39,7 +39,28 @@ std::vector<ImuScores> ScoreSegment(const Layout& layout,
                         h.row(first + part + i).dot(minimum.change);
       }
     };
-    fill(kPosition, scores[n].pose);
+    Score<kMisalignment> all;
+    fill(kPosition, all);
+    static_assert(kOrientation == kPosition + 3 && kGyroBias == kAccelBias + 3);
+    const auto index = [](int i) { return i < 6 ? i : i - 6 + kAccelBias; };
+    for (int i = 0; i < 12; ++i) {
+      scores[n].pose_and_biases.pull[i] = all.pull[index(i)];
+      for (int j = 0; j < 12; ++j)
+        scores[n].pose_and_biases.information(i, j) =
+            all.information(index(i), index(j));
+    }
+    for (int sensor = 0; sensor < 2; ++sensor) {
+      const int bias = kAccelBias + 3 * sensor;
+      const Mat3 own_information = h.block<3, 3>(first + bias, first + bias);
+      const Mat3 inverse =
+          (own_information + kLeastInformation * Mat3::Identity()).inverse();
+      scores[n].hiding_biases.middleRows<3>(3 * sensor) =
+          -inverse * h.block<3, 6>(first + bias, first);
+      scores[n].bias_gains[sensor] =
+          std::clamp(1 - information.block<3, 3>(bias, bias).trace() /
+                             own_information.trace(),
+                     0.0, 1.0);
+    }
     fill(kOffset, scores[n].offset);
     fill(kAccelBias, scores[n].accel_bias);
     fill(kGyroBias, scores[n].gyro_bias);

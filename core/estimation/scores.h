@@ -21,8 +21,12 @@ struct Score {
 
 struct ImuScores {
   bool took_part = false;
-  // Position, then orientation.
-  Score<6> pose;
+  // Position, orientation, accelerometer bias and gyro bias.
+  Score<12> pose_and_biases;
+  // The step of the biases that would hide a step of the pose in this segment's
+  // mean, and the share of a step that each bias follows in one second.
+  Eigen::Matrix<double, 6, 6> hiding_biases = decltype(hiding_biases)::Zero();
+  Eigen::Vector2d bias_gains = Eigen::Vector2d::Zero();
   Score<1> offset;
   Score<3> accel_bias;
   Score<3> gyro_bias;

@@ -63,8 +63,31 @@ double Distance(const RigState& a, const RigState& b) {
   return distance;
 }
 
+// Gravity ties an accelerometer's bias tightly to its orientation and scale, in
+// a way that depends on where it was linearized. Tying knots that were
+// linearized apart would turn the difference into information, which feeds on
+// itself, so the bias is given this much slack between them.
+double RelinearizationError(const ImuState& before, const ImuState& after,
+                            const Knot& knot) {
+  // More than orientation and scale are likely to change by yet.
+  constexpr double kFurtherChange = 0.1;
+  const double turn = (before.rig_from_imu - after.rig_from_imu).norm() +
+                      (before.accel_unscale - after.accel_unscale).norm();
+  return kFurtherChange * (kGravityMS2 * turn +
+                           (before.knot.accel_bias - knot.accel_bias).norm());
+}
+
+// No sensor is like this, so the solver has gone astray.
+bool IsAbsurd(const ImuState& imu, const ImuState& before) {
+  constexpr double kLeastMisalignmentTrace = 2.75;  // 29°
+  return !(imu.position_m.norm() < 1e4 &&
+           imu.gyro_from_imu.trace() > kLeastMisalignmentTrace &&
+           std::abs(imu.knot.offset_s - before.knot.offset_s) < kHistoryS);
+}
+
 // Lets the one bias or offset that most surprises jump into this segment.
-bool JoltWorstSurprise(const SegmentNews& news, Segment& segment) {
+std::optional<Part> JoltWorstSurprise(const SegmentNews& news,
+                                      Segment& segment) {
   // Chance exceeds these about once a week.
   constexpr double kBiasChi2 = 30;
   constexpr double kOffsetChi2 = 22;
@@ -74,23 +97,28 @@ bool JoltWorstSurprise(const SegmentNews& news, Segment& segment) {
   double worst = 1;
   double* variance = nullptr;
   double size2 = 0;
+  std::optional<Part> jumped;
   for (size_t n = 0; n < news.scores.size(); ++n) {
-    const auto consider = [&](StepEstimate step, double limit, double& jolt) {
+    const auto consider = [&](Part part, StepEstimate step, double limit,
+                              double& jolt) {
       if (step.chi2 / limit <= worst * (1 - 1e-3)) return;
       worst = std::max(step.chi2 / limit, 1.0);
       variance = &jolt;
+      jumped = part;
       size2 = step.size2;
     };
     const ImuScores& scores = news.scores[n];
     Jolt& jolt = segment.imus[n].jolt;
-    consider(EstimateStep(scores.offset),
+    consider(kOffset, EstimateStep(scores.offset),
              news.strain[n] > kStrained ? kStrainedOffsetChi2 : kOffsetChi2,
              jolt.offset_s2);
-    consider(EstimateStep(scores.accel_bias), kBiasChi2, jolt.accel_bias);
-    consider(EstimateStep(scores.gyro_bias), kBiasChi2, jolt.gyro_bias);
+    consider(kAccelBias, EstimateStep(scores.accel_bias), kBiasChi2,
+             jolt.accel_bias);
+    consider(kGyroBias, EstimateStep(scores.gyro_bias), kBiasChi2,
+             jolt.gyro_bias);
   }
   if (variance != nullptr) *variance += std::min(2 * size2, 100.0);
-  return variance != nullptr;
+  return jumped;
 }
 
 }  // namespace
@@ -144,6 +172,7 @@ SegmentNews Window::Update(std::span<const Track> tracks) {
   SegmentNews news{std::vector<ImuScores>(tracks.size()),
                    std::vector<double>(tracks.size(), 1)};
   const Belief before = head_;
+  bool only_biases_jumped = false;
   for (int attempt = 0; attempt < kMostAttempts; ++attempt) {
     if (attempt > 0) head_ = before;
     AdvanceHeadInto(segment);
@@ -159,7 +188,11 @@ SegmentNews Window::Update(std::span<const Track> tracks) {
     std::optional<Minimum> minimum = Solve(head_);
     if (!minimum) return news;
     if (fit) {
-      news.scores = ScoreSegment(layout(), cost, *minimum);
+      std::vector<ImuScores> scores = ScoreSegment(layout(), cost, *minimum);
+      // A jump of a bias must not explain away a change of pose.
+      for (size_t n = 0; only_biases_jumped && n < scores.size(); ++n)
+        scores[n].pose_and_biases = news.scores[n].pose_and_biases;
+      news.scores = std::move(scores);
       for (const FitMember& member : fit->members)
         news.strain[member.imu] = member.strain;
       if (attempt == 0) noise_.UpdateWalks(news.scores);
@@ -167,9 +200,10 @@ SegmentNews Window::Update(std::span<const Track> tracks) {
     const RigState linearized = estimate_;
     Adopt(*std::move(minimum));
     if (!fit || attempt + 1 == kMostAttempts) break;
-    if (!JoltWorstSurprise(news, segment) &&
-        Distance(linearized, estimate_) < 1)
-      break;
+    const std::optional<Part> jumped = JoltWorstSurprise(news, segment);
+    if (!jumped && Distance(linearized, estimate_) < 1) break;
+    only_biases_jumped =
+        jumped && jumped != kOffset && (attempt == 0 || only_biases_jumped);
   }
   UpdateLevels(tracks);
   noise_.NoteExperience(segment);
@@ -236,7 +270,9 @@ Elimination Window::AdvanceHeadInto(const Segment& segment) {
   std::vector<Walk> walks;
   for (int n = 0; n < layout().imus; ++n) {
     const Jolt usual = noise_.walk(n);
-    const Jolt& extra = segment.imus[n].jolt;
+    Jolt extra = segment.imus[n].jolt;
+    extra.accel_bias += Square(RelinearizationError(
+        head_.point[n], estimate_[n], segment.imus[n].knot));
     walks.push_back(
         {layout().At(n, kOffset), usual.offset_s2 + extra.offset_s2});
     if (n != anchor_)
@@ -309,9 +345,7 @@ void Window::Adopt(Minimum minimum) {
   for (int n = 0; n < layout().imus; ++n) {
     Knot& knot = estimate_[n].knot;
     knot.skew = std::clamp(knot.skew, -kLargestSkew, kLargestSkew);
-    failed_ |=
-        !(std::abs(knot.offset_s - head_.point[n].knot.offset_s) < kHistoryS &&
-          estimate_[n].position_m.norm() < 1e4);
+    failed_ |= IsAbsurd(estimate_[n], head_.point[n]);
     segments_.back().imus[n].knot = knot;
   }
   head_.MoveTo(estimate_);
@@ -361,11 +395,12 @@ void Window::Place(int imu, const ImuState& start, const ImuState& mean) {
   seconds_since_revision_ = 0;
 }
 
-void Window::Loosen(int imu, double position_m, double orientation_rad) {
+void Window::Loosen(int imu, const Vec3& position_m, double orientation_rad) {
   std::vector<Walk> walks;
   for (int axis = 0; axis < 3; ++axis) {
-    if (position_m > 0)
-      walks.push_back({layout().At(imu, kPosition + axis), Square(position_m)});
+    if (position_m[axis] > 0)
+      walks.push_back(
+          {layout().At(imu, kPosition + axis), Square(position_m[axis])});
     if (orientation_rad > 0)
       walks.push_back(
           {layout().At(imu, kOrientation + axis), Square(orientation_rad)});

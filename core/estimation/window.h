@@ -50,7 +50,7 @@ class Window {
   // `mean`.
   void Place(int imu, const ImuState& start, const ImuState& mean);
   // Forgets the IMU's pose, by these standard deviations per axis.
-  void Loosen(int imu, double position_m, double orientation_rad);
+  void Loosen(int imu, const Vec3& position_m, double orientation_rad);
   // Adds the knowledge that the IMU is this near its prior position.
   void Tighten(int imu, double position_m);
   // Moves the IMU's offset from the segment at from_s on, and frees it there.

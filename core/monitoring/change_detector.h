@@ -24,6 +24,10 @@ struct Change {
   double orientation_rad = 0;
   // How long ago it happened, at the least.
   double age_s = 0;
+  // Set where the evidence took minutes to build up, and is too precious to
+  // discard: the IMU has shifted this far, give or take shift_stddev_m.
+  std::optional<Vec3> shift_m = {};
+  Vec3 shift_stddev_m = Vec3::Zero();
 };
 
 // How much more the scores scatter than the noise levels predict: the factor by
@@ -60,19 +64,38 @@ class ChangeDetector {
   };
   struct Imu {
     std::array<Score<6>, kSpansS.size()> sums;
+    // The position's scores in equal periods, newest first. Their sums test
+    // each
+    // onset with nearly all the power there is, which a car's lever arm needs.
+    std::array<Score<3>, 14> periods;
+    int period_size = 0;
     // The scores of the last few segments, which are then judged as one.
     Score<6> batch;
     int batch_size = 0;
-    // A batch counts only once the next has passed without a detection.
-    Scatter on_probation;
+    // Recent batches, newest first. They may show the very change that is being
+    // detected, so they do not count against it yet.
+    std::array<Scatter, 6> on_probation;
     Scatter scatter;
-    // Segments that told something of the pose.
+    // The number of segments that in effect carry what is known of the
+    // position,
+    // from the sums of their information and of its square.
     double lively = 0;
+    double information_sum = 0;
+    double information_sum2 = 0;
+    // The biases by which a past step of the pose would be hidden by now.
+    Eigen::Matrix<double, 6, 6> hiding_biases = decltype(hiding_biases)::Zero();
     void Serialize(Archive& archive) {
-      archive(sums, batch, batch_size, on_probation, scatter, lively);
+      archive(sums, periods, period_size, batch, batch_size, on_probation,
+              scatter, lively, information_sum, information_sum2,
+              hiding_biases);
     }
   };
 
+  static Score<6> PoseScore(const ImuScores& scores, Imu& imu);
+  static Dispersion DispersionOf(const Scatter& scatter, double lively,
+                                 double stddevs_off);
+  static double FindSlowShift(const Score<6>& score, double weight, Imu& imu,
+                              Change& change);
   static void NoteScatter(const Score<6>& score, Imu& imu);
 
   std::vector<Imu> imus_;

@@ -11,11 +11,14 @@ namespace {
 // With three degrees of freedom, chance exceeds this once in 1e7 tries, and the
 // two covariances overstate that of the difference.
 constexpr double kAlarmChi2 = 36;
+// After the change detector has fired, fresh data only have to confirm it.
+constexpr double kConfirmingChi2 = 14;
+constexpr int kSecondsToConfirm = 120;
 constexpr int kSecondsToAlarm = 3;
 // A direction counts towards the reported distance if it is known to within
 // this many thresholds, or its change is this many standard deviations.
 constexpr double kObservedThresholds = 2;
-constexpr double kEvidentStddevs = 3;
+constexpr double kEvidentStddevs = 2.5;
 // A reference this much finer than the threshold needs no sharpening.
 constexpr double kSharpShare = 0.05;
 // The evidence by which one explanation must beat the other.
@@ -28,8 +31,9 @@ struct Gap {
   double size = 0;
   double evident_size = 0;
   double chi2 = 0;
-  bool Alarms(double threshold) const {
-    return chi2 > kAlarmChi2 && evident_size > threshold;
+  bool Alarms(double threshold, bool suspected) const {
+    return chi2 > (suspected ? kConfirmingChi2 : kAlarmChi2) &&
+           evident_size > threshold;
   }
 };
 
@@ -55,7 +59,7 @@ struct Comparison {
 };
 
 Comparison Compare(const UncertainPose& now, const UncertainPose& then,
-                   const DriftThresholds& thresholds) {
+                   const DriftThresholds& thresholds, bool suspected = false) {
   const double limit_m = thresholds.position_m +
                          thresholds.position_per_m * then.position_m.norm();
   const Gap shift =
@@ -66,7 +70,8 @@ Comparison Compare(const UncertainPose& now, const UncertainPose& then,
                            thresholds.orientation_rad);
   return {{shift.size, turn.size, limit_m, thresholds.orientation_rad},
           shift.chi2 + turn.chi2,
-          shift.Alarms(limit_m) || turn.Alarms(thresholds.orientation_rad)};
+          shift.Alarms(limit_m, suspected) ||
+              turn.Alarms(thresholds.orientation_rad, suspected)};
 }
 
 // The move of the base that takes an IMU from `then` to `now`.
@@ -126,8 +131,11 @@ void DriftMonitor::Watch(int imu, const UncertainPose& pose) {
 }
 
 void DriftMonitor::NoteChange(int imu) {
-  for (int n = 0; n < std::ssize(imus_); ++n)
-    imus_[n].changed |= watching(n) && (imu == 0 || imu == n);
+  for (int n = 0; n < std::ssize(imus_); ++n) {
+    if (!watching(n) || (imu != 0 && imu != n)) continue;
+    imus_[n].changed = true;
+    imus_[n].seconds_suspected = kSecondsToConfirm;
+  }
 }
 
 void DriftMonitor::Update(std::span<const std::optional<UncertainPose>> poses,
@@ -142,7 +150,8 @@ void DriftMonitor::Update(std::span<const std::optional<UncertainPose>> poses,
                : Compare(*poses[n],
                          base_move ? After(*base_move, *imu.reference)
                                    : *imu.reference,
-                         thresholds);
+                         thresholds, imu.seconds_suspected > 0 && !base_move);
+    imu.seconds_suspected = std::max(imu.seconds_suspected - 1, 0);
     if (n > 0 || base_move || !imu.moved) imu.drift = comparison.drift;
     // A move of the base shows in the others first, so any of them will do.
     const bool over = n == 0 ? base_move.has_value() : comparison.alarms;
@@ -174,8 +183,9 @@ std::optional<UncertainPose> DriftMonitor::FindBaseMove(
   int tries = 3;
   for (int n = 1; n < std::ssize(imus_) && tries > 0; ++n) {
     if (!known(n) ||
-        !(moved(0) ||
-          Compare(*poses[n], *imus_[n].reference, thresholds).alarms))
+        !(moved(0) || Compare(*poses[n], *imus_[n].reference, thresholds,
+                              imus_[n].seconds_suspected > 0)
+                          .alarms))
       continue;
     --tries;
     const UncertainPose move = MoveBetween(*poses[n], *imus_[n].reference);
@@ -209,8 +219,8 @@ bool DriftMonitor::ambiguous(int imu) const {
 }
 
 void DriftMonitor::Imu::Serialize(Archive& archive) {
-  archive(reference, changed, seconds_over, moved, drift.position_m,
-          drift.orientation_rad, drift.position_threshold_m,
+  archive(reference, changed, seconds_suspected, seconds_over, moved,
+          drift.position_m, drift.orientation_rad, drift.position_threshold_m,
           drift.orientation_threshold_rad);
 }
 

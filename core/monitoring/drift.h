@@ -57,6 +57,8 @@ class DriftMonitor {
   struct Imu {
     std::optional<UncertainPose> reference;
     bool changed = false;
+    // Counts down from a detected change.
+    int seconds_suspected = 0;
     int seconds_over = 0;
     bool moved = false;
     Drift drift;

@@ -85,9 +85,11 @@ bool IsWatchable(const RelativeImu& imu, const Tolerances& tolerances) {
                          Eigen::EigenvaluesOnly);
     return solver.eigenvalues()[1];
   };
+  // Rough will do: the reference is sharpened as the estimate improves.
+  constexpr double kSlack = 1.5;
   return middle_variance(0) <
-             Square(PositionTolerance(tolerances, imu.position_m)) &&
-         middle_variance(3) < Square(tolerances.orientation_rad);
+             Square(kSlack * PositionTolerance(tolerances, imu.position_m)) &&
+         middle_variance(3) < Square(kSlack * tolerances.orientation_rad);
 }
 
 std::optional<Finding> Advise(const ImuEstimate& imu,

@@ -5,6 +5,7 @@
 #include <limits>
 
 #include "absl/strings/str_format.h"
+#include "rigcal/core/estimation/angular_acceleration.h"
 #include "rigcal/core/estimation/priors.h"
 #include "rigcal/core/estimation/relative.h"
 #include "rigcal/core/math/statistics.h"
@@ -14,8 +15,19 @@
 namespace rigcal {
 namespace {
 
-// The newest time at which every frame that α needs is complete.
-constexpr double kAngularAccelDelayS = kTrackDelayS + 0.2;
+// The newest time at which all samples that α needs are there.
+constexpr double kAngularAccelDelayS = kTrackDelayS + kAngularAccelReachS;
+
+// A few parts are misaligned by many times the usual, so where little but the
+// prior is known, up to this many times its variance is reported.
+constexpr double kMisalignmentTail = 2;
+
+Vector3 MisalignmentStddev(const Vec3& variance) {
+  const Vec3 share = (variance / Square(kMisalignmentPriorRad)).cwiseMin(1);
+  return ToVector3(
+      kMisalignmentPriorRad *
+      (share + (kMisalignmentTail - 1) * share.cwiseAbs2()).cwiseSqrt());
+}
 
 Mat6 PriorPoseCovariance(const ImuConfig& config) {
   Mat6 covariance = Square(kOrientationPriorRad) * Mat6::Identity();
@@ -94,17 +106,13 @@ class Reporter {
     estimate.data_time_ns = stamp_ns(0);
     if (!related(0)) return;
     estimate.health.state = CalibrationState::kConverging;
-    std::vector<double> weights(count());
-    for (int n = 0; n < count(); ++n)
-      weights[n] = 1 / window_.noise().level(n).leftCols<3>().sum();
-    const std::optional<Vec3> alpha =
-        AngularAcceleration(s_.tracks, window_.segments().back(), state_,
-                            weights, s_.timeline.now_s() - kAngularAccelDelayS);
+    const std::optional<AngularAcceleration> alpha = MeasureAngularAcceleration(
+        s_.tracks, window_, s_.timeline.now_s() - kAngularAccelDelayS);
     if (!alpha) return;
     estimate.angular_acceleration_rad_s2 =
-        ToVector3(state_[0].rig_from_imu.transpose() * *alpha);
+        ToVector3(state_[0].rig_from_imu.transpose() * alpha->value);
     estimate.angular_acceleration_time_ns = stamp_ns(kAngularAccelDelayS);
-    estimate.angular_acceleration_span_s = kFrameSpacingS;
+    estimate.angular_acceleration_span_s = alpha->span_s;
   }
 
   void DescribeHealth(int imu) {
@@ -133,8 +141,7 @@ class Reporter {
     out.gyro_misalignment = ToQuaternion(state.gyro_from_imu);
     const Vec3 variance = relative_[imu].misalignment_covariance.diagonal() *
                           std::max(dispersion.position, dispersion.orientation);
-    out.gyro_misalignment_stddev_rad =
-        ToVector3(variance.cwiseMin(Square(kMisalignmentPriorRad)).cwiseSqrt());
+    out.gyro_misalignment_stddev_rad = MisalignmentStddev(variance);
   }
 
   void DescribeClock(int imu) {
@@ -192,7 +199,7 @@ class Reporter {
     ReturnBlindDirectionsToPrior(s_.config.imus[imu], relative);
     // This error never changes, so it is no part of what drift is judged by.
     relative.pose_covariance.topLeftCorner<3, 3>() +=
-        UnseenScaleVariance(s_.config) * relative.position_m *
+        s_.shared_scale.variance * relative.position_m *
         relative.position_m.transpose();
     DescribePose(relative, report_.estimate.imus[imu]);
     knowledge.watchable = !Faulted(imu) && !Faulted(0) &&
@@ -231,6 +238,15 @@ class Reporter {
                           "nothing can be told until the rig moves: turn it "
                           "about at least two axes, or drive some bends"});
       return;
+    }
+    if (s_.estimator.gyro_scale_freed()) {
+      findings.push_back(
+          {FindingCode::kScaleUnknown, "",
+           absl::StrFormat(
+               "all gyros seem to read %.2f of the true rate, which the lever "
+               "arms depend on: check the driver's sensitivity setting, or "
+               "give gyroscopes.M in the rig file",
+               s_.shared_scale.gyro_scale)});
     }
     Vec3 up = Vec3::Zero();
     for (const Segment& segment : window_.segments()) {
@@ -280,7 +296,7 @@ Estimate PriorEstimate(const RigConfig& config) {
     out.gyroscope_scale = imu.gyroscope_scale.value_or(kIdentityMatrix3);
     if (config.estimate_gyro_misalignment)
       out.gyro_misalignment_stddev_rad =
-          ToVector3(Vec3::Constant(kMisalignmentPriorRad));
+          MisalignmentStddev(Vec3::Constant(Square(kMisalignmentPriorRad)));
     if (estimate.imus.size() == 1) continue;
     DescribePose(
         {.position_m = ToEigen(imu.position_m.value_or(Vector3())),

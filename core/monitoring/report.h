@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "rigcal/core/estimation/estimator.h"
+#include "rigcal/core/estimation/shared_scale.h"
 #include "rigcal/core/monitoring/change_detector.h"
 #include "rigcal/core/monitoring/imu_input.h"
 #include "rigcal/core/monitoring/supervisor.h"
@@ -20,6 +21,7 @@ struct ReportSources {
   std::span<const InputMonitor> inputs;
   const Estimator& estimator;
   const ChangeDetector& changes;
+  SharedScale shared_scale;
 };
 
 struct Report {

@@ -93,6 +93,12 @@ bool Supervisor::AcceptUnasked(bool calibrated) {
   return due;
 }
 
+void Supervisor::WithdrawAcceptance() {
+  if (drift_.any_moved()) return;
+  drift_.Clear();
+  provisional_ = true;
+}
+
 void Supervisor::SetState(Estimate& estimate) const {
   CalibrationState& state = estimate.health.state;
   if (drift_.any_moved()) {

@@ -34,6 +34,9 @@ class Supervisor {
   // Makes `estimate`, the last one judged, the accepted one.
   absl::Status Accept(const RigConfig& config, Estimate& estimate,
                       std::vector<Event>& events);
+  // For when the poses are about to change though nothing has moved. The next
+  // calibration is accepted in their place, unless an alarm stands.
+  void WithdrawAcceptance();
   void NoteChange(int imu) { drift_.NoteChange(imu); }
 
   const std::optional<Estimate>& accepted() const { return accepted_; }

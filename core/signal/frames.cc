@@ -9,6 +9,8 @@ namespace {
 // The kernel reaches this many frame spacings to each side.
 constexpr int kReach = 3;
 constexpr int kSupport = 2 * kReach;
+// Beyond this lies 1e-5 of its area, which may fall into a gap.
+constexpr double kNeededReach = 2.56;
 
 // kKernel[p][j] * u^p / 120, summed over p, is the weight of a sample for the
 // j-th frame that it touches; u is its place between two frames' centres.
@@ -75,9 +77,9 @@ Frames FormFrames(const History& history, const SensorMap& map, double first_s,
       continue;
 
     const int valid_end = static_cast<int>(
-        std::clamp(std::floor(run_end - kReach) + 1, 0.0, 1.0 * count));
+        std::clamp(std::floor(run_end - kNeededReach) + 1, 0.0, 1.0 * count));
     for (int j = static_cast<int>(
-             std::clamp(std::ceil(run_start + kReach), 0.0, 1.0 * count));
+             std::clamp(std::ceil(run_start + kNeededReach), 0.0, 1.0 * count));
          j < valid_end; ++j) {
       frames.valid[j] = 1;
     }

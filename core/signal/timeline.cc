@@ -17,6 +17,8 @@ constexpr size_t kMostQueuedSamples = 300'000;
 constexpr double kLateGraceS = 1;
 // Samples that are late for this long have a wrong epoch, not a slow link.
 constexpr int kSecondsLateToReplace = 10;
+// Two clocks whose steps differ by less than this are one.
+constexpr double kSameStepS = 1e-4;
 // IMUs that stop and restart together do so within this time of each other.
 constexpr double kSharedStepSpreadS = 3;
 
@@ -211,8 +213,16 @@ void Timeline::PlaceAfterJump(int imu, std::span<const double> offsets_s) {
                         arrival_s > lane.last_s + kPatienceS;
   double time_s = was_away ? arrival_s : lane.last_s + sample.interval_s;
   int64_t origin_ns = WrappingDifference(sample.stamp_ns, Nanoseconds(time_s));
+  // IMUs that share a clock and pause together do not resume at the very
+  // sample.
+  const bool may_have_paused =
+      !sample.seamless && stamped_s > lane.last_s + kLongestBlindJumpS;
+
+  const double spread_s = was_away          ? kLongestBlindJumpS
+                          : may_have_paused ? kSharedStepSpreadS
+                                            : kSameStepS;
   bool shared = false;
-  const bool is_long = std::abs(stamped_s - lane.last_s) > kLongestBlindJumpS;
+  bool harmless = sample.seamless;
   for (Lane& other : lanes_) {
     // One clock may stamp several IMUs. Their offsets then survive its step.
     if (&other == &lane || other.shift_ns == 0 ||
@@ -220,22 +230,20 @@ void Timeline::PlaceAfterJump(int imu, std::span<const double> offsets_s) {
       continue;
     const int64_t shared_ns = WrappingSum(lane.origin_ns, other.shift_ns);
     const double landing_s = SecondsBetween(shared_ns, sample.stamp_ns);
-    const double spread_s = was_away  ? kLongestBlindJumpS
-                            : is_long ? kSharedStepSpreadS
-                                      : sample.interval_s;
-    if (std::abs(landing_s - time_s) < spread_s) {
-      origin_ns = shared_ns;
-      time_s = landing_s;
-      shared = other.delivery.step_harmless = true;
-      break;
-    }
+    if (std::abs(landing_s - time_s) >= spread_s) continue;
+    if (std::abs(landing_s - time_s) < kSameStepS)
+      harmless = other.delivery.step_harmless = true;
+    shared = true;
+    origin_ns = shared_ns;
+    time_s = landing_s;
+    break;
   }
   lane.shift_ns = WrappingDifference(origin_ns, lane.origin_ns);
   lane.shift_time_s = now_s();
   lane.origin_ns = origin_ns;
   lane.delivery.steps_s.push_back(time_s);
   lane.delivery.step_size_s = SecondsBetween(0, lane.shift_ns);
-  lane.delivery.step_harmless = shared || sample.seamless;
+  lane.delivery.step_harmless = harmless;
   lane.delivery.placed_blindly |= was_away && !shared;
 }
 

@@ -101,8 +101,8 @@ void Track::Emit(bool run_ends) {
   }
   FillMissing(run_);
   const int settled = size - SpikeFilter::kReach;
-  if (!getenv("NOS"))
-    spikes_.Apply(run_, std::max(examined_, SpikeFilter::kReach), settled);
+
+  spikes_.Apply(run_, std::max(examined_, SpikeFilter::kReach), settled);
   examined_ = std::max(settled, 0);
 
   const Decimator decimator(clock_.period_s());
