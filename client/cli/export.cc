@@ -54,7 +54,7 @@ absl::StatusOr<client::RigEstimate> ReadEstimate(const std::string& path,
   for (const bool is_last : {true, false}) {
     const size_t start = text->rfind("\n{");
     if (start == text->npos) break;
-    if (auto estimate = ParseEstimate(std::string_view(*text).substr(start))) {
+    if (auto estimate = ParseEstimate(text->substr(start))) {
       if (!is_last) {
         console.Warn(path + " ends in a broken estimate; took the one before");
       }

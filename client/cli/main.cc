@@ -22,7 +22,8 @@ Exit Main(int argc, const char* const* argv) {
   Console console;
   const Outcome outcome = Run(argc, argv, console);
   if (outcome.ok()) return *outcome;
-  console.Note(std::string(outcome.status().message()));
+  const std::string message(outcome.status().message());
+  console.Note(message);
   return absl::IsInvalidArgument(outcome.status()) ? Exit::kWrongUsage
                                                    : Exit::kFailed;
 }

@@ -137,7 +137,7 @@ std::string WhyUnreachable(absl::string_view message, bool tls) {
                  "from its own authority"
                : "it closed the connection. It may want TLS";
   }
-  return std::string(message);
+  return {message.data(), message.size()};
 }
 
 }  // namespace

@@ -18,7 +18,8 @@ WallTime ToTime(const google::protobuf::Timestamp& stamp) {
 void SetTime(WallTime time, google::protobuf::Timestamp& stamp) {
   const auto whole = std::chrono::floor<std::chrono::seconds>(time);
   stamp.set_seconds(whole.time_since_epoch().count());
-  stamp.set_nanos(std::chrono::nanoseconds(time - whole).count());
+  const std::chrono::nanoseconds fraction = time - whole;
+  stamp.set_nanos(fraction.count());
 }
 
 CalibrationState ToState(v1::Health::State state) {
