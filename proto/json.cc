@@ -25,7 +25,7 @@ absl::Status FromJson(std::string_view json,
   const auto status = google::protobuf::util::JsonStringToMessage(
       {json.data(), json.size()}, message, options);
   if (status.ok()) return absl::OkStatus();
-  return absl::InvalidArgumentError(std::string(status.message()));
+  return absl::InvalidArgumentError(status.message().ToString());
 }
 
 }  // namespace rigcal

@@ -4,6 +4,7 @@
 #include <csignal>
 #include <iostream>
 
+#include "absl/strings/str_cat.h"
 #include "rigcal/server/http/http_server.h"
 #include "rigcal/server/options.h"
 #include "rigcal/server/rigs/fleet.h"
@@ -95,7 +96,7 @@ int Run(const Options& options) {
     const absl::Status status = Serve(options);
     if (status.ok()) return 0;
     Log(LogLevel::kError, "cannot start",
-        {{"error", std::string(status.message())}});
+        {{"error", absl::StrCat(status.message())}});
     return kExitFailed;
   }
   const absl::Status status = options.command == Options::Command::kToken

@@ -156,7 +156,7 @@ absl::Status Tokens::ReadIfChanged() {
 void Tokens::Reload() {
   if (const absl::Status status = ReadIfChanged(); !status.ok()) {
     Log(LogLevel::kError, "tokens not reloaded",
-        {{"error", std::string(status.message())}});
+        {{"error", absl::StrCat(status.message())}});
   }
 }
 

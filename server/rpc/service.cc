@@ -7,6 +7,7 @@
 #include <atomic>
 
 #include "absl/strings/match.h"
+#include "absl/strings/str_cat.h"
 #include "rigcal/server/log.h"
 #include "rigcal/server/rigs/fleet.h"
 #include "rigcal/server/rigs/requests.h"
@@ -28,7 +29,7 @@ constexpr size_t kMaxStatusBytes = 2000;
 
 grpc::Status ToGrpc(const absl::Status& status) {
   return {static_cast<grpc::StatusCode>(status.code()),
-          std::string(status.message().substr(0, kMaxStatusBytes))};
+          absl::StrCat(status.message().substr(0, kMaxStatusBytes))};
 }
 
 std::string ToBytes(const ByteBuffer& buffer) {
@@ -53,7 +54,7 @@ std::string BearerToken(const Context& context) {
   if (header == context.client_metadata().end()) return "";
   const absl::string_view value(header->second.data(), header->second.size());
   if (!absl::StartsWithIgnoreCase(value, kScheme)) return "";
-  return std::string(value.substr(kScheme.size()));
+  return absl::StrCat(value.substr(kScheme.size()));
 }
 
 // Joins a gRPC stream to a session, and deletes itself when the call is over.

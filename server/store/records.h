@@ -34,6 +34,7 @@ struct Fence {
 struct Version {
   int64_t key = 0;
   int64_t revision = 0;
+  // NOLINTNEXTLINE(modernize-use-nullptr): it misreads the generated code.
   auto operator<=>(const Version&) const = default;
 };
 

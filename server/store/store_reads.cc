@@ -40,7 +40,7 @@ VersionedRig SelectRig(Transaction& transaction, const Row& row) {
   rig.set_silent(row[6].number != 0);
   rig.set_damage(row[7].bytes);
   const auto is_sound = [&rig](const absl::Status& status) {
-    if (!status.ok()) rig.set_damage(std::string(status.message()));
+    if (!status.ok()) rig.set_damage(absl::StrCat(status.message()));
     return status.ok();
   };
   if (auto config = SelectConfig(transaction, key); is_sound(config.status())) {

@@ -2,6 +2,7 @@
 #include <algorithm>
 #include <thread>
 
+#include "absl/strings/str_cat.h"
 #include "rigcal/server/log.h"
 #include "rigcal/server/status_macros.h"
 #include "rigcal/server/store/rig_rows.h"
@@ -127,11 +128,11 @@ void Store::SetHealth(const absl::Status& health) {
   if (health.ok() && !health_.ok()) Log(LogLevel::kInfo, "store is back");
   if (!health.ok() && health_.ok()) {
     Log(LogLevel::kError, "store is unavailable",
-        {{"error", std::string(health.message())}});
+        {{"error", absl::StrCat(health.message())}});
   }
   health_ = health.ok() ? health
-                        : absl::UnavailableError("the store is unavailable: " +
-                                                 std::string(health.message()));
+                        : absl::UnavailableError(absl::StrCat(
+                              "the store is unavailable: ", health.message()));
 }
 
 void Store::Probe() {
