@@ -49,7 +49,7 @@ class Transaction {
     } else if constexpr (std::is_same_v<Value, Blob>) {
       return value;
     } else {
-      return std::string_view(value);
+      return std::string_view{value};
     }
   }
   Rows Execute(const std::string& sql, std::span<const Parameter> parameters);
