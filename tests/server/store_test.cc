@@ -107,7 +107,7 @@ class StoreTest : public WithEachStore {
     return Sequences(
         store_->ListHistory({.rig_id = rig_id, .limit = 1000}).value().items);
   }
-  EventPage Events(EventQuery query = {.limit = 1000}) {
+  EventPage Events(const EventQuery& query = {.limit = 1000}) {
     return store_->ListEvents(query).value();
   }
   v1::Rig Rig(const std::string& id) { return store_->GetRig(id).value().rig; }
