@@ -18,6 +18,7 @@ from cli_support import (
     Running,
     anonymous,
     command,
+    guarded_by,
     needs_data,
     run,
     run_json,
@@ -172,16 +173,7 @@ class FirstContact(ServerCase):
         pki = make_certificates(self.folder)
         token = make_token(pki / "tokens", "admin")
         (pki / "token").write_text(token + "\r\n")
-        self.serve(
-            "--tokens",
-            pki / "tokens",
-            "--tls-client-ca",
-            pki / "ca.pem",
-            "--tls-cert",
-            pki / "server.pem",
-            "--tls-key",
-            pki / "server.key",
-        )
+        self.serve(*guarded_by(pki))
         ca = ["--tls-ca", pki / "ca.pem"]
         cert = ["--client-cert", pki / "client.pem"]
         mutual = [*ca, *cert, "--client-key", pki / "client.key"]

@@ -48,6 +48,17 @@ def run_json(*arguments, **options):
     ]
 
 
+def guarded_by(folder):
+    """A server's flags for tokens and mutual TLS, with the files in the folder."""
+    files = {
+        "tokens": "tokens",
+        "tls-client-ca": "ca.pem",
+        "tls-cert": "server.pem",
+        "tls-key": "server.key",
+    }
+    return [f"--{flag}={folder / name}" for flag, name in files.items()]
+
+
 def anonymous(estimate):
     return {**estimate, "rig_id": ""}
 

@@ -6,7 +6,7 @@ import unittest
 
 import numpy as np
 import rigcal
-from cli_support import Case, run, run_json, vector
+from cli_support import Case, guarded_by, run, run_json, vector
 from servers import DEADLINE_S, Server, make_certificates, make_token, wait_until
 
 
@@ -197,16 +197,7 @@ class Package(Case):
     def test_mutual_tls_and_tokens(self):
         pki = make_certificates(self.folder)
         (pki / "token").write_text(make_token(pki / "tokens", "upload", ["rig"]) + "\n")
-        self.serve(
-            "--tokens",
-            pki / "tokens",
-            "--tls-client-ca",
-            pki / "ca.pem",
-            "--tls-cert",
-            pki / "server.pem",
-            "--tls-key",
-            pki / "server.key",
-        )
+        self.serve(*guarded_by(pki))
         client = rigcal.Client(
             self.server.address,
             token_file=pki / "token",
