@@ -15,7 +15,8 @@ for target in "${targets[@]}"; do
   # 128 MiB is the window that a zstd frame may ask for.
   RIGCAL_FUZZ_TARGET=$target "$fuzzer" -max_total_time="$seconds" -max_len=8192 \
     -timeout=60 -malloc_limit_mb=160 -rss_limit_mb=1500 -print_final_stats=1 \
-    -artifact_prefix="$dir/$target-" "$dir/corpus/$target" 2>"$dir/$target.log" &
+    -print_funcs=0 -artifact_prefix="$dir/$target-" \
+    "$dir/corpus/$target" 2>"$dir/$target.log" &
   runs+=($!)
 done
 
