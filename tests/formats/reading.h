@@ -27,13 +27,17 @@ struct Reading {
   std::vector<std::vector<double>> dealt_s;
 };
 
+inline std::string MessageOf(const absl::Status& status) {
+  return {status.message().data(), status.message().size()};
+}
+
 inline Reading ReadAll(InputOptions options) {
   Reading reading;
   options.warn = [&](const std::string& text) {
     reading.warnings += text + "\n";
   };
   auto recording = Recording::OpenAny(options);
-  reading.error = std::string(recording.status().message());
+  reading.error = MessageOf(recording.status());
   reading.samples.resize(recording.ok() ? recording->imus().size() : 1);
   reading.dealt_s.resize(reading.samples.size());
   if (!recording.ok()) return reading;
@@ -41,7 +45,7 @@ inline Reading ReadAll(InputOptions options) {
     reading.names.push_back(imu.name);
   for (Slice slice;;) {
     const auto more = recording->Read(slice);
-    reading.error = std::string(more.status().message());
+    reading.error = MessageOf(more.status());
     if (!more.value_or(false)) return reading;
     for (size_t i = 0; i < slice.samples.size(); ++i) {
       Samples& all = reading.samples[i];

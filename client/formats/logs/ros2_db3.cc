@@ -82,9 +82,9 @@ absl::Status ScanRos2Db3(const File& file, Scan& scan) {
   uint64_t rows_left = (file.size() + log_bytes) / kLeastRowBytes;
   for (; rows_left > 0 && sqlite3_step(topics.get()) == SQLITE_ROW;
        --rows_left) {
-    imus.AddTopic(sqlite3_column_int64(topics.get(), 0),
-                  std::string(BytesAt(topics, 1)), BytesAt(topics, 2),
-                  BytesAt(topics, 3));
+    const std::string name(BytesAt(topics, 1));
+    imus.AddTopic(sqlite3_column_int64(topics.get(), 0), name,
+                  BytesAt(topics, 2), BytesAt(topics, 3));
   }
   int64_t last_id = 0;
   int step = SQLITE_ROW;

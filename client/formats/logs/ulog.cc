@@ -226,7 +226,8 @@ class UlogScanner {
       const Halves typed = absl::StrSplit(entry, ' ');
       const std::optional<Field> field = FieldOfType(typed.first);
       if (!field) break;
-      layout.Add(std::string(typed.second), *field);
+      const std::string name(typed.second);
+      layout.Add(name, *field);
     }
     formats_[topic] = Format(layout);
   }

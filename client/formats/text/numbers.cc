@@ -89,7 +89,7 @@ std::optional<int64_t> TakeDate(absl::string_view& text) {
   // The years whose nanoseconds fit 64 bits.
   if (!date.ok() || year < 1678 || year > 2261) return std::nullopt;
   return int64_t{86400} *
-         std::chrono::sys_days(date).time_since_epoch().count();
+         std::chrono::sys_days{date}.time_since_epoch().count();
 }
 
 // Seconds ahead of UTC.
@@ -125,7 +125,8 @@ DecimalMark DetectDecimalMark(const std::vector<std::string>& cells) {
 }
 
 std::optional<Decimal> ParseDecimal(absl::string_view cell, DecimalMark mark) {
-  if (const auto plain = ScanAll(std::string(cell), mark.mark)) return plain;
+  if (const auto plain = ScanAll({cell.data(), cell.size()}, mark.mark))
+    return plain;
   const std::string text = InAscii(cell);
   if (const auto plain = ScanAll(text, mark.mark)) return plain;
   const auto own = ScanGrouped(text, mark.mark);

@@ -84,7 +84,7 @@ bool IsUtf8(absl::string_view text) {
 }
 
 std::string ToUtf8(absl::string_view text) {
-  if (IsUtf8(text)) return std::string(text);
+  if (IsUtf8(text)) return {text.data(), text.size()};
   std::string converted;
   for (const char byte : text) AppendUtf8(FromWindows1252(byte), converted);
   return converted;
