@@ -44,7 +44,7 @@ void CheckMessage(const std::string& message) {
 }
 
 bool Accepted(const absl::Status& status) {
-  CheckMessage(std::string(status.message()));
+  CheckMessage({status.message().data(), status.message().size()});
   return status.ok();
 }
 
@@ -115,21 +115,21 @@ bool ReadPoses(const std::string& bytes) {
 std::vector<std::string> CsvSeeds(const std::vector<Samples>& imus) {
   std::string wide = "\xFF\xFE";
   for (const char c : Csv(imus[0])) wide += {c, '\0'};
-  return {
-      Csv(imus[0]),
-      Csv(Interleave(imus)),
-      wide,
-      "Lauf 3\r\nZeit;Acc X;Acc Y;Acc Z;Gyro X;Gyro Y;Gyro "
-      "Z\r\nms;g;g;g;\xB0/s;\xB0/s;\xB0/s\r\n"
-      "1.000,5;0,1;0,2;1,0;1,5;2,5;\"3,5\"\r\n1.010,5;0,1;0,2;1,0;1,5;2,5;3,"
-      "5\r\n",
-      "# time gx gy gz ax ay az\n2024-01-31 12:00:00.01+01:00 1 2 3 4 5 6e-1\n"
-      "2024-01-31T12:00:00.02+01:00 1 2 nan 4 5 6\n",
-      "SampleTimeFine,Euler_X,Euler_Y,Euler_Z,Acc_X,Acc_Y,Acc_Z,Gyr_X "
-      "[dps],Gyr_Y,Gyr_Z,\n"
-      "4294960000,1,2,3,0,0,0,0,0,0, \n1037,1,2,3,0,0,9.8,1,2,3, "
-      "\n9370,1,2,3,0,0,9.8,1,2,3, \n"
-      "17703,1,2,3,0,0,9.8,1,2,3, \n"};
+  const std::string european =
+      "Lauf 3\r\nZeit;Acc X;Acc Y;Acc Z;Gyro X;Gyro Y;Gyro Z\r\n"
+      "ms;g;g;g;\xB0/s;\xB0/s;\xB0/s\r\n"
+      "1.000,5;0,1;0,2;1,0;1,5;2,5;\"3,5\"\r\n"
+      "1.010,5;0,1;0,2;1,0;1,5;2,5;3,5\r\n";
+  const std::string dated =
+      "# time gx gy gz ax ay az\n"
+      "2024-01-31 12:00:00.01+01:00 1 2 3 4 5 6e-1\n"
+      "2024-01-31T12:00:00.02+01:00 1 2 nan 4 5 6\n";
+  const std::string xsens =
+      "SampleTimeFine,Euler_X,Euler_Y,Euler_Z,Acc_X,Acc_Y,Acc_Z,"
+      "Gyr_X [dps],Gyr_Y,Gyr_Z,\n"
+      "4294960000,1,2,3,0,0,0,0,0,0, \n1037,1,2,3,0,0,9.8,1,2,3, \n"
+      "9370,1,2,3,0,0,9.8,1,2,3, \n17703,1,2,3,0,0,9.8,1,2,3, \n";
+  return {Csv(imus[0]), Csv(Interleave(imus)), wide, european, dated, xsens};
 }
 
 }  // namespace
