@@ -8,6 +8,7 @@ add_library(rigcal_core STATIC
   estimation/block.cc
   estimation/estimator.cc
   estimation/excitation.cc
+  estimation/flex.cc
   estimation/lag_search.cc
   estimation/linearize.cc
   estimation/misfit.cc

@@ -10,6 +10,17 @@
 
 namespace rigcal {
 
+namespace {
+
+// After a gap, the latest is still the one from before it.
+void KeepAngularAcceleration(const Estimate& before, Estimate& next) {
+  next.angular_acceleration_rad_s2 = before.angular_acceleration_rad_s2;
+  next.angular_acceleration_time_ns = before.angular_acceleration_time_ns;
+  next.angular_acceleration_span_s = before.angular_acceleration_span_s;
+}
+
+}  // namespace
+
 struct Calibrator::State {
   State() = default;
   explicit State(RigConfig rig);
@@ -85,6 +96,8 @@ std::optional<Update> Calibrator::State::Step() {
   Report report = MakeReport(
       {config, timeline, tracks, inputs, estimator, changes, shared_scale},
       factor);
+  if (report.estimate.angular_acceleration_span_s == 0)
+    KeepAngularAcceleration(estimate, report.estimate);
   report.estimate.sequence = estimate.sequence + 1;
   std::vector<Event> events = supervisor.Judge(
       config, std::move(report.poses), changes.quiet(), report.estimate);
@@ -116,6 +129,10 @@ std::vector<ImuCondition> Calibrator::State::Screen(bool& any_samples) {
 }
 
 void Calibrator::State::RespondToChanges(const EstimatorNews& news) {
+  if (news.found_flex) {
+    supervisor.WithdrawAcceptance();
+    changes.Clear();
+  }
   for (int n = 0; n < std::ssize(tracks); ++n) {
     const Revision& revision = news.revisions[n];
     if (revision.clock_step_s != 0)

@@ -48,6 +48,11 @@ EstimatorNews Estimator::Step(const RigConfig& config, double now_s,
   if (window_.started()) {
     second.news.segment = window_.Update(tracks);
     revised = LoseMisfits(second);
+    if (const std::optional<BandDisagreement> flex =
+            window_.flex().FindFlex()) {
+      window_.LeaveOutFlex(*flex);
+      revised = second.news.found_flex = true;
+    }
   }
   revised |= AlignOutsiders(second);
   if (revised) {

@@ -62,6 +62,8 @@ struct Revision {
 struct EstimatorNews {
   SegmentNews segment;
   std::vector<Revision> revisions;
+  // Whether a lever arm that had been learnt turned out to be flex.
+  bool found_flex = false;
 };
 
 class Estimator {

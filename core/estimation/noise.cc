@@ -23,10 +23,10 @@ constexpr double kLargestWalkFactor = 1e8;
 
 // Above this share of the sample rate, images of the signal reach the band.
 constexpr double kHighestRateShare = 0.26;
-// Vehicles are rigid below 2 Hz. Above, a band with this many times the
+// Above the rigid bands, one with this many times the
 // variance of a lower one shows flex, and flex that follows the motion does not
 // average out: that band and all above it are left out.
-constexpr int kRigidBands = 3;
+
 constexpr double kFlexVarianceRatio = 4;
 constexpr double kUnusedVarianceFactor = 1e6;
 // With fewer degrees of freedom than this the levels stay as they are.
@@ -217,7 +217,8 @@ void NoiseModel::ChooseBands(int imu, int bands_sampled) {
     return worse(0) || worse(3);
   };
   int used = kRigidBands;
-  while (used < bands_sampled && !flexes(used)) ++used;
+  while (used < std::min(bands_sampled, model.band_limit) && !flexes(used))
+    ++used;
   model.bands_used = used;
 }
 

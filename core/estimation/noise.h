@@ -11,6 +11,9 @@
 
 namespace rigcal {
 
+// Vehicles are rigid in this many bands, up to 2 Hz.
+inline constexpr int kRigidBands = 3;
+
 class NoiseModel {
  public:
   NoiseModel() = default;
@@ -25,6 +28,8 @@ class NoiseModel {
   // Counts a new segment towards trust in its IMUs.
   void NoteExperience(const Segment& segment);
   void ResetWalks(int imu);
+  // Uses no more than this many bands of an IMU from now on.
+  void LimitBands(int imu, int bands) { imus_[imu].band_limit = bands; }
 
   // For FitMotion(). A band that is not used has a huge variance.
   std::vector<BandTable> VariancesIn(const Block& block) const;
@@ -52,14 +57,15 @@ class NoiseModel {
     std::array<Sensor, 2> sensors;
     BandTable level;
     int bands_used = kBands;
+    int band_limit = kBands;
     double offset_walk_factor = 1;
     // A running mean of the offset's steps, in standard deviations.
     double offset_trend = 0;
     // The share of the signal that is taken for error.
     double distrust = 0;
     void Serialize(Archive& archive) {
-      archive(sensors, level, bands_used, offset_walk_factor, offset_trend,
-              distrust);
+      archive(sensors, level, bands_used, band_limit, offset_walk_factor,
+              offset_trend, distrust);
     }
   };
 

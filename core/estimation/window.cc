@@ -13,6 +13,8 @@ namespace {
 constexpr int kStride = 6;
 // Noise and excitation are judged over this many, marginalized or not.
 constexpr int kRememberedSegments = 16;
+// For this long after a revision, every second is solved afresh.
+constexpr int kYoungS = 2;
 constexpr int kMostAttempts = 4;
 constexpr int kMostPasses = 8;
 
@@ -124,7 +126,9 @@ std::optional<Part> JoltWorstSurprise(const SegmentNews& news,
 }  // namespace
 
 Window::Window(const RigConfig& config)
-    : estimate_(InitialState(config)), noise_(config) {
+    : estimate_(InitialState(config)),
+      noise_(config),
+      flex_(std::ssize(config.imus)) {
   head_.layout = LayoutOf(config);
 }
 
@@ -182,7 +186,10 @@ SegmentNews Window::Update(std::span<const Track> tracks) {
     Quadratic cost;
     if (fit) {
       excitation_.Update(segments_, /*all_bands=*/false);
-      cost = CostOf(*fit, std::ssize(segments_) - 1);
+      const Spectrum regressors = RegressorsOf(*fit, std::ssize(segments_) - 1);
+      if (attempt == 0 && seconds_since_revision_ > kYoungS)
+        flex_.Add(estimate_, *fit, regressors);
+      cost = Linearize(layout(), head_.point, *fit, regressors);
       head_.Add(cost);
     }
     std::optional<Minimum> minimum = Solve(head_);
@@ -211,7 +218,7 @@ SegmentNews Window::Update(std::span<const Track> tracks) {
   // Early on, the noise levels are still being learnt too.
   const bool about_to_slide = live_ == 2 * kStride;
   const bool young =
-      seconds_since_revision_ <= (about_to_slide ? 2 * kStride : 2);
+      seconds_since_revision_ <= (about_to_slide ? 2 * kStride : kYoungS);
   if (young || CalibrationDistance(linearized_at_, estimate_) >
                    (about_to_slide ? 1 : 10))
     Resolve(tracks);
@@ -250,7 +257,9 @@ void Window::ResolveOnce(std::span<const Track> tracks) {
     if (i == kStride) Keep(head_, next_prior_);
     eliminations.push_back(AdvanceHeadInto(segment));
     head_.MoveTo(StateAt(segment));
-    if (fits[i]) head_.Add(CostOf(*fits[i], first + i));
+    if (fits[i])
+      head_.Add(Linearize(layout(), head_.point, *fits[i],
+                          RegressorsOf(*fits[i], first + i)));
   }
   std::optional<Minimum> minimum = Solve(head_);
   if (!minimum) return;
@@ -316,14 +325,14 @@ std::optional<MotionFit> Window::Fit(const std::optional<Block>& block,
   return fit;
 }
 
-Quadratic Window::CostOf(const MotionFit& fit, int index) {
+Spectrum Window::RegressorsOf(const MotionFit& fit, int index) {
   HeldMean held_mean;
   for (int i = index - 1; i >= 0 && !held_mean.set; --i) {
     if (segments_[i].motion || i == 0) held_mean = segments_[i].held_mean;
   }
-  const Spectrum regressors = excitation_.Regressors(fit.motion, held_mean);
+  Spectrum regressors = excitation_.Regressors(fit.motion, held_mean);
   segments_[index].held_mean = held_mean;
-  return Linearize(layout(), head_.point, fit, regressors);
+  return regressors;
 }
 
 std::optional<Minimum> Window::Solve(const Belief& belief) {
@@ -407,6 +416,7 @@ void Window::Loosen(int imu, const Vec3& position_m, double orientation_rad) {
   }
   Belief prior = prior_.Expand(layout());
   prior.Diffuse(std::move(walks));
+  if (position_m.maxCoeff() > 0) flex_.Clear();
   Keep(prior, prior_);
   seconds_since_revision_ = 0;
 }
@@ -440,10 +450,18 @@ void Window::Calm(int imu, double from_s) {
   noise_.ResetWalks(imu);
 }
 
+void Window::LeaveOutFlex(const BandDisagreement& flex) {
+  // Gravity lets a wrong arm tilt the IMU by about this much per metre.
+  constexpr double kTiltPerM = 0.05;
+  const double size_m = 3 * flex.difference_m.norm();
+  noise_.LimitBands(flex.imu, flex.band);
+  Loosen(flex.imu, Vec3::Constant(size_m), kTiltPerM * size_m);
+}
+
 void Window::Serialize(Archive& archive) {
   archive(segments_, live_, started_, failed_, anchor_, prior_, next_prior_,
           head_, estimate_, linearized_at_, seconds_since_revision_, slides_,
-          noise_, excitation_);
+          noise_, excitation_, flex_);
 }
 
 }  // namespace rigcal

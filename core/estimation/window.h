@@ -16,7 +16,7 @@
 
 #include "rigcal/core/estimation/belief.h"
 #include "rigcal/core/estimation/excitation.h"
-#include "rigcal/core/estimation/motion_fit.h"
+#include "rigcal/core/estimation/flex.h"
 #include "rigcal/core/estimation/noise.h"
 
 namespace rigcal {
@@ -60,6 +60,9 @@ class Window {
   // walks.
   void Calm(int imu, double from_s);
 
+  // Stops using the bands of an IMU that flexes, and forgets what they said.
+  void LeaveOutFlex(const BandDisagreement& flex);
+
   bool started() const { return started_; }
   // Whether the numbers have broken down, which only absurd samples can cause.
   bool failed() const { return failed_; }
@@ -71,6 +74,7 @@ class Window {
   // Oldest first; the first few have been marginalized.
   const Segments& segments() const { return segments_; }
   const NoiseModel& noise() const { return noise_; }
+  const FlexTest& flex() const { return flex_; }
   const Excitation& excitation() const { return excitation_; }
 
   void Serialize(Archive& archive);
@@ -81,7 +85,7 @@ class Window {
   RigState StateAt(const Segment& segment) const;
   std::optional<MotionFit> Fit(const std::optional<Block>& block,
                                Segment& segment) const;
-  Quadratic CostOf(const MotionFit& fit, int index);
+  Spectrum RegressorsOf(const MotionFit& fit, int index);
   std::optional<Minimum> Solve(const Belief& belief);
   void Adopt(Minimum minimum);
   void ResolveOnce(std::span<const Track> tracks);
@@ -107,6 +111,7 @@ class Window {
   int64_t slides_ = 0;
   NoiseModel noise_;
   Excitation excitation_;
+  FlexTest flex_;
   Dense factor_;
 };
 

@@ -52,7 +52,7 @@ ImuCondition InputMonitor::Update(const Delivery& delivery, const Track& track,
           .clock_event = gapped || stepped,
           .stepped_alone =
               stepped ? !delivery.step_harmless
-                      : gapped && step_count_ > 1 && !checks_.turning(),
+                      : gapped && step_count_ > 0 && !checks_.turning(),
           .placed_blindly = delivery.placed_blindly};
 }
 

@@ -219,6 +219,11 @@ class Reporter {
                                factor.cwiseSqrt().asDiagonal();
     auto position = relative.pose_covariance.topLeftCorner<3, 3>();
 
+    const Mat3 rig_from_base = state_[0].rig_from_imu;
+    if (imu > 0)
+      position += rig_from_base.transpose() *
+                  CovarianceOf(window_.flex().Disagreement(imu)) *
+                  rig_from_base;
     // The product of two errors: a blind direction whose own bearing is unsure.
     const Mat3 before = position;
     for (int axis = 0; axis < 3; ++axis) {

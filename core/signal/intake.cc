@@ -191,7 +191,8 @@ bool Intake::IsSeamless(const Reading& value, double interval_s) const {
     }
     if (!(error2 < Square(kSeamlessErrors) * prediction_error2_[s]))
       return false;
-    telling |= motion2 > Square(kTellingErrors) * prediction_error2_[s];
+    telling |= motion2 > Square(kTellingErrors * std::max(elapsed, 0.4)) *
+                             prediction_error2_[s];
   }
   return telling;
 }
