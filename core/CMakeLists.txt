@@ -20,6 +20,7 @@ add_library(rigcal_core STATIC
   estimation/scores.cc
   estimation/shared_scale.cc
   estimation/window.cc
+  estimation/window_revisions.cc
   math/dense.cc
   monitoring/agreement.cc
   monitoring/change_detector.cc

@@ -10,17 +10,6 @@
 
 namespace rigcal {
 
-namespace {
-
-// After a gap, the latest is still the one from before it.
-void KeepAngularAcceleration(const Estimate& before, Estimate& next) {
-  next.angular_acceleration_rad_s2 = before.angular_acceleration_rad_s2;
-  next.angular_acceleration_time_ns = before.angular_acceleration_time_ns;
-  next.angular_acceleration_span_s = before.angular_acceleration_span_s;
-}
-
-}  // namespace
-
 struct Calibrator::State {
   State() = default;
   explicit State(RigConfig rig);
@@ -93,11 +82,10 @@ std::optional<Update> Calibrator::State::Step() {
                               estimator.gyro_scale_freed())
           : SharedScale();
 
-  Report report = MakeReport(
-      {config, timeline, tracks, inputs, estimator, changes, shared_scale},
-      factor);
-  if (report.estimate.angular_acceleration_span_s == 0)
-    KeepAngularAcceleration(estimate, report.estimate);
+  Report report = MakeReport({config, timeline, tracks, inputs, estimator,
+                              changes, shared_scale, estimate},
+                             factor);
+
   report.estimate.sequence = estimate.sequence + 1;
   std::vector<Event> events = supervisor.Judge(
       config, std::move(report.poses), changes.quiet(), report.estimate);
@@ -137,6 +125,8 @@ void Calibrator::State::RespondToChanges(const EstimatorNews& news) {
     const Revision& revision = news.revisions[n];
     if (revision.clock_step_s != 0)
       inputs[n].NoteClockStep(revision.clock_step_s);
+    if (estimator.member(n).verdict == Verdict::kUnrelated)
+      timeline.PlaceByArrival(n, estimator.NextOffsetsS());
     if (!revision.remounted) continue;
     supervisor.NoteChange(n);
     changes.Clear();

@@ -16,7 +16,7 @@ namespace {
 constexpr int kFrames = static_cast<int>(kHistoryS) * kFramesPerSecond;
 // Shares of the variance left unexplained.
 constexpr double kMostUnexplained = 0.3;
-constexpr double kUnrelatedShare = 0.7;
+constexpr double kUnrelatedShare = 0.45;
 // A failure to match is blamed on the IMU only after this much clear motion.
 constexpr double kClearRateRadS = 0.05;
 constexpr double kClearSpanS = 7;
@@ -48,7 +48,7 @@ struct Moments {
 };
 
 Moments MomentsOf(const Frames& reference, const Frames& other) {
-  Dense rows = Dense::Zero(kFrames, kSignals);
+  Dense rows = Zeros(kFrames, kSignals);
   int count = 0;
   for (int j = 0; j < kFrames; ++j) {
     if (!reference.valid[j] || !other.valid[j]) continue;

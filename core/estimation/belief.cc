@@ -11,7 +11,7 @@ std::optional<Dense> Factor(const Quadratic& cost) {
   const int size = cost.information.rows();
   Dense system(size, size + kLanes);
   for (const double damping : {0.0, 1e-13, 1e-10}) {
-    system.leftCols(size) = cost.information;
+    CopyColumns(cost.information, 0, size, system, 0);
     system.rightCols<kLanes>().setZero();
     system.col(size) = cost.pull;
     system.diagonal() *= 1 + damping;
@@ -26,29 +26,32 @@ void Belief::MoveTo(const RigState& other) {
   const Eigen::VectorXd change = Difference(layout, point, other);
   for (int i = 0; i < change.size(); ++i) {
     if (change[i] != 0)
-      cost.pull -= change[i] * cost.information.row(i).transpose();
+      AddScaled(&cost.information(i, 0), -change[i], change.size(),
+                cost.pull.data());
   }
   point = other;
 }
 
 void Belief::Add(const Quadratic& other) {
-  cost.information += other.information;
+  AddScaled(other.information.data(), 1, other.information.size(),
+            cost.information.data());
   cost.pull += other.pull;
 }
 
 Elimination Belief::Diffuse(std::vector<Walk> walks) {
   // The steps are the unknowns to eliminate: new value = old value + step.
   const int count = std::ssize(walks);
+  if (count == 0) return {};
   const int padded = PadToLanes(count);
   const int size = layout.size();
-  Dense rows = Dense::Zero(padded, padded + size + kLanes);
+  Dense rows = Zeros(padded, padded + size + kLanes);
   rows.diagonal().setOnes();
   for (int i = 0; i < count; ++i) {
     const int index = walks[i].index;
     for (int j = i; j < count; ++j)
       rows(i, j) = cost.information(index, walks[j].index);
     rows(i, i) = rows(i, i) * (1 + 1e-14) + 1 / walks[i].variance;
-    rows.row(i).segment(padded, size) = cost.information.row(index);
+    AddScaled(&cost.information(index, 0), 1, size, &rows(i, padded));
     rows(i, padded + size) = cost.pull[index];
   }
   if (!FactorInPlace(rows)) {
@@ -56,11 +59,11 @@ Elimination Belief::Diffuse(std::vector<Walk> walks) {
     cost.pull.setConstant(NAN);
     return {};
   }
-  const Dense coupling = rows.middleCols(padded, size);
-  AddUpperProduct(coupling, coupling, count, -1, cost.information);
+  AddUpperGram(rows, padded, -1, cost.information);
   Symmetrize(cost.information);
   for (int i = 0; i < count; ++i)
-    cost.pull -= rows(i, padded + size) * coupling.row(i).transpose();
+    AddScaled(&rows(i, padded), -rows(i, padded + size), size,
+              cost.pull.data());
   return {std::move(walks), std::move(rows), point};
 }
 
@@ -120,8 +123,8 @@ std::optional<SquareRootPrior> SquareRootPrior::Of(const Belief& belief) {
 Belief SquareRootPrior::Expand(const Layout& layout) const {
   const int size = layout.size();
   Belief belief{
-      layout, point_, {Dense::Zero(size, size), Eigen::VectorXd::Zero(size)}};
-  Dense root = Dense::Zero(size, size);
+      layout, point_, {Zeros(size, size), Eigen::VectorXd::Zero(size)}};
+  Dense root = Zeros(size, size);
   const double* entry = rows_.data();
   for (int i = 0; i < size; ++i) {
     std::copy_n(entry, size - i, &root(i, i));

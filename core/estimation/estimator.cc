@@ -191,6 +191,10 @@ bool Estimator::AlignOutsiders(Second& second) {
         member.since_s, orientation_known);
     ++member.failures;
     if (alignment.verdict == Verdict::kNeedsMotion) continue;
+    // Unrelated motions match in part now and then, by chance.
+    if (member.verdict == Verdict::kUnrelated &&
+        alignment.verdict == Verdict::kNotRigid)
+      continue;
     member.verdict = alignment.verdict;
     member.reference = reference;
     member.rate_ratio = alignment.rate_ratio;

@@ -5,6 +5,9 @@
 namespace rigcal {
 namespace {
 
+// Directions come from long-term sums, which change slowly.
+constexpr int kUpdatesPerBand = 2;
+
 // The share of a component's power that is signal, or 0 unless that is beyond
 // doubt: noise alone passes less than once in ten million tries, even where its
 // level is understated by half.
@@ -87,11 +90,11 @@ void Excitation::Update(const Segments& segments, bool all_bands) {
     recent[band] = Sum(segments, 0, std::ssize(segments), band);
   UpdateAxes(recent);
   for (int band = 0; band < kBands; ++band) {
-    if (all_bands || band == next_band_)
+    if (all_bands || kUpdatesPerBand * band == turn_)
       FindComponents(recent[band], bands_[band]);
     UpdateFilters(recent[band], bands_[band]);
   }
-  next_band_ = (next_band_ + 1) % kBands;
+  turn_ = (turn_ + 1) % (kUpdatesPerBand * kBands);
 }
 
 void Excitation::UpdateAxes(const std::array<Sums, kBands>& recent) {
@@ -209,7 +212,7 @@ Spectrum Excitation::Regressors(const Motion& motion,
 }
 
 void Excitation::Serialize(Archive& archive) {
-  archive(bands_, next_band_, turning_axes_);
+  archive(bands_, turn_, turning_axes_);
 }
 
 }  // namespace rigcal

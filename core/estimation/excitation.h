@@ -74,7 +74,7 @@ class Excitation {
   static void UpdateFilters(const Sums& recent, Band& band);
 
   std::array<Band, kBands> bands_;
-  int next_band_ = 0;
+  int turn_ = 0;
   int turning_axes_ = 0;
   // Onto the axes that the rig turns about.
   Mat3 onto_turning_ = Mat3::Zero();

@@ -38,22 +38,40 @@ std::vector<Rate> RatesOf(const Frames& frames) {
   return rates;
 }
 
+struct Range {
+  int begin = 0;
+  int end = 0;
+};
+
+Range ValidRange(const std::vector<Rate>& rates) {
+  Range range{0, static_cast<int>(rates.size())};
+  while (range.begin < range.end && rates[range.begin].value[3] == 0)
+    ++range.begin;
+  while (range.begin < range.end && rates[range.end - 1].value[3] == 0)
+    --range.end;
+  return range;
+}
+
 struct Match {
   double unexplained = NAN;
   double overlap_s = 0;
 };
 
-Match Compare(const std::vector<Rate>& a, const std::vector<Rate>& b,
-              int shift) {
+// Compares b[j] with a[j + shift], for j in the range.
+Match Compare(const std::vector<Rate>& a, const std::vector<Rate>& b, int shift,
+              Range range) {
   constexpr int kStep = 2;
+  const double least_overlap_s =
+      std::abs(shift) * kFrameSpacingS > kNearS ? kFarOverlapS : kNearOverlapS;
+  if ((range.end - range.begin + 1) * kFrameSpacingS < least_overlap_s)
+    return {};
   Eigen::Matrix<double, 4, 4, Eigen::RowMajor> sums = decltype(sums)::Zero();
   double a2 = 0, b2 = 0;
   Vectorized([&] {
     Lanes rows[kLanes] = {};
-    const int size = std::ssize(b);
+
     // The same frames of `b` for every shift, so that the curve is smooth.
-    for (int j = (std::max(0, -shift) + 1) / kStep * kStep;
-         j < std::min(size, size - shift); j += kStep) {
+    for (int j = (range.begin + 1) / kStep * kStep; j < range.end; j += kStep) {
       const Rate& x = a[j + shift];
 #pragma GCC unroll 4
       for (int i = 0; i < kLanes; ++i)
@@ -65,9 +83,7 @@ Match Compare(const std::vector<Rate>& a, const std::vector<Rate>& b,
   });
   const double count = sums(3, 3);
   const double overlap_s = count * kStep * kFrameSpacingS;
-  if (overlap_s < (std::abs(shift) * kFrameSpacingS > kNearS ? kFarOverlapS
-                                                             : kNearOverlapS))
-    return {};
+  if (overlap_s < least_overlap_s) return {};
   const Vec3 sum_a = sums.block<3, 1>(0, 3), sum_b = sums.block<1, 3>(3, 0);
   const double power =
       (a2 - sum_a.squaredNorm() / count) * (b2 - sum_b.squaredNorm() / count);
@@ -90,9 +106,12 @@ struct Peak {
 std::vector<Peak> FindPeaks(const std::vector<Rate>& a,
                             const std::vector<Rate>& b, double reach_s) {
   const int reach = static_cast<int>(reach_s * kFramesPerSecond);
+  const Range in_a = ValidRange(a), in_b = ValidRange(b);
   std::vector<Match> matches;
   for (int shift = -reach; shift <= reach; ++shift)
-    matches.push_back(Compare(a, b, shift));
+    matches.push_back(Compare(a, b, shift,
+                              {std::max(in_b.begin, in_a.begin - shift),
+                               std::min(in_b.end, in_a.end - shift)}));
   std::vector<Peak> peaks;
   for (int i = 1; i < 2 * reach; ++i) {
     const double before = matches[i - 1].unexplained,
@@ -122,7 +141,7 @@ Frames Smoothed(const Frames& frames) {
   constexpr std::array kTaps = {1.0, 6.0, 15.0, 20.0, 15.0, 6.0, 1.0};
   constexpr int kReach = kTaps.size() / 2;
   const int count = frames.values.rows();
-  Frames smooth{Dense::Zero(count, kFrameColumns), std::vector<uint8_t>(count)};
+  Frames smooth{Zeros(count, kFrameColumns), std::vector<uint8_t>(count)};
   for (int j = kReach; j < count - kReach; ++j) {
     const auto first = frames.valid.begin() + j - kReach;
     smooth.valid[j] =
@@ -142,7 +161,7 @@ std::optional<Lag> FindLag(const Frames& reference, const Frames& other) {
   if (peaks.empty() || peaks[0].lag.unexplained > kConvincingShare)
     peaks = FindPeaks(a, b, kLongestBlindJumpS + 0.1);
   if (peaks.empty()) {
-    const Match unshifted = Compare(a, b, 0);
+    const Match unshifted = Compare(a, b, 0, ValidRange(b));
     if (std::isnan(unshifted.unexplained)) return std::nullopt;
     return Lag{.unexplained = unshifted.unexplained};
   }

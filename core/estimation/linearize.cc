@@ -19,8 +19,8 @@ constexpr int kSharedTurn = 1;
 constexpr int kSharedBias = 4;
 constexpr int kSharedStretch = 7;
 
-// One IMU's Jacobian: a column of three for each of the above.
-using Columns = std::array<Vec3, 32>;
+// One IMU's Jacobian, with the columns above.
+using Columns = Eigen::Matrix<double, 3, 32, Eigen::RowMajor>;
 
 // The rows of one kind of sensor. With J the whitened Jacobian and U its part
 // that the motion can absorb, the information is JᵀJ - UᵀU: the first is block
@@ -31,34 +31,37 @@ class Rows {
       : own_(own),
         shared_(shared),
         motion_size_(motion_size),
-        stacks_(members, Dense(3 * kCoefficients, own + shared)),
-        absorbed_(
-            Dense::Zero(motion_size * kCoefficients, members * own + shared)) {}
+        stacks_(members),
+        absorbed_(Zeros(motion_size * kCoefficients, members * own + shared)) {
+    for (Dense& stack : stacks_) stack.resize(3 * kCoefficients, own + shared);
+  }
 
   int own() const { return own_; }
   int width() const { return own_ + shared_; }
   int shared_start() const { return std::ssize(stacks_) * own_; }
 
-  // `mix` is column-major, with motion_size rows and 3 columns.
+  template <int kMotionSize>
   void Add(int member, const Columns& columns, const Vec3& root_weight,
-           const Vec3& residual, const double* mix) {
+           const Vec3& residual,
+           const Eigen::Matrix<double, kMotionSize, 3>& mix) {
     const int width = this->width();
     double* const rows = &stacks_[member](3 * done_, 0);
-    for (int c = 0; c < width; ++c) {
-      for (int axis = 0; axis < 3; ++axis)
-        rows[axis * width + c] = columns[c][axis];
-    }
-    Vectorized([&, own = own_, size = motion_size_, stride = absorbed_.cols()] {
-      double* const absorbed = &absorbed_(size * done_, 0);
+    double* const absorbed = &absorbed_(kMotionSize * done_, 0);
+    Vectorized([&, own = own_, shared_start = shared_start(),
+                stride = absorbed_.cols()] {
       for (int c = 0; c < width; c += kLanes) {
-        const Lanes x = LanesAt(rows + c) *= root_weight.x();
-        const Lanes y = LanesAt(rows + width + c) *= root_weight.y();
-        const Lanes z = LanesAt(rows + 2 * width + c) *= root_weight.z();
+        const Lanes x = LanesAt(rows + c) =
+            LanesAt(&columns(0, c)) * root_weight.x();
+        const Lanes y = LanesAt(rows + width + c) =
+            LanesAt(&columns(1, c)) * root_weight.y();
+        const Lanes z = LanesAt(rows + 2 * width + c) =
+            LanesAt(&columns(2, c)) * root_weight.z();
         double* const target =
-            absorbed + (c < own ? member * own + c : shared_start() + c - own);
-        for (int i = 0; i < size; ++i) {
-          LanesAt(target + i * stride) +=
-              mix[i] * x + mix[size + i] * y + mix[2 * size + i] * z;
+            absorbed + (c < own ? member * own + c : shared_start + c - own);
+#pragma GCC unroll 6
+        for (int i = 0; i < kMotionSize; ++i) {
+          Lanes& sum = LanesAt(target + i * stride);
+          sum = sum + mix(i, 0) * x + mix(i, 1) * y + mix(i, 2) * z;
         }
       }
     });
@@ -71,19 +74,20 @@ class Rows {
 
   // Symmetric, over all members' own columns and then the shared ones.
   Dense Gram() const {
-    Dense gram = Dense::Zero(absorbed_.cols(), absorbed_.cols());
+    Dense gram = Zeros(absorbed_.cols(), absorbed_.cols());
     AddUpperProduct(absorbed_, absorbed_, motion_size_ * done_, -1, gram);
-    Dense block(width(), width());
+
     const int last = shared_start();
     for (int member = 0; member < std::ssize(stacks_); ++member) {
-      block.setZero();
+      Dense block = Zeros(width(), width());
       AddUpperProduct(stacks_[member], stacks_[member], 3 * done_, 1, block);
-      gram.block(member * own_, member * own_, own_, own_) +=
-          block.topLeftCorner(own_, own_);
-      gram.block(member * own_, last, own_, shared_) +=
-          block.topRightCorner(own_, shared_);
-      gram.block(last, last, shared_, shared_) +=
-          block.bottomRightCorner(shared_, shared_);
+      for (int row = 0; row < width(); ++row) {
+        double* const target =
+            &gram(row < own_ ? member * own_ + row : last + row - own_, 0);
+        if (row < own_)
+          AddScaled(&block(row, 0), 1, own_, target + member * own_);
+        AddScaled(&block(row, own_), 1, shared_, target + last);
+      }
     }
     Symmetrize(gram);
     return gram;
@@ -115,7 +119,7 @@ struct Regressor {
 };
 
 void Put(const Mat3& block, int first, Columns& columns) {
-  for (int i = 0; i < 3; ++i) columns[first + i] = block.col(i);
+  columns.middleCols<3>(first) = block;
 }
 
 // How `value` changes with the six scale entries of a sensor with these axes.
@@ -123,17 +127,17 @@ void PutScale(const Mat3& rig_from_sensor, const Vec3& value,
               Columns& columns) {
   const Vec3 in_sensor = rig_from_sensor.transpose() * value;
   for (int i = 0; i < 6; ++i)
-    columns[kOwnScale + i] =
+    columns.col(kOwnScale + i) =
         rig_from_sensor.col(kScaleRow[i]) * in_sensor[kScaleColumn[i]];
 }
 
 void GyroColumns(const Regressor& z, const Mat3& rig_from_gyro,
                  const SensorMap& map, bool with_scale, Columns& columns) {
   Put(-Hat(z.rate), kOwnOrientation, columns);
-  columns[kOwnOffset] = -z.angular_accel;
+  columns.col(kOwnOffset) = -z.angular_accel;
   Put(-z.bias_gain * map.gyro, kOwnBias, columns);
   for (int i = 0; i < 3; ++i)
-    columns[kOwnMisalignment + i] = z.rate.cross(rig_from_gyro.col(i));
+    columns.col(kOwnMisalignment + i) = z.rate.cross(rig_from_gyro.col(i));
   if (with_scale) PutScale(rig_from_gyro, z.rate, columns);
 }
 
@@ -144,7 +148,7 @@ void AccelColumns(const Regressor& z, const ImuState& imu, const SensorMap& map,
   const Vec3& p = imu.position_m;
   const Vec3 force = z.force + z.lever * p;
   Put(-Hat(force), kOwnOrientation, columns);
-  columns[kOwnOffset] = -z.jerk;
+  columns.col(kOwnOffset) = -z.jerk;
   Put(-z.bias_gain * map.accel, kOwnBias, columns);
   Put(-z.lever, kOwnPosition, columns);
   Put(Hat(z.lever * p) - z.lever * Hat(p), shared + kSharedTurn, columns);
@@ -164,7 +168,7 @@ void AccelColumns(const Regressor& z, const ImuState& imu, const SensorMap& map,
   };
   for (int i = 0; i < 6; ++i) {
     const int row = kScaleRow[i], column = kScaleColumn[i];
-    columns[shared + kSharedStretch + i] =
+    columns.col(shared + kSharedStretch + i) =
         i < 3 ? entry(i, i) : Vec3(entry(row, column) + entry(column, row));
   }
 }
@@ -172,7 +176,7 @@ void AccelColumns(const Regressor& z, const ImuState& imu, const SensorMap& map,
 // How the shared columns of the accelerometers' rows depend on the state.
 Dense MeanGyroJacobian(const Layout& layout, const RigState& state,
                        const MotionFit& fit, int shared) {
-  Dense jacobian = Dense::Zero(shared, layout.size());
+  Dense jacobian = Zeros(shared, layout.size());
   for (const FitMember& member : fit.members) {
     const Mat3 axes = state[member.imu].rig_from_gyro();
     const double share = member.gyro_share;
@@ -254,8 +258,8 @@ void ScatterShared(const Dense& gram, const std::vector<Run>& runs,
                      jacobian.cols(), shared, partner.data());
   for (int i = kSharedTurn; i < shared; ++i) {
     AddRow(&gram(start + i, 0), runs, 1, &partner(i, 0));
-    cost.pull -=
-        gram(start + i, start + kSharedResidual) * jacobian.row(i).transpose();
+    AddScaled(&jacobian(i, 0), -gram(start + i, start + kSharedResidual),
+              jacobian.cols(), cost.pull.data());
   }
   AddUpperProduct(jacobian, partner, shared, 1, cost.information);
   AddUpperProduct(partner, jacobian, shared, 1, cost.information);
@@ -277,9 +281,7 @@ Quadratic Linearize(const Layout& layout, const RigState& state,
     gyro_axes.push_back(state[member.imu].rig_from_gyro());
   }
 
-  Columns gyro_columns, accel_columns;
-  gyro_columns.fill(Vec3::Zero());
-  accel_columns.fill(Vec3::Zero());
+  Columns gyro_columns = Columns::Zero(), accel_columns = Columns::Zero();
   for (int band = 0; band < kBands; ++band) {
     if (band > 0 &&
         regressors.middleRows(kBandStart[band], BandSize(band)).isZero(0))
@@ -291,19 +293,18 @@ Quadratic Linearize(const Layout& layout, const RigState& state,
         const Mat3 gyro_mix = member.gyro_mix[band].asDiagonal();
         GyroColumns(z, gyro_axes[i], maps[i], layout.with_scale, gyro_columns);
         gyros.Add(i, gyro_columns, member.root_weight.block<1, 3>(band, 0),
-                  member.residual.block<1, 3>(k, 0), gyro_mix.data());
+                  member.residual.block<1, 3>(k, 0), gyro_mix);
         AccelColumns(z, state[member.imu], maps[i], layout.with_scale, own,
                      accel_columns);
         accels.Add(i, accel_columns, member.root_weight.block<1, 3>(band, 3),
-                   member.residual.block<1, 3>(k, 3),
-                   member.accel_mix[band].data());
+                   member.residual.block<1, 3>(k, 3), member.accel_mix[band]);
       }
       gyros.NextCoefficient();
       accels.NextCoefficient();
     }
   }
 
-  Quadratic cost{Dense::Zero(layout.size(), layout.size()),
+  Quadratic cost{Zeros(layout.size(), layout.size()),
                  Eigen::VectorXd::Zero(layout.size())};
   Scatter(gyros.Gram(),
           OwnRuns(layout, fit, own, kGyroBias, kMisalignment, kGyroScale),

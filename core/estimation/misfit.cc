@@ -18,8 +18,10 @@ constexpr std::array kLastingShareUnit = {1.0, 3.0};
 
 // The mean square of the motion from 0.5 Hz up to a band.
 double SlowPower(const Motion& motion, int sensor, int end_band) {
-  return motion.coefficients.block(1, 3 * sensor, kBandStart[end_band] - 1, 3)
-      .squaredNorm();
+  float power = 0;
+  for (int k = 1; k < kBandStart[end_band]; ++k)
+    power += motion.coefficients.block<1, 3>(k, 3 * sensor).squaredNorm();
+  return power;
 }
 
 double GrossMisfit(const Segment& segment, int imu, int sensor) {

@@ -60,9 +60,18 @@ class Fitter {
 
  private:
   void AverageRateSquares() {
+    std::vector<double> rates2(fit_.members.size());
+    for (size_t i = 0; i < rates2.size(); ++i)
+      rates2[i] = std::abs(Measured(i, 0, kRateSquareColumn).sum());
+    // Squaring magnifies a wild gyro beyond what down-weighting can undo.
+    const double plausible = 4 * Quantile(rates2, 0.49) + 1;
     double total = 0;
-    for (FitMember& member : fit_.members) {
-      member.gyro_share = 1 / variances_[member.imu].block<2, 3>(1, 0).sum();
+    for (size_t i = 0; i < fit_.members.size(); ++i) {
+      FitMember& member = fit_.members[i];
+      member.gyro_share =
+          rates2[i] > plausible
+              ? 0
+              : 1 / variances_[member.imu].block<2, 3>(1, 0).sum();
       total += member.gyro_share;
     }
     for (size_t i = 0; i < fit_.members.size(); ++i) {
@@ -97,8 +106,7 @@ class Fitter {
       SetWeights(band, sensor);
       fit();
       SumResiduals(band, sensor);
-      if (band == 0 || round == kMostReweightings || Inflate(sensor))
-        return;
+      if (band == 0 || round == kMostReweightings || Inflate(sensor)) return;
     }
   }
 

@@ -16,7 +16,7 @@ std::vector<RelativeImu> RelativeToBase(const Layout& layout,
                                         const Dense& factor, double lead_s) {
   const ImuState& base = state[0];
   const Mat3 rig_from_base = base.rig_from_imu;
-  Dense columns = Dense::Zero(layout.size(), layout.imus * kReported);
+  Dense columns = Zeros(layout.size(), layout.imus * kReported);
   for (int n = 0; n < layout.imus; ++n) {
     auto own = columns.middleCols<kReported>(n * kReported);
     for (const auto& [imu, sign] : {std::pair(n, 1.0), std::pair(0, -1.0)}) {
@@ -35,10 +35,9 @@ std::vector<RelativeImu> RelativeToBase(const Layout& layout,
 
   std::vector<RelativeImu> imus(layout.imus);
   for (int n = 0; n < layout.imus; ++n) {
-    const Dense own = columns.middleCols<kReported>(n * kReported);
-    Eigen::Matrix<double, kReported, kReported> covariance;
-    MultiplyTransposed(own.data(), kReported, own.data(), kReported,
-                       layout.size(), covariance.data());
+    Dense covariance = Zeros(kReported, kReported);
+    AddUpperGram(columns, n * kReported, 1, covariance);
+    Symmetrize(covariance);
     RelativeImu& imu = imus[n];
     imu.misalignment_covariance = covariance.block<3, 3>(kGyroTurn, kGyroTurn);
     if (n == 0) continue;

@@ -20,17 +20,16 @@ std::vector<ImuScores> ScoreSegment(const Layout& layout,
   // With P the covariance after the update, the information is H - H P H.
   Dense absorbed(layout.size(), layout.imus * kScored);
   for (int n = 0; n < layout.imus; ++n)
-    absorbed.middleCols<kScored>(n * kScored) =
-        h.middleCols<kScored>(layout.At(n, 0));
+    CopyColumns(h, layout.At(n, 0), kScored, absorbed, n * kScored);
   SolveTransposedInPlace(minimum.factor, absorbed);
   Dense information(kScored, kScored);
   for (int n = 0; n < layout.imus; ++n) {
     const int first = layout.At(n, 0);
     scores[n].took_part = h(first + kGyroBias, first + kGyroBias) > 0;
     if (!scores[n].took_part) continue;
-    const Dense own = absorbed.middleCols<kScored>(n * kScored);
+
     information = h.block<kScored, kScored>(first, first);
-    AddUpperProduct(own, own, layout.size(), -1, information);
+    AddUpperGram(absorbed, n * kScored, -1, information);
     Symmetrize(information);
     const auto fill = [&]<int kSize>(Part part, Score<kSize>& score) {
       score.information = information.block<kSize, kSize>(part, part);

@@ -36,7 +36,7 @@ SharedScale AssessSharedScale(const RigConfig& config,
   if (!AllScalesUnknown(config, &ImuConfig::gyroscope_scale)) return shared;
 
   const Layout layout = LayoutOf(config);
-  Dense mean = Dense::Zero(layout.size(), kLanes);
+  Dense mean = Zeros(layout.size(), kLanes);
   double error = 0;
   for (int n = 0; n < layout.imus; ++n) {
     mean.block<3, 1>(layout.At(n, kGyroScale), 0)

@@ -18,8 +18,8 @@ constexpr int kYoungS = 2;
 constexpr int kMostAttempts = 4;
 constexpr int kMostPasses = 8;
 
-// Changes whose second-order effect is about a hundredth of the noise.
-constexpr double kLinearAngleRad = 3e-3;
+// Changes whose second-order effect is about a tenth of the noise.
+constexpr double kLinearAngleRad = 5e-3;
 constexpr double kLinearPositionM = 0.02;
 constexpr double kLinearOffsetS = 3e-4;
 constexpr double kLinearGyroBiasRadS = 0.01;
@@ -27,9 +27,6 @@ constexpr double kLinearGyroBiasRadS = 0.01;
 constexpr double kLargestStepRad = 0.5;
 // No clock is further off than this, and frames are formed on that premise.
 constexpr double kLargestSkew = 0.05;
-
-// Far more than an alignment is off by.
-constexpr double kShiftErrorS = 0.1;
 
 // Mounts and scales age. Each ten minutes they take a step of this size in
 // metres and radians, which also bounds the information over years.
@@ -175,7 +172,8 @@ SegmentNews Window::Update(std::span<const Track> tracks) {
   Segment& segment = segments_.back();
   SegmentNews news{std::vector<ImuScores>(tracks.size()),
                    std::vector<double>(tracks.size(), 1)};
-  const Belief before = head_;
+  const Belief before{
+      layout(), head_.point, {CopyOf(head_.cost.information), head_.cost.pull}};
   bool only_biases_jumped = false;
   for (int attempt = 0; attempt < kMostAttempts; ++attempt) {
     if (attempt > 0) head_ = before;
@@ -371,91 +369,6 @@ void Window::Keep(const Belief& belief, SquareRootPrior& prior) {
   std::optional<SquareRootPrior> root = SquareRootPrior::Of(belief);
   failed_ |= !root;
   if (root) prior = *std::move(root);
-}
-
-void Window::Start(const Belief& prior, int anchor) {
-  started_ = true;
-  anchor_ = anchor;
-  Keep(prior, prior_);
-}
-
-void Window::SetUsable(int imu, bool usable, double from_s, double to_s) {
-  for (int i = 0; i < std::ssize(segments_); ++i) {
-    Segment& segment = segments_[i];
-    if (segment.centre_s < from_s || segment.centre_s > to_s) continue;
-    segment.imus[imu].usable = usable;
-    if (!usable) segment.imus[imu].residuals = {};
-  }
-}
-
-void Window::Place(int imu, const ImuState& start, const ImuState& mean) {
-  Belief prior = prior_.Expand(layout());
-  // First to the minimum, so that `point` is the prior's mean.
-  const std::optional<Minimum> minimum = Solve(prior);
-  if (!minimum) return;
-  prior.MoveTo(Retract(layout(), prior.point, minimum->change));
-  prior.point[imu].position_m = mean.position_m;
-  prior.point[imu].rig_from_imu = mean.rig_from_imu;
-  Keep(prior, prior_);
-  const Vec3 bias_change = start.knot.gyro_bias - estimate_[imu].knot.gyro_bias;
-  estimate_[imu] = start;
-  for (Segment& segment : segments_)
-    segment.imus[imu].knot.gyro_bias += bias_change;
-  seconds_since_revision_ = 0;
-}
-
-void Window::Loosen(int imu, const Vec3& position_m, double orientation_rad) {
-  std::vector<Walk> walks;
-  for (int axis = 0; axis < 3; ++axis) {
-    if (position_m[axis] > 0)
-      walks.push_back(
-          {layout().At(imu, kPosition + axis), Square(position_m[axis])});
-    if (orientation_rad > 0)
-      walks.push_back(
-          {layout().At(imu, kOrientation + axis), Square(orientation_rad)});
-  }
-  Belief prior = prior_.Expand(layout());
-  prior.Diffuse(std::move(walks));
-  if (position_m.maxCoeff() > 0) flex_.Clear();
-  Keep(prior, prior_);
-  seconds_since_revision_ = 0;
-}
-
-void Window::Tighten(int imu, double position_m) {
-  Belief prior = prior_.Expand(layout());
-  prior.cost.information.diagonal()
-      .segment<3>(layout().At(imu, kPosition))
-      .array() += 1 / Square(position_m);
-  Keep(prior, prior_);
-}
-
-void Window::ShiftClock(int imu, double shift_s, double from_s) {
-  int first = first_live();
-  while (first + 1 < std::ssize(segments_) &&
-         segments_[first].centre_s < from_s)
-    ++first;
-  segments_[first].imus[imu].jolt.offset_s2 += Square(kShiftErrorS);
-  segments_[first].imus[imu].clock_shift_s += shift_s;
-  for (int i = first; i < std::ssize(segments_); ++i)
-    segments_[i].imus[imu].knot.offset_s += shift_s;
-  estimate_[imu].knot.offset_s += shift_s;
-  seconds_since_revision_ = 0;
-}
-
-void Window::Calm(int imu, double from_s) {
-  for (Segment& segment : segments_) {
-    SegmentImu& own = segment.imus[imu];
-    if (segment.centre_s >= from_s && own.clock_shift_s == 0) own.jolt = {};
-  }
-  noise_.ResetWalks(imu);
-}
-
-void Window::LeaveOutFlex(const BandDisagreement& flex) {
-  // Gravity lets a wrong arm tilt the IMU by about this much per metre.
-  constexpr double kTiltPerM = 0.05;
-  const double size_m = 3 * flex.difference_m.norm();
-  noise_.LimitBands(flex.imu, flex.band);
-  Loosen(flex.imu, Vec3::Constant(size_m), kTiltPerM * size_m);
 }
 
 void Window::Serialize(Archive& archive) {

@@ -22,7 +22,7 @@ template <int kVectors>
 inline void AddTile(View<const double> a, View<const double> b, int depth,
                     double sign, View<double> c) {
   Lanes sum[kLanes][kVectors] = {};
-#pragma GCC unroll 2
+#pragma GCC unroll 4
   for (int k = 0; k < depth; ++k) {
 #pragma GCC unroll 4
     for (int i = 0; i < kLanes; ++i) {
@@ -78,6 +78,17 @@ void SubstituteStrip(View<const double> r, int columns, View<double> rows) {
   });
 }
 
+// The volatile zero keeps the compiler from calling memset, which takes many
+// times the instructions at these sizes.
+void Clear(double* first, int count) {
+  static const volatile double kZero = 0;
+  Vectorized([=] {
+    const Lanes zero = Lanes{} + kZero;
+#pragma GCC unroll 8
+    for (int i = 0; i < count; i += kLanes) LanesAt(first + i) = zero;
+  });
+}
+
 bool FactorCorner(View<double> a) {
   for (int i = 0; i < kLanes; ++i) {
     for (int j = i; j < kLanes; ++j) {
@@ -94,6 +105,40 @@ bool FactorCorner(View<double> a) {
 
 }  // namespace
 
+Dense Zeros(int rows, int columns) {
+  Dense zeros(rows, columns);
+  Clear(zeros.data(), rows * columns);
+  return zeros;
+}
+
+void AddScaled(const double* from, double factor, int count, double* to) {
+  Vectorized([=] {
+#pragma GCC unroll 4
+    for (int i = 0; i < count; i += kLanes)
+      LanesAt(to + i) += factor * LanesAt(from + i);
+  });
+}
+
+void CopyColumns(const Dense& from, int from_column, int count, Dense& to,
+                 int to_column) {
+  Vectorized([source = Read(from).From(0, from_column),
+              target = Write(to).From(0, to_column), rows = from.rows(),
+              count] {
+    for (int row = 0; row < rows; ++row) {
+
+#pragma GCC unroll 4
+      for (int i = 0; i < count; i += kLanes)
+        LanesAt(target.At(row, i)) = LanesAt(source.At(row, i));
+    }
+  });
+}
+
+Dense CopyOf(const Dense& from) {
+  Dense copy(from.rows(), from.cols());
+  CopyColumns(from, 0, from.cols(), copy, 0);
+  return copy;
+}
+
 void AddUpperProduct(const Dense& a, const Dense& b, int depth, double sign,
                      Dense& sum) {
   if (depth == 0) return;
@@ -103,9 +148,17 @@ void AddUpperProduct(const Dense& a, const Dense& b, int depth, double sign,
   }
 }
 
+void AddUpperGram(const Dense& rows, int first, double sign, Dense& sum) {
+  for (int i = 0; i < sum.rows(); i += kLanes) {
+    const View<const double> columns = Read(rows).From(0, first + i);
+    AddStrip(columns, columns, rows.rows(), sum.cols() - i, sign,
+             Write(sum).From(i, i));
+  }
+}
+
 void MultiplyTransposed(const double* a, int a_columns, const double* b,
                         int b_columns, int depth, double* product) {
-  std::fill_n(product, a_columns * b_columns, 0.0);
+  Clear(product, a_columns * b_columns);
   for (int i = 0; i < a_columns; i += kLanes) {
     AddStrip({a + i, a_columns}, {b, b_columns}, depth, b_columns, 1,
              {product + i * b_columns, b_columns});
@@ -113,12 +166,30 @@ void MultiplyTransposed(const double* a, int a_columns, const double* b,
 }
 
 void Symmetrize(Dense& square) {
-  const View<double> m = Write(square);
-  const int size = square.rows();
-  for (int i = 1; i < size; ++i) {
-#pragma GCC unroll 4
-    for (int j = 0; j < i; ++j) *m.At(i, j) = *m.At(j, i);
-  }
+  Vectorized([m = Write(square), size = square.rows()] {
+    for (int i = 0; i < size; i += kLanes) {
+      for (int row = i + 1; row < i + kLanes; ++row) {
+        for (int column = i; column < row; ++column)
+          *m.At(row, column) = *m.At(column, row);
+      }
+      for (int j = i + kLanes; j < size; j += kLanes) {
+        const Lanes a = LanesAt(m.At(i, j)), b = LanesAt(m.At(i + 1, j));
+        const Lanes c = LanesAt(m.At(i + 2, j)), d = LanesAt(m.At(i + 3, j));
+        const Lanes ab_even = __builtin_shufflevector(a, b, 0, 4, 2, 6),
+                    ab_odd = __builtin_shufflevector(a, b, 1, 5, 3, 7);
+        const Lanes cd_even = __builtin_shufflevector(c, d, 0, 4, 2, 6),
+                    cd_odd = __builtin_shufflevector(c, d, 1, 5, 3, 7);
+        LanesAt(m.At(j, i)) =
+            __builtin_shufflevector(ab_even, cd_even, 0, 1, 4, 5);
+        LanesAt(m.At(j + 1, i)) =
+            __builtin_shufflevector(ab_odd, cd_odd, 0, 1, 4, 5);
+        LanesAt(m.At(j + 2, i)) =
+            __builtin_shufflevector(ab_even, cd_even, 2, 3, 6, 7);
+        LanesAt(m.At(j + 3, i)) =
+            __builtin_shufflevector(ab_odd, cd_odd, 2, 3, 6, 7);
+      }
+    }
+  });
 }
 
 bool FactorInPlace(Dense& system) {
@@ -129,7 +200,6 @@ bool FactorInPlace(Dense& system) {
     AddStrip(done.From(0, i), done.From(0, i), i, columns, -1, strip);
     if (!FactorCorner(strip)) return false;
     SubstituteStrip(done.From(i, i), columns - kLanes, strip.From(0, kLanes));
-    system.block(i, 0, kLanes, i).setZero();
   }
   return true;
 }

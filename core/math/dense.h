@@ -14,10 +14,24 @@ namespace rigcal {
 using Dense =
     Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
 
+Dense Zeros(int rows, int columns);
+
+// to += factor * from, over `count` entries.
+void AddScaled(const double* from, double factor, int count, double* to);
+
+// Copies `count` columns, from and to the given ones.
+void CopyColumns(const Dense& from, int from_column, int count, Dense& to,
+                 int to_column);
+Dense CopyOf(const Dense& from);
+
 // sum += sign * aᵀ b over the first `depth` rows of a and b, on and above the
 // diagonal. Entries just below the diagonal are overwritten.
 void AddUpperProduct(const Dense& a, const Dense& b, int depth, double sign,
                      Dense& sum);
+
+// The same for a and b that are both as many columns of `rows`, from `first`
+// on, as `sum` has.
+void AddUpperGram(const Dense& rows, int first, double sign, Dense& sum);
 
 // product = aᵀ b, where `a` has as many rows as `b`. Both point to row-major
 // arrays; `product` has a_columns rows of b_columns.
@@ -28,7 +42,8 @@ void MultiplyTransposed(const double* a, int a_columns, const double* b,
 void Symmetrize(Dense& square);
 
 // Turns [A | B], of which only A's upper triangle is read, into [R | R⁻ᵀB] with
-// RᵀR = A. A is square. False if it is not positive definite.
+// RᵀR = A. A is square, and what is left below its diagonal means nothing.
+// False if it is not positive definite.
 [[nodiscard]] bool FactorInPlace(Dense& system);
 
 // Turns `columns` into R⁻ᵀ columns, where R is the left square of `factor`.

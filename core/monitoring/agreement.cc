@@ -107,6 +107,7 @@ double ResidualDensity(const NoiseModel& noise, int imu, int sensor) {
 
 void AddAgreementFindings(const RigConfig& config, const Estimator& estimator,
                           std::span<const InputMonitor> inputs,
+                          std::span<const Finding> before,
                           std::vector<Finding>& findings) {
   Writer writer(config, inputs, findings);
   const int count = std::ssize(inputs);
@@ -138,10 +139,14 @@ void AddAgreementFindings(const RigConfig& config, const Estimator& estimator,
     }
     const std::array stated = {config.imus[n].gyroscope_noise_density,
                                config.imus[n].accelerometer_noise_density};
+    const bool was_noisy = std::ranges::any_of(before, [&](const Finding& f) {
+      return f.code == FindingCode::kHighNoise && f.imu_id == writer.id(n);
+    });
     for (int sensor = 0; sensor < 2 && !member.not_rigid; ++sensor) {
       const double density = ResidualDensity(noise, n, sensor);
-      if (density < std::max(kHighNoiseFactor * stated[sensor].value_or(0),
-                             kHighDensity[sensor]))
+      if (density * (was_noisy ? 3 : 1) <
+          std::max(kHighNoiseFactor * stated[sensor].value_or(0),
+                   kHighDensity[sensor]))
         continue;
       writer.Add(FindingCode::kHighNoise, n,
                  absl::StrFormat(

@@ -11,8 +11,11 @@
 
 namespace rigcal {
 
+// `before` are those of the second before, which hold on until they clearly
+// end.
 void AddAgreementFindings(const RigConfig& config, const Estimator& estimator,
                           std::span<const InputMonitor> inputs,
+                          std::span<const Finding> before,
                           std::vector<Finding>& findings);
 
 // The residual level of a sensor (0 gyro, 1 accelerometer), as a noise density.

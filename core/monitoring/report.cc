@@ -53,7 +53,8 @@ class Reporter {
     std::vector<Finding>& findings = report_.estimate.health.findings;
     for (int n = 0; n < count(); ++n)
       s_.inputs[n].AddFindings(s_.config.imus[n], s_.tracks[n], findings);
-    AddAgreementFindings(s_.config, s_.estimator, s_.inputs, findings);
+    AddAgreementFindings(s_.config, s_.estimator, s_.inputs,
+                         s_.before.health.findings, findings);
     for (int n = 0; n < count(); ++n) {
       DescribeHealth(n);
       if (s_.estimator.member(n).standing != Standing::kWaiting)
@@ -108,11 +109,15 @@ class Reporter {
     estimate.health.state = CalibrationState::kConverging;
     const std::optional<AngularAcceleration> alpha = MeasureAngularAcceleration(
         s_.tracks, window_, s_.timeline.now_s() - kAngularAccelDelayS);
-    if (!alpha) return;
+    // After a gap, the latest is still the one from before it.
     estimate.angular_acceleration_rad_s2 =
-        ToVector3(state_[0].rig_from_imu.transpose() * alpha->value);
-    estimate.angular_acceleration_time_ns = stamp_ns(kAngularAccelDelayS);
-    estimate.angular_acceleration_span_s = alpha->span_s;
+        alpha ? ToVector3(state_[0].rig_from_imu.transpose() * alpha->value)
+              : s_.before.angular_acceleration_rad_s2;
+    estimate.angular_acceleration_time_ns =
+        alpha ? stamp_ns(kAngularAccelDelayS)
+              : s_.before.angular_acceleration_time_ns;
+    estimate.angular_acceleration_span_s =
+        alpha ? alpha->span_s : s_.before.angular_acceleration_span_s;
   }
 
   void DescribeHealth(int imu) {

@@ -22,6 +22,7 @@ struct ReportSources {
   const Estimator& estimator;
   const ChangeDetector& changes;
   SharedScale shared_scale;
+  const Estimate& before;
 };
 
 struct Report {

@@ -127,7 +127,10 @@ void SensorChecks::CheckTurningOfGravity(std::span<const TimedReading> readings,
                                          const ImuState& nominal,
                                          double mean_norm) {
   const double g = accel_in_g() ? 1 : kGravityMS2;
-  const bool too_fast = rate_rms_.maxCoeff() > kFastestRadS;
+  const Reading& middle = readings[readings.size() / 2].value;
+  const bool too_fast =
+      (nominal.gyro_unscale * GyroOf(middle)).cwiseAbs().maxCoeff() >
+      kFastestRadS;
   if (std::abs(mean_norm / g - 1) > 0.3) return degrees_.Cast(too_fast, false);
   const double as_given = MeanFixedForce(readings, nominal, 1) / g;
   const double as_degrees = MeanFixedForce(readings, nominal, kRadPerDeg) / g;

@@ -59,7 +59,7 @@ inline void Spread(const Reading& reading, const SensorMap& map, double u,
 Frames FormFrames(const History& history, const SensorMap& map, double first_s,
                   int count) {
   // Room for the frames outside the range that the outermost samples touch.
-  Dense padded = Dense::Zero(count + 2 * kSupport, kFrameColumns);
+  Dense padded = Zeros(count + 2 * kSupport, kFrameColumns);
   Frames frames;
   frames.valid.resize(count);
   // Below, time is counted in frames from the first.
@@ -98,7 +98,9 @@ Frames FormFrames(const History& history, const SensorMap& map, double first_s,
       }
     });
   }
-  frames.values = padded.middleRows(kSupport, count);
+  frames.values = Zeros(count, kFrameColumns);
+  AddScaled(&padded(kSupport, 0), 1, count * kFrameColumns,
+            frames.values.data());
   return frames;
 }
 

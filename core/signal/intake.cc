@@ -9,8 +9,8 @@
 namespace rigcal {
 namespace {
 
-// Beyond any sensor in any unit; squares of it still fit a float.
-constexpr double kLargestValue = 1e9;
+// Beyond any sensor, even in mg or in counts.
+constexpr double kLargestValue = 2e5;
 // A longer interval may be one wild stamp, so it waits for confirmation.
 constexpr double kSuspectIntervalS = 0.107;
 constexpr size_t kSamplesToConfirmForward = 3;

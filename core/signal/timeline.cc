@@ -247,6 +247,24 @@ void Timeline::PlaceAfterJump(int imu, std::span<const double> offsets_s) {
   lane.delivery.placed_blindly |= was_away && !shared;
 }
 
+void Timeline::PlaceByArrival(int imu, std::span<const double> offsets_s) {
+  Lane& lane = lanes_[imu];
+  std::deque<QueuedSample>& queue = lane.intake.queue();
+  if (queue.empty() || queue.front().after_jump) return;
+  const double front_s = SecondsBetween(lane.origin_ns, queue.front().stamp_ns);
+  const double ahead_s =
+      front_s + QueuedS(queue) + offsets_s[imu] - LeaderS(imu, offsets_s);
+  if (std::abs(ahead_s) < kPatienceS) return;
+  lane.origin_ns = WrappingSum(lane.origin_ns, Nanoseconds(ahead_s));
+  while (queue.size() > 1 && !queue.front().after_jump &&
+         SecondsBetween(lane.origin_ns, queue.front().stamp_ns) <=
+             lane.last_s) {
+    ++lane.intake.drops().late;
+    lane.intake.Pop();
+  }
+  lane.foreign_epoch = lane.delivery.placed_blindly = true;
+}
+
 void Timeline::CloseSecond(std::span<const double> offsets_s) {
   for (int n = 0; n < std::ssize(lanes_); ++n) {
     Lane& lane = lanes_[n];

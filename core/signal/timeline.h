@@ -47,6 +47,11 @@ class Timeline {
   // What the second just completed holds of this IMU. Call it for each.
   Delivery Take(int imu);
 
+  // For an IMU whose motion matches no other's: if its samples arrive further
+  // ahead or behind than lag explains, its stamps mislead, and it is moved to
+  // where the order of arrival puts it.
+  void PlaceByArrival(int imu, std::span<const double> offsets_s);
+
   // The end of the last completed second.
   double now_s() const { return static_cast<double>(second_); }
   // Whether the IMU has had a sample, and so has a local time.

@@ -1,0 +1,7 @@
+rigcal_test(core_parts_test
+  SOURCES estimation_test.cc signal_test.cc
+  LIBRARIES rigcal_simulation Eigen3::Eigen)
+rigcal_test(calibrator_test
+  SOURCES calibrator_test.cc faults_test.cc vehicles_test.cc
+  LIBRARIES rigcal_simulation)
+rigcal_python_test(accuracy_test.py)
