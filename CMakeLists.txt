@@ -43,6 +43,10 @@ find_package(Eigen3 3.4 REQUIRED NO_MODULE)
 add_custom_target(rigcal_generated)
 
 add_subdirectory(core)
+if(RIGCAL_SANITIZE)
+  # Only the mathematics is too slow to test unoptimized; this halves the build.
+  add_compile_options(-O0)
+endif()
 if(RIGCAL_BUILD_CLIENT OR RIGCAL_BUILD_PROGRAMS)
   add_subdirectory(proto)
   add_subdirectory(client)
