@@ -64,8 +64,9 @@ class Reporter {
     }
     AddAdvice();
     // What stands in the way comes first.
-    std::ranges::stable_partition(findings, RulesOutCalibration,
-                                  &Finding::code);
+    std::stable_partition(
+        findings.begin(), findings.end(),
+        [](const Finding& f) { return RulesOutCalibration(f.code); });
     return std::move(report_);
   }
 
@@ -245,8 +246,8 @@ class Reporter {
     if (!window_.started()) {
       if (obstructed) return;
       findings.push_back({FindingCode::kNeedsMotion, "",
-                          "nothing can be told until the rig moves: turn it "
-                          "about at least two axes, or drive some bends"});
+                          "the motion so far cannot align the IMUs: turn the "
+                          "rig about at least two axes, or drive some bends"});
       return;
     }
     if (s_.estimator.gyro_scale_freed()) {

@@ -87,13 +87,13 @@ Frames FormFrames(const History& history, const SensorMap& map, double first_s,
         std::clamp(std::ceil((-kReach - start) / step), 0.0, size));
     const int end = static_cast<int>(
         std::clamp(std::ceil((count - 1 + kReach - start) / step), 0.0, size));
-    Vectorized([&] {
-      const SensorMap local_map = map;
+    // A copy of the map, which the frames cannot alias, stays in registers.
+    Vectorized([&, map] {
       double* const rows = padded.data();
       for (int i = begin; i < end; ++i) {
         const double place = start + i * step + kSupport;
         const int cell = static_cast<int>(place);
-        Spread(stretch.values[i], local_map, place - cell, step / 120,
+        Spread(stretch.values[i], map, place - cell, step / 120,
                rows + (cell - kReach + 1) * kFrameColumns);
       }
     });
