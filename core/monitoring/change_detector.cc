@@ -14,13 +14,16 @@ using Mat6 = Eigen::Matrix<double, 6, 6>;
 
 // With six degrees of freedom, chance exceeds this once in 2e7 tries.
 constexpr double kDetectionChi2 = 45;
-// The same for a slow shift, with three, which chance reaches less than once in
-// a thousand hours of driving.
+// For a slow shift, with three degrees of freedom: once in 1e7 tries.
 constexpr double kShiftChi2 = 35;
 constexpr double kTurnAllowanceChi2 = 8;
 constexpr int kPeriodSegments = 12;
 // The window holds a more recent change whole, and solves it better.
 constexpr int kPeriodsOfTheWindow = 2;
+// Chance has the most tries at recent onsets, and a real change that shows this
+// soon goes on growing, so each period short of this many costs this much.
+constexpr int kRecentPeriods = 6;
+constexpr double kHandicapChi2 = 3;
 // A shift's estimate is less sure than it seems, as its onset is a guess.
 constexpr double kOnsetFactor = 1.15;
 constexpr double kQuietChi2 = 22;
@@ -144,7 +147,8 @@ double ChangeDetector::FindSlowShift(const Score<6>& score, double weight,
     pull += imu.periods[i].pull;
     information += imu.periods[i].information;
     const Mat3 covariance = information.inverse();
-    const double chi2 = pull.dot(covariance * pull);
+    const double chi2 = pull.dot(covariance * pull) -
+                        kHandicapChi2 * std::max(kRecentPeriods - i, 0);
     if (!(chi2 > largest_chi2)) continue;
     largest_chi2 = chi2;
     slow = i >= kPeriodsOfTheWindow;
