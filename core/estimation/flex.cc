@@ -18,6 +18,22 @@ constexpr double kHarmlessShare = 0.02;
 // Keeps directions that a band does not see from disagreeing.
 constexpr double kLeastInformation = 1e-2;
 
+// A band with this many times the information of those below cannot be checked
+// by them.
+constexpr double kDominance = 10;
+
+// The disagreement that the slower bands could not yet show, along the
+// direction in which a band dominates them most.
+Vec3 Unchecked(const Mat3& information, const Mat3& below_covariance) {
+  const Mat3 dominance = below_covariance * information;
+  if (dominance.trace() < kDominance) return Vec3::Zero();
+  Vec3 direction = dominance.diagonal();
+  for (int i = 0; i < 4; ++i) direction = (dominance * direction).normalized();
+  if (direction.dot(dominance * direction) < kDominance) return Vec3::Zero();
+  return 2 * direction /
+         std::sqrt(direction.dot(below_covariance.inverse() * direction));
+}
+
 }  // namespace
 
 void FlexTest::Add(const RigState& state, const MotionFit& fit,
@@ -73,6 +89,12 @@ BandDisagreement FlexTest::Disagreement(int imu) const {
           pulled_m.norm() > kHarmlessM + kHarmlessShare * arm_m.norm()) {
         worst = {imu, band, pulled_m, chi2};
         if (chi2 > kFlexChi2) break;
+      }
+      if (const Vec3 doubt_m = Unchecked(own.information, below_covariance);
+          worst.chi2 <= kSuspiciousChi2 &&
+          doubt_m.norm() >
+              (worst.chi2 < kSuspiciousChi2 ? 0 : worst.difference_m.norm())) {
+        worst = {imu, band, doubt_m, kSuspiciousChi2};
       }
     }
     below.pull += own.pull;

@@ -11,8 +11,12 @@ namespace {
 // With three degrees of freedom, chance exceeds this once in 1e7 tries, and the
 // two covariances overstate that of the difference.
 constexpr double kAlarmChi2 = 36;
-// After the change detector has fired, fresh data only have to confirm it.
-constexpr double kConfirmingChi2 = 14;
+// After the change detector has fired, the pose only has to confirm it. The bar
+// is lowest for a shift that was kept, which shows at once; later, chance has
+// many tries.
+constexpr double kConfirmingAtOnceChi2 = 14;
+constexpr double kConfirmingChi2 = 22;
+constexpr int kSecondsAtOnce = 4;
 constexpr int kSecondsToConfirm = 120;
 constexpr int kSecondsToAlarm = 3;
 // A direction counts towards the reported distance if it is known to within
@@ -31,9 +35,8 @@ struct Gap {
   double size = 0;
   double evident_size = 0;
   double chi2 = 0;
-  bool Alarms(double threshold, bool suspected) const {
-    return chi2 > (suspected ? kConfirmingChi2 : kAlarmChi2) &&
-           evident_size > threshold;
+  bool Alarms(double threshold, double least_chi2) const {
+    return chi2 > least_chi2 && evident_size > threshold;
   }
 };
 
@@ -59,7 +62,13 @@ struct Comparison {
 };
 
 Comparison Compare(const UncertainPose& now, const UncertainPose& then,
-                   const DriftThresholds& thresholds, bool suspected = false) {
+                   const DriftThresholds& thresholds,
+                   int seconds_suspected = 0) {
+  const double least_chi2 =
+      seconds_suspected == 0 ? kAlarmChi2
+      : seconds_suspected > kSecondsToConfirm - kSecondsAtOnce
+          ? kConfirmingAtOnceChi2
+          : kConfirmingChi2;
   const double limit_m = thresholds.position_m +
                          thresholds.position_per_m * then.position_m.norm();
   const Gap shift =
@@ -70,8 +79,8 @@ Comparison Compare(const UncertainPose& now, const UncertainPose& then,
                            thresholds.orientation_rad);
   return {{shift.size, turn.size, limit_m, thresholds.orientation_rad},
           shift.chi2 + turn.chi2,
-          shift.Alarms(limit_m, suspected) ||
-              turn.Alarms(thresholds.orientation_rad, suspected)};
+          shift.Alarms(limit_m, least_chi2) ||
+              turn.Alarms(thresholds.orientation_rad, least_chi2)};
 }
 
 // The move of the base that takes an IMU from `then` to `now`.
@@ -150,7 +159,7 @@ void DriftMonitor::Update(std::span<const std::optional<UncertainPose>> poses,
                : Compare(*poses[n],
                          base_move ? After(*base_move, *imu.reference)
                                    : *imu.reference,
-                         thresholds, imu.seconds_suspected > 0 && !base_move);
+                         thresholds, base_move ? 0 : imu.seconds_suspected);
     imu.seconds_suspected = std::max(imu.seconds_suspected - 1, 0);
     if (n > 0 || base_move || !imu.moved) imu.drift = comparison.drift;
     // A move of the base shows in the others first, so any of them will do.
@@ -184,7 +193,7 @@ std::optional<UncertainPose> DriftMonitor::FindBaseMove(
   for (int n = 1; n < std::ssize(imus_) && tries > 0; ++n) {
     if (!known(n) ||
         !(moved(0) || Compare(*poses[n], *imus_[n].reference, thresholds,
-                              imus_[n].seconds_suspected > 0)
+                              imus_[n].seconds_suspected)
                           .alarms))
       continue;
     --tries;
