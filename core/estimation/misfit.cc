@@ -24,6 +24,26 @@ double SlowPower(const Motion& motion, int sensor, int end_band) {
   return power;
 }
 
+// The mean square of the motion up to 8 Hz, over all segments.
+double RecentPower(const Segments& segments, int sensor) {
+  double power = 0;
+  double count = 0;
+  const Motion* before = nullptr;
+  for (const Segment& segment : segments) {
+    if (!segment.motion) continue;
+    power += SlowPower(*segment.motion, sensor, kBands - 1);
+    if (before != nullptr) {
+      power += (segment.motion->coefficients.block<1, 3>(0, 3 * sensor) -
+                before->coefficients.block<1, 3>(0, 3 * sensor))
+                   .squaredNorm() /
+               2;
+    }
+    before = &*segment.motion;
+    ++count;
+  }
+  return count == 0 ? 0 : power / count;
+}
+
 double GrossMisfit(const Segment& segment, int imu, int sensor) {
   constexpr int kSlowBands = 4;
   const ResidualSums& sums = segment.imus[imu].residuals;
@@ -71,21 +91,6 @@ double LastingMisfit(const Window& window, int imu) {
   const Jolt walk = window.noise().walk(imu);
   double share = 0;
   for (int sensor = 0; sensor < 2; ++sensor) {
-    double power = 0;
-    double count = 0;
-    const Motion* before = nullptr;
-    for (const Segment& segment : window.segments()) {
-      if (!segment.motion) continue;
-      power += SlowPower(*segment.motion, sensor, kBands - 1);
-      if (before != nullptr) {
-        power += (segment.motion->coefficients.block<1, 3>(0, 3 * sensor) -
-                  before->coefficients.block<1, 3>(0, 3 * sensor))
-                     .squaredNorm() /
-                 2;
-      }
-      before = &*segment.motion;
-      ++count;
-    }
     const auto levels = window.noise()
                             .level(imu)
                             .middleCols<3>(3 * sensor)
@@ -98,9 +103,12 @@ double LastingMisfit(const Window& window, int imu) {
         0.0);
     for (int band = 1; band < kSlowBands; ++band)
       excess += BandSize(band) * std::max(levels[band] - 3 * white, 0.0);
-    if (count == 0 || excess < Square(kSmallestMisfit[sensor])) continue;
-    share = std::max(share, std::sqrt(excess * count / (power + 1e-12)) /
-                                kLastingShareUnit[sensor]);
+    if (excess < Square(kSmallestMisfit[sensor])) continue;
+    if (const double power = RecentPower(window.segments(), sensor);
+        power > 0) {
+      share = std::max(share,
+                       std::sqrt(excess / power) / kLastingShareUnit[sensor]);
+    }
   }
   return share;
 }

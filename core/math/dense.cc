@@ -22,7 +22,7 @@ template <int kVectors>
 inline void AddTile(View<const double> a, View<const double> b, int depth,
                     double sign, View<double> c) {
   Lanes sum[kLanes][kVectors] = {};
-#pragma GCC unroll 4
+#pragma GCC unroll 8
   for (int k = 0; k < depth; ++k) {
 #pragma GCC unroll 4
     for (int i = 0; i < kLanes; ++i) {

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "rigcal/core/math/simd.h"
+
 namespace rigcal {
 namespace {
 
@@ -38,16 +40,21 @@ Decimator::Decimator(double period_s)
 
 Reading Decimator::At(const TimedReading* centre) const {
   if (factor_ == 1) return centre->value;
-  using Channels = Eigen::Matrix<double, kChannels, 1>;
-  Channels sum = Channels::Zero();
-  const TimedReading* reading = centre - reach();
-  for (const double tap : taps_) {
-    sum += tap * Eigen::Map<const Eigen::Matrix<float, kChannels, 1>>(
-                     (reading++)->value.data())
-                     .cast<double>();
-  }
+  // Two overlapping sets of lanes: channels 0 to 3, and 2 to 5.
+
   Reading value;
-  for (int c = 0; c < kChannels; ++c) value[c] = static_cast<float>(sum[c]);
+  Vectorized([&] {
+    Lanes first = {}, last = {};
+    const TimedReading* reading = centre - reach();
+#pragma GCC unroll 4
+    for (const double tap : taps_) {
+      const float* const x = (reading++)->value.data();
+      first += tap * Lanes{x[0], x[1], x[2], x[3]};
+      last += tap * Lanes{x[2], x[3], x[4], x[5]};
+    }
+    for (int c = 0; c < kChannels; ++c)
+      value[c] = static_cast<float>(c < kLanes ? first[c] : last[c - 2]);
+  });
   return value;
 }
 
