@@ -1,5 +1,6 @@
 #include "rigcal/client/cli/console.h"
 
+#include <fcntl.h>
 #include <poll.h>
 #include <sys/ioctl.h>
 #include <unistd.h>
@@ -30,6 +31,10 @@ void OnSignal(int /*number*/) {
   interrupted = true;
   std::signal(SIGINT, SIG_DFL);
   std::signal(SIGTERM, SIG_DFL);
+  // A read that has yet to begin is not interrupted, so it must find the end.
+  const int error = errno;
+  dup2(open("/dev/null", O_RDONLY), STDIN_FILENO);
+  errno = error;
 }
 
 bool IsCapableTerminal(int descriptor) {

@@ -24,8 +24,9 @@ absl::Status SystemError(const std::string& path) {
 absl::StatusOr<std::shared_ptr<File>> File::Open(const std::string& path) {
   const bool standard = path == "-";
   const std::string name = standard ? "standard input" : path;
-  const int descriptor = standard ? fcntl(STDIN_FILENO, F_DUPFD_CLOEXEC, 0)
-                                  : open(path.c_str(), O_RDONLY | O_CLOEXEC);
+  // Not a duplicate: a signal handler ends standard input by replacing it.
+  const int descriptor =
+      standard ? STDIN_FILENO : open(path.c_str(), O_RDONLY | O_CLOEXEC);
   if (descriptor < 0) return SystemError(name);
   return std::make_shared<File>(descriptor, name);
 }
@@ -56,7 +57,9 @@ File::File(int descriptor, std::string name)
   }
 }
 
-File::~File() { close(descriptor_); }
+File::~File() {
+  if (descriptor_ != STDIN_FILENO) close(descriptor_);
+}
 
 absl::StatusOr<size_t> File::Read(uint64_t offset,
                                   std::span<char> bytes) const {
