@@ -2,8 +2,10 @@ add_library(rigcal_core STATIC
   calibrator.cc
   estimate.cc
   rig_config.cc
+  estimation/accel_offsets.cc
   estimation/alignment.cc
   estimation/angular_acceleration.cc
+  estimation/band_signal.cc
   estimation/belief.cc
   estimation/block.cc
   estimation/estimator.cc
@@ -11,6 +13,7 @@ add_library(rigcal_core STATIC
   estimation/flex.cc
   estimation/lag_search.cc
   estimation/linearize.cc
+  estimation/migration.cc
   estimation/misfit.cc
   estimation/model.cc
   estimation/motion_fit.cc

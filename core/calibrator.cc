@@ -4,11 +4,33 @@
 #include <utility>
 
 #include "absl/strings/str_cat.h"
+#include "rigcal/core/estimation/accel_offsets.h"
 #include "rigcal/core/monitoring/report.h"
 #include "rigcal/core/saving/envelope.h"
 #include "rigcal/core/saving/public_types.h"
 
 namespace rigcal {
+
+namespace {
+
+// One clock may stamp all IMUs. Their offsets then survive its step.
+void IgnoreSharedJump(std::span<const Track> tracks,
+                      std::span<ImuCondition> conditions) {
+  constexpr double kSameJumpS = 1e-4;
+  const double least_s =
+      std::ranges::min(conditions, {}, &ImuCondition::jump_s).jump_s;
+  for (size_t n = 0; n < tracks.size(); ++n) {
+    // Some may have lost samples too.
+    const double jump_s = conditions[n].jump_s;
+    if (jump_s == 0 ||
+        std::abs(std::remainder(jump_s - least_s,
+                                tracks[n].clock().period_s())) > kSameJumpS)
+      return;
+  }
+  for (ImuCondition& condition : conditions) condition.jump_s = 0;
+}
+
+}  // namespace
 
 struct Calibrator::State {
   State() = default;
@@ -18,6 +40,7 @@ struct Calibrator::State {
   std::optional<Update> Step();
   std::vector<ImuCondition> Screen(bool& any_samples);
   void RespondToChanges(const EstimatorNews& news);
+  void ReviewAccelOffsets(const Dense& factor);
   Update Publish(Estimate next, std::vector<Event> events);
   bool Misled() const;
   void StartEstimating(bool gyro_scale_freed = false);
@@ -93,6 +116,8 @@ std::optional<Update> Calibrator::State::Step() {
     // All lever arms were learnt, and perhaps accepted, at the wrong scale.
     StartEstimating(/*gyro_scale_freed=*/true);
     supervisor.WithdrawAcceptance();
+  } else {
+    ReviewAccelOffsets(factor);
   }
   return Publish(std::move(report.estimate), std::move(events));
 }
@@ -113,6 +138,7 @@ std::vector<ImuCondition> Calibrator::State::Screen(bool& any_samples) {
       inputs,
       [](const InputMonitor& input) { return input.checks().swinging(); });
   for (InputMonitor& input : inputs) input.checks().NoteRigTurning(swinging);
+  IgnoreSharedJump(tracks, conditions);
   return conditions;
 }
 
@@ -143,6 +169,20 @@ void Calibrator::State::RespondToChanges(const EstimatorNews& news) {
     supervisor.NoteChange(change->imu);
     changes.Clear();
   }
+}
+
+void Calibrator::State::ReviewAccelOffsets(const Dense& factor) {
+  constexpr int64_t kIntervalS = 3;
+  Window& window = estimator.window();
+  if (!window.started() || window.accel_offsets_freed() ||
+      estimate.sequence % kIntervalS != 0 ||
+      !AccelOffsetsDiffer(window.layout(), window.estimate(), factor,
+                          changes.dispersion(0).position))
+    return;
+  window.FreeAccelOffsets();
+  window.Resolve(tracks);
+  supervisor.WithdrawAcceptance();
+  changes.Clear();
 }
 
 Update Calibrator::State::Publish(Estimate next, std::vector<Event> events) {

@@ -20,6 +20,8 @@ constexpr double kUnrelatedShare = 0.45;
 // A failure to match is blamed on the IMU only after this much clear motion.
 constexpr double kClearRateRadS = 0.05;
 constexpr double kClearSpanS = 7;
+// Forces that vary by less than this may be noise, which matches nothing.
+constexpr double kClearForceMS2 = 0.2;
 // Scale and misalignment are not known yet, and leave this share of the signal.
 constexpr double kModelError = 0.02;
 constexpr double kIndependentPerSecond = 4;
@@ -270,8 +272,12 @@ Alignment Aligner::Align(const History& history, SensorMap map, double since_s,
     return alignment;
   }
   if (IsMirrored(moments, best)) return {.verdict = Verdict::kMirrored};
-  if (best.fit.force_unexplained > 2 * kMostUnexplained)
-    return failure(Verdict::kUnrelated);
+  if (best.fit.force_unexplained > 2 * kMostUnexplained) {
+    const bool forces_clear =
+        std::max(moments.Power(kForceColumn), moments.Power(kOtherForce)) >
+        Square(kClearForceMS2);
+    return forces_clear ? failure(Verdict::kUnrelated) : Alignment();
+  }
 
   const RotationCost::Result unturned = cost(Mat3::Identity());
   alignment.keeps_orientation =

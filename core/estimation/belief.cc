@@ -121,7 +121,9 @@ std::optional<SquareRootPrior> SquareRootPrior::Of(const Belief& belief) {
 }
 
 Belief SquareRootPrior::Expand(const Layout& layout) const {
-  const int size = layout.size();
+  // An earlier version's prior is smaller than `layout`.
+  int size = 0;
+  while (size * (size + 3) / 2 < std::ssize(rows_)) size += kLanes;
   Belief belief{
       layout, point_, {Zeros(size, size), Eigen::VectorXd::Zero(size)}};
   Dense root = Zeros(size, size);

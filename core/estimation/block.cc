@@ -51,8 +51,10 @@ std::optional<Block> FormBlock(std::span<const Track> tracks,
   Block block{Taper(common), imus, {}};
   if (imus.size() < 2 || block.taper.kept() < kLeastKept) return std::nullopt;
   block.spectra.reserve(imus.size());
-  for (const int n : imus)
+  for (const int n : imus) {
     block.spectra.push_back(block.taper.Transform(std::move(frames[n])));
+    DelayForce(state[n].accel_offset_s, block.spectra.back());
+  }
   return block;
 }
 

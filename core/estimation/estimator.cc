@@ -11,6 +11,8 @@ namespace rigcal {
 namespace {
 
 constexpr int kMisfitsToLose = 2;
+// Before this, scale errors that have yet to be learnt leave a misfit too.
+constexpr int kSecondsToJudgeRigidity = 5;
 // A misfit this soon after a gap or step in the stamps is put down to the
 // clock.
 constexpr double kClockSuspectS = 5;
@@ -67,8 +69,13 @@ void Estimator::Open(const Second& second) {
   for (int n = 0; n < std::ssize(members_); ++n) {
     const ImuCondition& condition = second.conditions[n];
     Member& member = members_[n];
-    if (condition.clock_event) member.clock_event_s = second.now_s;
-    member.offset_in_doubt |= condition.stepped_alone;
+    const double jump_s = std::abs(condition.jump_s);
+    if (condition.clock_event || jump_s > 0)
+      member.clock_event_s = second.now_s;
+    member.offset_in_doubt |=
+        condition.stepped_alone || jump_s > kSmallestClockStepS;
+    if (jump_s <= kSmallestClockStepS)
+      member.small_jump_s = std::max(member.small_jump_s, jump_s);
     if (condition.placed_blindly && member.standing == Standing::kJoined)
       Lose(n, second.now_s - 1);
     imus[n].usable = condition.sound && member.standing == Standing::kJoined;
@@ -77,6 +84,9 @@ void Estimator::Open(const Second& second) {
       imus[n].jolt.offset_s2 = Square(std::min(
           std::abs(second.tracks[n].clock().slew_s()), kSmallestClockStepS));
     }
+    imus[n].jolt.offset_s2 += Square(member.small_jump_s);
+    if (member.clock_event_s < second.now_s - kKnotDelayS)
+      member.small_jump_s = 0;
   }
   window_.Open(second.now_s - kKnotDelayS, std::move(imus));
 }
@@ -99,7 +109,10 @@ bool Estimator::LoseMisfits(Second& second) {
       lost = n;
 
     const double misfit = LastingMisfit(window_, n);
-    member.not_rigid = misfit > kNotRigidShare * (member.not_rigid ? 0.5 : 1);
+    member.not_rigid = member.not_rigid ? misfit > kNotRigidShare / 2
+                                        : misfit > kNotRigidShare &&
+                                              SecondsFitted(window_, n) >=
+                                                  kSecondsToJudgeRigidity;
     const bool offset_seen =
         scores[n].offset.information(0, 0) > 1 / Square(kSmallestClockStepS);
     if (offset_seen && !blamed && member.clock_event_s < segment.centre_s - 1)
@@ -327,6 +340,7 @@ void Member::Serialize(Archive& archive) {
   archive(standing, since_s, verdict, reference, rate_ratio, failures,
           misfits_in_a_row, clock_event_s, pose_in_doubt, offset_in_doubt,
           not_rigid);
+  if (archive.version() >= 2) archive(small_jump_s);
 }
 
 }  // namespace rigcal

@@ -25,6 +25,8 @@ struct ImuCondition {
   bool clock_event = false;
   // Its clock stepped, and no other's did.
   bool stepped_alone = false;
+  // SampleClock::jump_s(), unless all IMUs jumped alike.
+  double jump_s = 0;
   // Nothing but the order of arrival relates its clock to the others'.
   bool placed_blindly = false;
 };
@@ -49,6 +51,9 @@ struct Member {
   // since.
   bool offset_in_doubt = false;
   bool not_rigid = false;
+  // A jump of its stamps, too small for that, which the window has yet to
+  // reach.
+  double small_jump_s = 0;
   void Serialize(Archive& archive);
 };
 

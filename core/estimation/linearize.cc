@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "rigcal/core/estimation/band_signal.h"
+
 namespace rigcal {
 namespace {
 
@@ -17,7 +19,8 @@ constexpr int kOwnScale = 10;
 constexpr int kSharedResidual = 0;
 constexpr int kSharedTurn = 1;
 constexpr int kSharedBias = 4;
-constexpr int kSharedStretch = 7;
+constexpr int kSharedOffset = 7;
+constexpr int kSharedStretch = 8;
 
 // One IMU's Jacobian, with the columns above.
 using Columns = Eigen::Matrix<double, 3, 32, Eigen::RowMajor>;
@@ -143,12 +146,14 @@ void GyroColumns(const Regressor& z, const Mat3& rig_from_gyro,
 
 // When the mean gyro's ω changes by E ω - d, α changes by E α, and ωωᵀ by
 // E ωωᵀ + ωωᵀ Eᵀ - d ωᵀ - ω dᵀ. E is a turn and a symmetric stretch.
-void AccelColumns(const Regressor& z, const ImuState& imu, const SensorMap& map,
-                  bool with_scale, int shared, Columns& columns) {
+void AccelColumns(const Regressor& z, const Vec3& extra_jerk,
+                  const ImuState& imu, const SensorMap& map, bool with_scale,
+                  int shared, Columns& columns) {
   const Vec3& p = imu.position_m;
   const Vec3 force = z.force + z.lever * p;
   Put(-Hat(force), kOwnOrientation, columns);
-  columns.col(kOwnOffset) = -z.jerk;
+  columns.col(kOwnOffset) = -z.jerk - extra_jerk;
+  columns.col(shared + kSharedOffset) = extra_jerk;
   Put(-z.bias_gain * map.accel, kOwnBias, columns);
   Put(-z.lever, kOwnPosition, columns);
   Put(Hat(z.lever * p) - z.lever * Hat(p), shared + kSharedTurn, columns);
@@ -186,6 +191,7 @@ Dense MeanGyroJacobian(const Layout& layout, const RigState& state,
         -share * axes;
     jacobian.block<3, 3>(kSharedBias, layout.At(member.imu, kGyroBias)) =
         share * axes * state[member.imu].gyro_unscale;
+    jacobian(kSharedOffset, layout.At(member.imu, kOffset)) = share;
     for (int i = 0; i < 6 && layout.with_scale; ++i) {
       const Vec3 to = axes.col(kScaleRow[i]), from = axes.col(kScaleColumn[i]);
       const int index = layout.At(member.imu, kGyroScale + i);
@@ -216,6 +222,8 @@ std::vector<Run> OwnRuns(const Layout& layout, const MotionFit& fit, int own,
         {i * own + kOwnOrientation, layout.At(imu, kOrientation), 4});
     runs.push_back({i * own + kOwnBias, layout.At(imu, bias), 3});
     runs.push_back({i * own + kOwnPosition, layout.At(imu, third), 3});
+    if (bias == kAccelBias)
+      runs.push_back({i * own + kOwnOffset, layout.At(imu, kAccelOffset), 1});
     if (layout.with_scale)
       runs.push_back({i * own + kOwnScale, layout.At(imu, scale), 6});
   }
@@ -239,7 +247,9 @@ void Scatter(const Dense& gram, const std::vector<Run>& runs,
       for (int i = 0; i < rows.size; ++i) {
         const double* from = &gram(rows.column + i, columns.column);
         double* to = &cost.information(rows.index + i, columns.index);
-        to[0] += from[0], to[1] += from[1], to[2] += from[2];
+        to[0] += from[0];
+        if (columns.size == 1) continue;
+        to[1] += from[1], to[2] += from[2];
         for (int j = 3; j < columns.size; ++j) to[j] += from[j];
       }
     }
@@ -281,11 +291,14 @@ Quadratic Linearize(const Layout& layout, const RigState& state,
     gyro_axes.push_back(state[member.imu].rig_from_gyro());
   }
 
+  const std::array<bool, kBands> telling = TellingBands(fit, regressors);
+
   Columns gyro_columns = Columns::Zero(), accel_columns = Columns::Zero();
   for (int band = 0; band < kBands; ++band) {
-    if (band > 0 &&
-        regressors.middleRows(kBandStart[band], BandSize(band)).isZero(0))
-      continue;
+    if (!telling[band]) continue;
+
+    const std::vector<double> shares =
+        TurningShares(state, fit, regressors, band);
     for (int k = kBandStart[band]; k < kBandStart[band + 1]; ++k) {
       const Regressor z(regressors, k);
       for (int i = 0; i < members; ++i) {
@@ -294,8 +307,8 @@ Quadratic Linearize(const Layout& layout, const RigState& state,
         GyroColumns(z, gyro_axes[i], maps[i], layout.with_scale, gyro_columns);
         gyros.Add(i, gyro_columns, member.root_weight.block<1, 3>(band, 0),
                   member.residual.block<1, 3>(k, 0), gyro_mix);
-        AccelColumns(z, state[member.imu], maps[i], layout.with_scale, own,
-                     accel_columns);
+        AccelColumns(z, shares[i] * member.extra_jerk.row(k), state[member.imu],
+                     maps[i], layout.with_scale, own, accel_columns);
         accels.Add(i, accel_columns, member.root_weight.block<1, 3>(band, 3),
                    member.residual.block<1, 3>(k, 3), member.accel_mix[band]);
       }

@@ -86,6 +86,13 @@ bool JumpedImplausibly(const SegmentImu& imu) {
          imu.jolt.accel_bias > 2 * Square(kLargestBiasJump[1]);
 }
 
+int SecondsFitted(const Window& window, int imu) {
+  return static_cast<int>(
+      std::ranges::count_if(window.segments(), [&](const Segment& segment) {
+        return segment.imus[imu].residuals.freedom.sum() > 0;
+      }));
+}
+
 double LastingMisfit(const Window& window, int imu) {
   constexpr int kSlowBands = 3;
   const Jolt walk = window.noise().walk(imu);

@@ -16,6 +16,9 @@ std::optional<int> WorstMisfit(const Segment& segment, const SegmentNews& news);
 // Whether a bias would have to jump further than biases do.
 bool JumpedImplausibly(const SegmentImu& imu);
 
+// In how many of the remembered segments the IMU took part.
+int SecondsFitted(const Window& window, int imu);
+
 // Of the recent slow motion's RMS, the share that this IMU does not follow, by
 // the worse of its sensors. Zero where that is too little to matter.
 double LastingMisfit(const Window& window, int imu);

@@ -65,6 +65,7 @@ RigState Retract(const Layout& layout, RigState state,
     imu.gyro_from_imu = Exp(part(kMisalignment)) * imu.gyro_from_imu;
     imu.knot.offset_s += change[layout.At(n, kOffset)];
     imu.knot.skew += change[layout.At(n, kSkew)];
+    imu.accel_offset_s += change[layout.At(n, kAccelOffset)];
     imu.knot.accel_bias += part(kAccelBias);
     imu.knot.gyro_bias += part(kGyroBias);
     if (!layout.with_scale) continue;
@@ -90,6 +91,7 @@ Eigen::VectorXd Difference(const Layout& layout, const RigState& from,
     set(kMisalignment, Log(b.gyro_from_imu * a.gyro_from_imu.transpose()));
     change[layout.At(n, kOffset)] = b.knot.offset_s - a.knot.offset_s;
     change[layout.At(n, kSkew)] = b.knot.skew - a.knot.skew;
+    change[layout.At(n, kAccelOffset)] = b.accel_offset_s - a.accel_offset_s;
     set(kAccelBias, b.knot.accel_bias - a.knot.accel_bias);
     set(kGyroBias, b.knot.gyro_bias - a.knot.gyro_bias);
     if (!layout.with_scale) continue;

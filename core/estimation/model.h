@@ -3,6 +3,8 @@
 //
 //   R Ka (accelerometer - ba) = f + α × p + ω × (ω × p)
 //   R Gᵀ Kg (gyro - bg)       = ω
+// A part's two sensors have filters of their own, and so readings that share a
+// stamp are some milliseconds apart. That is estimated too.
 //
 // The rig's frame and clock are those of no IMU in particular, so that the base
 // can be knocked, drop out or step its clock like any other.
@@ -37,6 +39,8 @@ struct ImuState {
   // Ka and Kg: the inverses of the scale matrices.
   Mat3 accel_unscale = Mat3::Identity();
   Mat3 gyro_unscale = Mat3::Identity();
+  // The knot's offset is the gyro's. The accelerometer's is larger by this.
+  double accel_offset_s = 0;
   Knot knot;
 
   Mat3 rig_from_gyro() const {
@@ -47,6 +51,7 @@ struct ImuState {
   void Serialize(Archive& archive) {
     archive(position_m, rig_from_imu, gyro_from_imu, accel_unscale,
             gyro_unscale, knot);
+    if (archive.version() >= 2) archive(accel_offset_s);
   }
 };
 
@@ -63,9 +68,10 @@ enum Part : int {
   kAccelBias = 8,
   kGyroBias = 11,
   kMisalignment = 14,
-  kAccelScale = 17,
-  kGyroScale = 23,
-  kPartsEnd = 29,
+  kAccelOffset = 17,
+  kAccelScale = 18,
+  kGyroScale = 24,
+  kPartsEnd = 30,
 };
 
 // The row and column of S for each of a scale's six entries.

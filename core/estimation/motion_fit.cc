@@ -9,9 +9,6 @@
 namespace rigcal {
 namespace {
 
-using Vec6 = Eigen::Matrix<double, 6, 1>;
-using Mat6 = Eigen::Matrix<double, 6, 6>;
-
 constexpr int kMostReweightings = 6;
 constexpr double kMostDominance = 9;
 constexpr double kFragmentShare = 0.5;
@@ -259,16 +256,19 @@ class Fitter {
         jerk +=
             root_weight.cwiseAbs2().cwiseProduct(Measured(i, k, kJerkColumn));
       }
-      for (FitMember& member : fit_.members) {
+      jerk = jerk.cwiseQuotient(force_weight_);
+      for (size_t i = 0; i < fit_.members.size(); ++i) {
+        FitMember& member = fit_.members[i];
         member.residual.block<1, 3>(k, 3) -=
             implied.transpose() * member.accel_mix[band];
+        member.extra_jerk.row(k) = Measured(i, k, kJerkColumn) - jerk;
       }
       const Vec6 correction = whiten.transpose() * implied;
       angular_chi2_ += angular_weight.dot(correction.tail<3>().cwiseAbs2());
       motion_.block<1, 3>(k, kForceColumn) = rough + correction.head<3>();
       motion_.block<1, 3>(k, kAngularAccelColumn) =
           gyro_angular_accel_[k] + correction.tail<3>();
-      motion_.block<1, 3>(k, kJerkColumn) = jerk.cwiseQuotient(force_weight_);
+      motion_.block<1, 3>(k, kJerkColumn) = jerk;
     }
   }
 

@@ -21,6 +21,8 @@ struct FitMember {
   BandTable root_weight;
   // Times root_weight.
   Eigen::Matrix<double, kCoefficients, kChannels, Eigen::RowMajor> residual;
+  // Its jerk, less the mean jerk in the fit's motion.
+  Eigen::Matrix<double, kCoefficients, 3, Eigen::RowMajor> extra_jerk;
   // With G = mix[band], G r summed over the members is the motion that
   // whitened residuals r imply, in coordinates that are whitened too. Rows 0-5
   // take the accelerometer's residual; gyro_mix is a diagonal.

@@ -1,5 +1,6 @@
 #include "rigcal/core/estimation/priors.h"
 
+#include "rigcal/core/estimation/accel_offsets.h"
 #include "rigcal/core/estimation/shared_scale.h"
 #include "rigcal/core/math/statistics.h"
 
@@ -57,6 +58,7 @@ Belief InitialBelief(const RigConfig& config, const RigState& state, int anchor,
     set_scale(kAccelScale, config.imus[n].accelerometer_scale.has_value());
     set_scale(kGyroScale, config.imus[n].gyroscope_scale.has_value());
   }
+  TieAccelOffsets(layout, information);
   if (AllScalesUnknown(config, &ImuConfig::accelerometer_scale)) {
     SetMeanScale(layout, kAccelScale, 10 * kFixed, information);
   }

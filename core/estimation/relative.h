@@ -10,8 +10,6 @@
 
 namespace rigcal {
 
-using Mat6 = Eigen::Matrix<double, 6, 6>;
-
 struct RelativeImu {
   Vec3 position_m = Vec3::Zero();
   Mat3 base_from_imu = Mat3::Identity();

@@ -12,10 +12,23 @@ namespace {
 constexpr double kSharedScaleError = 0.0105;
 // What filters and aliasing can feign.
 constexpr double kFeignedScaleError = 0.015;
-constexpr double kSuspiciousStddevs = 2;
+
 constexpr double kConclusiveStddevs = 3;
 // Evidence rougher than this comes from too little motion to be believed.
 constexpr double kRoughestEvidence = 0.03;
+// The odds, before any data, that a driver has the gyros' sensitivity wrong.
+constexpr double kGrossErrorOdds = 0.05;
+
+// The square of the gross error that a measured one suggests, times the chance
+// that it is one. Without one, the measurement has `variance`.
+double GrossErrorVariance(double measured, double variance) {
+  const double gain =
+      Square(kFreeGyroScale) / (Square(kFreeGyroScale) + variance);
+  const double odds_against =
+      std::exp(-gain * Square(measured) / (2 * variance)) /
+      (kGrossErrorOdds * std::sqrt(1 - gain));
+  return Square(gain * measured) / (1 + odds_against);
+}
 
 }  // namespace
 
@@ -57,16 +70,14 @@ SharedScale AssessSharedScale(const RigConfig& config,
   const double information = 1 / mean.col(0).squaredNorm();
   const double data_information = information - 1 / Square(kHeldGyroScale);
   const double data_variance = dispersion / data_information;
-  if (!(data_variance > 0 && data_variance < Square(kRoughestEvidence)))
-    return shared;
+  if (!(data_variance > 0 && data_variance < 1)) return shared;
   const double data_error = error * information / data_information;
-  const double stddevs = std::abs(data_error) /
-                         std::sqrt(data_variance + Square(kFeignedScaleError) +
-                                   Square(kSharedScaleError));
-  if (stddevs > kSuspiciousStddevs)
-    shared.variance +=
-        Square(std::min(std::abs(data_error), kFreeGyroScale) / 2);
-  shared.must_be_freed = stddevs > kConclusiveStddevs;
+  const double usual_variance =
+      data_variance + Square(kFeignedScaleError) + Square(kSharedScaleError);
+  shared.variance += GrossErrorVariance(data_error, usual_variance);
+  shared.must_be_freed =
+      data_variance < Square(kRoughestEvidence) &&
+      Square(data_error) > Square(kConclusiveStddevs) * usual_variance;
   return shared;
 }
 

@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "rigcal/core/estimation/linearize.h"
+#include "rigcal/core/estimation/migration.h"
 #include "rigcal/core/math/statistics.h"
 
 namespace rigcal {
@@ -22,6 +23,7 @@ constexpr int kMostPasses = 8;
 constexpr double kLinearAngleRad = 5e-3;
 constexpr double kLinearPositionM = 0.02;
 constexpr double kLinearOffsetS = 3e-4;
+constexpr double kLinearAccelOffsetS = 2e-3;
 constexpr double kLinearGyroBiasRadS = 0.01;
 // No Gauss-Newton step turns or rescales anything by more than this.
 constexpr double kLargestStepRad = 0.5;
@@ -45,6 +47,8 @@ double CalibrationDistance(const RigState& a, const RigState& b) {
     distance =
         std::max({distance, turn / std::numbers::sqrt2 / kLinearAngleRad,
                   (a[n].position_m - b[n].position_m).norm() / kLinearPositionM,
+                  std::abs(a[n].accel_offset_s - b[n].accel_offset_s) /
+                      kLinearAccelOffsetS,
                   (a[n].knot.gyro_bias - b[n].knot.gyro_bias).norm() /
                       kLinearGyroBiasRadS});
   }
@@ -82,6 +86,23 @@ bool IsAbsurd(const ImuState& imu, const ImuState& before) {
   return !(imu.position_m.norm() < 1e4 &&
            imu.gyro_from_imu.trace() > kLeastMisalignmentTrace &&
            std::abs(imu.knot.offset_s - before.knot.offset_s) < kHistoryS);
+}
+
+// Whether the last seconds are far noisier than a live one was taken to be. The
+// first seconds of violent motion have too few residuals to show their errors,
+// and would outweigh all that follow.
+bool NoiseHasRisen(const Segments& segments, int live) {
+  constexpr int kWitnesses = 3;
+  constexpr float kVarianceRatio = 10;
+  float before = INFINITY, lately = INFINITY;
+  for (int age = 0; age < live; ++age) {
+    const std::optional<Motion>& motion = segments.rbegin()[age].motion;
+    if (!motion) continue;
+    float& least = age < kWitnesses ? lately : before;
+    least = std::min(
+        least, motion->noise.block<kRigidBands - 1, 3>(1, kForceColumn).sum());
+  }
+  return std::isfinite(lately) && lately > kVarianceRatio * before;
 }
 
 // Lets the one bias or offset that most surprises jump into this segment.
@@ -217,8 +238,9 @@ SegmentNews Window::Update(std::span<const Track> tracks) {
   const bool about_to_slide = live_ == 2 * kStride;
   const bool young =
       seconds_since_revision_ <= (about_to_slide ? 2 * kStride : kYoungS);
-  if (young || CalibrationDistance(linearized_at_, estimate_) >
-                   (about_to_slide ? 1 : 10))
+  if (young || NoiseHasRisen(segments_, live_) ||
+      CalibrationDistance(linearized_at_, estimate_) >
+          (about_to_slide ? 1 : 10))
     Resolve(tracks);
   return news;
 }
@@ -375,6 +397,14 @@ void Window::Serialize(Archive& archive) {
   archive(segments_, live_, started_, failed_, anchor_, prior_, next_prior_,
           head_, estimate_, linearized_at_, seconds_since_revision_, slides_,
           noise_, excitation_, flex_);
+  if (archive.version() >= 2) return archive(accel_offsets_freed_);
+  if (!started_) return;
+  // Version 1 is only ever read.
+  head_ = WithAccelOffsets(head_);
+  for (SquareRootPrior* prior : {&prior_, &next_prior_}) {
+    if (!prior->point().empty())
+      Keep(WithAccelOffsets(prior->Expand(layout())), *prior);
+  }
 }
 
 }  // namespace rigcal

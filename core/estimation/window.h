@@ -63,6 +63,10 @@ class Window {
   // Stops using the bands of an IMU that flexes, and forgets what they said.
   void LeaveOutFlex(const BandDisagreement& flex);
 
+  // See accel_offsets.h.
+  void FreeAccelOffsets();
+  bool accel_offsets_freed() const { return accel_offsets_freed_; }
+
   bool started() const { return started_; }
   // Whether the numbers have broken down, which only absurd samples can cause.
   bool failed() const { return failed_; }
@@ -98,6 +102,7 @@ class Window {
   int live_ = 0;
   bool started_ = false;
   bool failed_ = false;
+  bool accel_offsets_freed_ = false;
   int anchor_ = 0;
   // Before the window, and before its second half.
   SquareRootPrior prior_;

@@ -1,6 +1,7 @@
 // The ways in which the window's past is revised.
 #include <utility>
 
+#include "rigcal/core/estimation/accel_offsets.h"
 #include "rigcal/core/estimation/window.h"
 #include "rigcal/core/math/statistics.h"
 
@@ -87,6 +88,15 @@ void Window::Calm(int imu, double from_s) {
     if (segment.centre_s >= from_s && own.clock_shift_s == 0) own.jolt = {};
   }
   noise_.ResetWalks(imu);
+}
+
+void Window::FreeAccelOffsets() {
+  Belief prior = prior_.Expand(layout());
+  UntieAccelOffsets(prior);
+  Keep(prior, prior_);
+  flex_.Clear();
+  accel_offsets_freed_ = true;
+  seconds_since_revision_ = 0;
 }
 
 void Window::LeaveOutFlex(const BandDisagreement& flex) {

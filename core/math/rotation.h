@@ -12,6 +12,8 @@ namespace rigcal {
 
 using Vec3 = Eigen::Vector3d;
 using Mat3 = Eigen::Matrix3d;
+using Vec6 = Eigen::Matrix<double, 6, 1>;
+using Mat6 = Eigen::Matrix<double, 6, 6>;
 
 inline constexpr double kRadPerDeg = std::numbers::pi / 180;
 inline constexpr double kGravityMS2 = 9.80665;

@@ -3,6 +3,8 @@
 #include <algorithm>
 
 #include "absl/strings/str_format.h"
+#include "rigcal/core/estimation/misfit.h"
+#include "rigcal/core/monitoring/findings.h"
 
 namespace rigcal {
 namespace {
@@ -10,6 +12,8 @@ namespace {
 // Real residuals are several times a data sheet's noise; this is beyond that.
 constexpr double kHighNoiseFactor = 10;
 constexpr std::array kHighDensity = {5e-3, 5e-2};
+// Before this, the levels still hold the errors of the first estimate.
+constexpr int kSecondsToJudgeNoise = 10;
 // Gyros that are this far apart are in deg/s and rad/s.
 constexpr double kUnitRatio = 20;
 
@@ -22,10 +26,8 @@ class Writer {
   const std::string& id(int imu) const { return config_.imus[imu].id; }
 
   void Add(FindingCode code, int imu, std::string message) {
-    const bool repeated = std::ranges::any_of(findings_, [&](const Finding& f) {
-      return f.code == code && f.imu_id == id(imu);
-    });
-    if (!repeated) findings_.push_back({code, id(imu), std::move(message)});
+    if (!Holds(findings_, code, id(imu)))
+      findings_.push_back({code, id(imu), std::move(message)});
   }
 
   void LeftHanded(int imu) {
@@ -139,9 +141,10 @@ void AddAgreementFindings(const RigConfig& config, const Estimator& estimator,
     }
     const std::array stated = {config.imus[n].gyroscope_noise_density,
                                config.imus[n].accelerometer_noise_density};
-    const bool was_noisy = std::ranges::any_of(before, [&](const Finding& f) {
-      return f.code == FindingCode::kHighNoise && f.imu_id == writer.id(n);
-    });
+    const bool was_noisy = Holds(before, FindingCode::kHighNoise, writer.id(n));
+    if (!was_noisy &&
+        SecondsFitted(estimator.window(), n) < kSecondsToJudgeNoise)
+      continue;
     for (int sensor = 0; sensor < 2 && !member.not_rigid; ++sensor) {
       const double density = ResidualDensity(noise, n, sensor);
       if (density * (was_noisy ? 3 : 1) <
@@ -156,15 +159,6 @@ void AddAgreementFindings(const RigConfig& config, const Estimator& estimator,
                      density, sensor == 0 ? "rad/s" : "m/s²"));
     }
   }
-}
-
-bool RulesOutCalibration(FindingCode code) {
-  using enum FindingCode;
-  constexpr std::array kRuling = {
-      kRateTooLow,     kAccelerometerUnits, kGyroUnits,
-      kGravityRemoved, kLeftHandedAxes,     kStuckAxis,
-      kNotRigid,       kUnrelatedMotion,    kDuplicateImu};
-  return std::ranges::find(kRuling, code) != kRuling.end();
 }
 
 }  // namespace rigcal

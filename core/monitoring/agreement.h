@@ -11,8 +11,7 @@
 
 namespace rigcal {
 
-// `before` are those of the second before, which hold on until they clearly
-// end.
+// `before` are the last second's, which hold on until they clearly end.
 void AddAgreementFindings(const RigConfig& config, const Estimator& estimator,
                           std::span<const InputMonitor> inputs,
                           std::span<const Finding> before,
@@ -20,9 +19,6 @@ void AddAgreementFindings(const RigConfig& config, const Estimator& estimator,
 
 // The residual level of a sensor (0 gyro, 1 accelerometer), as a noise density.
 double ResidualDensity(const NoiseModel& noise, int imu, int sensor);
-
-// Whether a rig with this finding must not be called calibrated.
-bool RulesOutCalibration(FindingCode code);
 
 }  // namespace rigcal
 

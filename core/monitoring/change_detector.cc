@@ -9,9 +9,6 @@
 namespace rigcal {
 namespace {
 
-using Vec6 = Eigen::Matrix<double, 6, 1>;
-using Mat6 = Eigen::Matrix<double, 6, 6>;
-
 // With six degrees of freedom, chance exceeds this once in 2e7 tries.
 constexpr double kDetectionChi2 = 45;
 // For a slow shift, with three degrees of freedom: once in 1e7 tries.

@@ -53,6 +53,7 @@ ImuCondition InputMonitor::Update(const Delivery& delivery, const Track& track,
           .stepped_alone =
               stepped ? !delivery.step_harmless
                       : gapped && step_count_ > 0 && !checks_.turning(),
+          .jump_s = track.clock().jump_s(),
           .placed_blindly = delivery.placed_blindly};
 }
 

@@ -26,30 +26,35 @@ double PositionTolerance(const Tolerances& tolerances, const Vec3& position_m) {
 
 }  // namespace
 
-void ReturnBlindDirectionsToPrior(const ImuConfig& config, RelativeImu& imu) {
+void ReturnBlindDirectionsToPrior(const ImuConfig& config,
+                                  const Mat3& linear_covariance,
+                                  RelativeImu& imu) {
   auto covariance = imu.pose_covariance.topLeftCorner<3, 3>();
   if (covariance.trace() < Square(kUnobservedM)) return;
   const Eigen3 solver{Mat3(covariance)};
   for (int i = 0; i < 3; ++i) {
     const double variance = solver.eigenvalues()[i];
     if (variance < Square(kUnobservedM)) continue;
+    const Vec3 direction = solver.eigenvectors().col(i);
     // After a remount the nominal position has been forgotten too.
     const bool nominal =
-        config.position_m && variance < 1.01 * Square(kNominalPositionPriorM);
+        config.position_m && direction.dot(linear_covariance * direction) <
+                                 1.5 * Square(kNominalPositionPriorM);
     const Vec3 prior_m =
         ToEigen(nominal ? config.position_m.value_or(Vector3()) : Vector3());
-    const Vec3 direction = solver.eigenvectors().col(i);
     imu.position_m += direction * direction.dot(prior_m - imu.position_m);
     const double prior_variance =
         Square(nominal ? kNominalPositionPriorM : kPositionPriorM);
-    covariance += std::max(prior_variance - variance, 0.0) * direction *
-                  direction.transpose();
+    const Mat3 along = direction * direction.transpose();
+    Mat6 drop = Mat6::Identity();
+    drop.topLeftCorner<3, 3>() -= along;
+    imu.pose_covariance = drop * imu.pose_covariance * drop;
+    covariance += prior_variance * along;
   }
 }
 
 void DescribePose(const RelativeImu& imu, ImuEstimate& estimate) {
-  const Eigen::Matrix<double, 6, 1> stddev =
-      imu.pose_covariance.diagonal().cwiseMax(0).cwiseSqrt();
+  const Vec6 stddev = imu.pose_covariance.diagonal().cwiseMax(0).cwiseSqrt();
   estimate.position_m = ToVector3(imu.position_m);
   estimate.orientation = ToQuaternion(imu.base_from_imu);
   estimate.position_stddev_m = ToVector3(stddev.head<3>());

@@ -13,7 +13,10 @@ namespace rigcal {
 
 // Replaces the position, along directions that the data hardly fix, by the
 // prior: the little that seems known there is within what noise can leak.
-void ReturnBlindDirectionsToPrior(const ImuConfig& config, RelativeImu& imu);
+// `linear_covariance` is the position's before anything widened it.
+void ReturnBlindDirectionsToPrior(const ImuConfig& config,
+                                  const Mat3& linear_covariance,
+                                  RelativeImu& imu);
 
 // Fills the pose, its standard deviations and what is unobserved.
 void DescribePose(const RelativeImu& imu, ImuEstimate& estimate);

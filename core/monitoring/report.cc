@@ -10,6 +10,7 @@
 #include "rigcal/core/estimation/relative.h"
 #include "rigcal/core/math/statistics.h"
 #include "rigcal/core/monitoring/agreement.h"
+#include "rigcal/core/monitoring/findings.h"
 #include "rigcal/core/monitoring/observability.h"
 
 namespace rigcal {
@@ -81,14 +82,6 @@ class Reporter {
     return std::ranges::any_of(
         report_.estimate.health.findings, [&](const Finding& finding) {
           return RulesOutCalibration(finding.code) &&
-                 finding.imu_id == s_.config.imus[imu].id;
-        });
-  }
-
-  bool Mirrored(int imu) const {
-    return std::ranges::any_of(
-        report_.estimate.health.findings, [&](const Finding& finding) {
-          return finding.code == FindingCode::kLeftHandedAxes &&
                  finding.imu_id == s_.config.imus[imu].id;
         });
   }
@@ -182,6 +175,8 @@ class Reporter {
             ? kOffsetPriorS
             : std::sqrt(relative_[imu].offset_variance +
                         Square(own.stddev_s()) + Square(base.stddev_s()) +
+                        Square(s_.estimator.member(imu).small_jump_s) +
+                        Square(s_.estimator.member(0).small_jump_s) +
                         Square(rounding_s));
   }
 
@@ -190,7 +185,10 @@ class Reporter {
     RelativeImu& relative = relative_[imu];
     const auto in_doubt = [&](int n) {
       const Member& member = s_.estimator.member(n);
-      return member.pose_in_doubt || Mirrored(n) || member.not_rigid ||
+      return member.pose_in_doubt ||
+             Holds(report_.estimate.health.findings,
+                   FindingCode::kLeftHandedAxes, s_.config.imus[n].id) ||
+             member.not_rigid ||
              (member.standing == Standing::kLost &&
               member.verdict != Verdict::kNeedsMotion);
     };
@@ -198,11 +196,12 @@ class Reporter {
       relative.pose_covariance = PriorPoseCovariance({});
       return DescribePose(relative, report_.estimate.imus[imu]);
     }
+    const Mat3 linear = relative.pose_covariance.topLeftCorner<3, 3>();
     Widen(imu, relative);
     knowledge.pose = {relative.position_m, relative.base_from_imu,
                       relative.pose_covariance.topLeftCorner<3, 3>(),
                       relative.pose_covariance.bottomRightCorner<3, 3>()};
-    ReturnBlindDirectionsToPrior(s_.config.imus[imu], relative);
+    ReturnBlindDirectionsToPrior(s_.config.imus[imu], linear, relative);
     // This error never changes, so it is no part of what drift is judged by.
     relative.pose_covariance.topLeftCorner<3, 3>() +=
         s_.shared_scale.variance * relative.position_m *
@@ -216,7 +215,7 @@ class Reporter {
   void Widen(int imu, RelativeImu& relative) const {
     const Dispersion own = s_.changes.dispersion(imu),
                      base = s_.changes.dispersion(0);
-    Eigen::Matrix<double, 6, 1> factor;
+    Vec6 factor;
     factor << Vec3::Constant(std::max(own.position, base.position)),
         Vec3::Constant(std::max(own.orientation, base.orientation));
 

@@ -55,18 +55,32 @@ double MeanFixedForce(std::span<const TimedReading> readings,
   return (nominal.accel_unscale * sum).norm() / count;
 }
 
-// Noise bends a signal either way at random; motion and quantization do not.
-bool IsNoisy(std::span<const TimedReading> readings, int channel) {
+// Whether a channel shows that the other axes of its sensor cannot be constant.
+// Noise bends a signal either way at random, and motion does not. Noise of less
+// than one level of quantization makes one axis flicker and not the next, so
+// then it takes motion that the axes' misalignment would pass on.
+bool IsLively(std::span<const TimedReading> readings, int channel) {
+  constexpr float kNoisyBendLevels = 2;
+  constexpr float kTellingLevels = 500;
   size_t flips = 0;
-  float before = 0;
+  float before = 0, bends = 0, level = INFINITY;
+  float lowest = INFINITY, highest = -INFINITY;
   for (size_t i = 2; i < readings.size(); ++i) {
-    const float bend = readings[i].value[channel] -
-                       2 * readings[i - 1].value[channel] +
-                       readings[i - 2].value[channel];
+    const float value = readings[i].value[channel];
+    const float step = value - readings[i - 1].value[channel];
+    const float bend = step - (readings[i - 1].value[channel] -
+                               readings[i - 2].value[channel]);
     flips += bend * before < -1e-10f;
     before = bend;
+    bends += std::abs(bend);
+    if (step != 0) level = std::min(level, std::abs(step));
+    lowest = std::min(lowest, value);
+    highest = std::max(highest, value);
   }
-  return flips * 4 > readings.size();
+  return flips * 4 > readings.size() &&
+         (bends >
+              kNoisyBendLevels * level * static_cast<float>(readings.size()) ||
+          highest - lowest > kTellingLevels * level);
 }
 
 }  // namespace
@@ -169,8 +183,8 @@ void SensorChecks::CheckStuck(std::span<const TimedReading> readings) {
     const int first = c / 3 * 3;
     if (!constant_[c]) {
       seconds_stuck_[c] = 0;
-    } else if (IsNoisy(readings, first + (c + 1) % 3) ||
-               IsNoisy(readings, first + (c + 2) % 3)) {
+    } else if (IsLively(readings, first + (c + 1) % 3) ||
+               IsLively(readings, first + (c + 2) % 3)) {
       seconds_stuck_[c] = std::min(seconds_stuck_[c] + 1, kSecondsToBeStuck);
     }
   }

@@ -4,7 +4,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
-#include "rigcal/core/monitoring/agreement.h"
+#include "rigcal/core/monitoring/findings.h"
 #include "rigcal/core/monitoring/observability.h"
 #include "rigcal/core/saving/public_types.h"
 
@@ -23,12 +23,6 @@ bool IsAdvice(FindingCode code) {
   return code == FindingCode::kNeedsMotion ||
          code == FindingCode::kPositionUnobserved ||
          code == FindingCode::kOrientationUnobserved;
-}
-
-bool Holds(const Estimate& estimate, const Finding& finding) {
-  return std::ranges::any_of(estimate.health.findings, [&](const Finding& f) {
-    return f.code == finding.code && f.imu_id == finding.imu_id;
-  });
 }
 
 }  // namespace
@@ -197,13 +191,17 @@ std::vector<Event> EventsBetween(const Estimate& before,
     event.imu_id = finding.imu_id;
   };
   for (const Finding& finding : before.health.findings) {
-    if (IsAdvice(finding.code) || Holds(after, finding)) continue;
+    if (IsAdvice(finding.code) ||
+        Holds(after.health.findings, finding.code, finding.imu_id))
+      continue;
     add(EventType::kFindingCleared, finding,
         absl::StrCat(std::string(Name(finding.code)), " no longer holds for ",
                      finding.imu_id));
   }
   for (const Finding& finding : after.health.findings) {
-    if (IsAdvice(finding.code) || Holds(before, finding)) continue;
+    if (IsAdvice(finding.code) ||
+        Holds(before.health.findings, finding.code, finding.imu_id))
+      continue;
     add(finding.code == FindingCode::kMountMoved ? EventType::kMountMoved
                                                  : EventType::kFindingRaised,
         finding, finding.message);

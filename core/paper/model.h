@@ -10,7 +10,6 @@
 namespace rigcal::paper {
 
 // Readings, biases, residuals and noise: accelerometer first, then gyro.
-using Vec6 = Eigen::Matrix<double, 6, 1>;
 
 // Synchronous readings of all IMUs, with known scale errors taken out.
 struct Measurements {

@@ -1,11 +1,17 @@
 #include "rigcal/core/signal/clipping.h"
 
 #include <algorithm>
+#include <cmath>
 
 namespace rigcal {
 namespace {
 
 constexpr int kHitsToBeARail = 3;
+// Counts are halved here, so that they follow a change.
+constexpr int kMostCounted = 1000;
+// Chance puts about this many times as many samples on these levels below an
+// extreme as on the extreme itself.
+constexpr float kNearLevels = 8.5f;
 // In m/s² or rad/s. A narrower signal meets its extremes through quantization.
 constexpr float kNarrowestSwing = 0.4f;
 // As shares of the swing: the least step onto a rail, and the zone before it in
@@ -31,6 +37,9 @@ bool ClippingDetector::IsClipped(const Reading& reading) {
       rails_[c] = {Rail{.extreme = value, .near = value},
                    Rail{.extreme = -value, .near = -value}};
     }
+    const float step = std::abs(value - previous_[c]);
+    if ((step < quantum_[c] || quantum_[c] == 0) && step > 0)
+      quantum_[c] = step;
     if (value >= rails_[c][0].near)
       clipped |= Reaches(c, 0, value, previous_[c]);
     if (-value >= rails_[c][1].near)
@@ -45,24 +54,36 @@ bool ClippingDetector::Reaches(int channel, int end, float value,
                                float previous) {
   Rail& rail = rails_[channel][end];
   const float swing = rail.extreme + rails_[channel][1 - end].extreme;
+
+  const float near_levels = kNearLevels * quantum_[channel];
   // One wild value must neither unlearn a rail nor hide one for good.
   if (value > rail.extreme) {
     const float credible =
         std::min(value, std::max(previous, rail.extreme + 0.01f * swing));
-    if (rail.hits > 4 * kHitsToBeARail && previous <= rail.extreme) return true;
+    if (rail.hits > 4 * kHitsToBeARail + rail.misses &&
+        previous <= rail.extreme)
+      return true;
+    rail.misses =
+        credible - rail.extreme < near_levels ? rail.misses + rail.hits : 0;
     rail.extreme = credible;
     rail.hits = 0;
   }
   if (value != previous)
-    rail.entered_steeply = value - previous > kSteepShare * swing;
-  if (value == rail.extreme && rail.entered_steeply &&
-      swing > kNarrowestSwing && value > 0) {
-    rail.hits = std::min(rail.hits + 1, 1000);
+    rail.entered_steeply =
+        value - previous > std::max(kSteepShare * swing, near_levels / 3);
+  rail.hits += value == rail.extreme && rail.entered_steeply &&
+               swing > std::max(kNarrowestSwing, 4 * near_levels) && value > 0;
+  rail.misses += value < rail.extreme && value > rail.extreme - near_levels;
+  if (rail.hits + rail.misses > kMostCounted) {
+    rail.hits /= 2;
+    rail.misses /= 2;
   }
-  const bool is_rail = rail.hits >= kHitsToBeARail;
-  rail.near = std::min(rail.extreme - (is_rail ? kMarginShare * swing : 0),
+  const bool is_rail = rail.hits >= kHitsToBeARail + rail.misses;
+  const float margin = is_rail ? kMarginShare * swing : 0;
+  rail.near = std::min(rail.extreme - std::max(margin, near_levels),
                        stated_range_[channel]);
-  return is_rail || value >= stated_range_[channel];
+  return (is_rail && value >= rail.extreme - margin) ||
+         value >= stated_range_[channel];
 }
 
 }  // namespace rigcal

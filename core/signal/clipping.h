@@ -10,7 +10,8 @@
 namespace rigcal {
 
 // A signal that is not clipped never returns to exactly its extreme, or only
-// creeps up to it. One that runs into the same extreme again and again is.
+// creeps up to it. One that runs into the same extreme again and again is,
+// unless it is quantized and meets the levels just below as often.
 class ClippingDetector {
  public:
   ClippingDetector() = default;
@@ -21,6 +22,7 @@ class ClippingDetector {
 
   void Serialize(Archive& archive) {
     archive(rails_, stated_range_, previous_, started_);
+    if (archive.version() >= 2) archive(quantum_);
   }
 
  private:
@@ -31,8 +33,11 @@ class ClippingDetector {
     float near = 0;
     int hits = 0;
     bool entered_steeply = false;
+    // Samples on the few levels below the extreme.
+    int misses = 0;
     void Serialize(Archive& archive) {
       archive(extreme, near, hits, entered_steeply);
+      if (archive.version() >= 2) archive(misses);
     }
   };
   bool Reaches(int channel, int end, float value, float previous);
@@ -40,6 +45,8 @@ class ClippingDetector {
   std::array<std::array<Rail, 2>, kChannels> rails_;
   Reading stated_range_ = {};
   Reading previous_ = {};
+  // The smallest step seen, or zero before the first.
+  Reading quantum_ = {};
   bool started_ = false;
 };
 

@@ -67,6 +67,7 @@ struct SampleClock::Numbering {
 std::vector<Tick> SampleClock::Retime(std::span<const TimedReading> readings,
                                       int count) {
   slew_s_ = 0;
+  jump_s_ = FindJump(readings);
   bool restarted = period_s() == 0;
   if (count == 0 || (restarted && !Acquire(readings))) return {};
   Numbering numbering = Number(readings, count);
@@ -78,6 +79,7 @@ std::vector<Tick> SampleClock::Retime(std::span<const TimedReading> readings,
     SampleClock fresh;
     if (fresh.Acquire(readings) &&
         (derailed || 9 * fresh.envelope_s2_ < envelope_s2_)) {
+      fresh.jump_s_ = jump_s_;
       *this = fresh;
       restarted = true;
       numbering = Number(readings, count);
@@ -175,6 +177,30 @@ bool SampleClock::Acquire(std::span<const TimedReading> readings) {
   envelope_s2_ = on_time.variance() + (bursty() ? Square(0.05 * period_s) : 0);
   corrections_ = 0;
   return true;
+}
+
+// The last two stamps must agree on it, as those of a delay would not.
+double SampleClock::FindJump(std::span<const TimedReading> readings) const {
+  constexpr double kSmallestJumpS = 1e-4;
+  // Stamps that scatter more than this have excursions that look the same.
+  constexpr double kMostJitterPeriods = 0.02;
+  const int last = std::ssize(readings) - 1;
+  if (corrections_ < kMemory / 2 || last < 1 ||
+      jitter_s() > kMostJitterPeriods * period_s())
+    return 0;
+  const auto lateness_s = [&](int i) {
+    return readings[i].time_s - line_[0] - i * period_s();
+  };
+  const Eigen::Vector2d ahead(1,
+                              (readings[last].time_s - line_[0]) / period_s());
+  const double least_s =
+      kSmallestJumpS +
+      kJumpStddevs * std::sqrt(jitter_s2_ + ahead.dot(covariance_ * ahead));
+  const double jump_s = lateness_s(last);
+  const bool agreed = std::abs(jump_s - lateness_s(last - 1)) < least_s;
+  return agreed && std::abs(std::remainder(jump_s, period_s())) > least_s
+             ? jump_s
+             : 0;
 }
 
 SampleClock::Numbering SampleClock::Number(

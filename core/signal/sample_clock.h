@@ -41,12 +41,16 @@ class SampleClock {
   double stddev_s() const;
   // How far the last call moved the ticks towards the stamps.
   double slew_s() const { return slew_s_; }
+  // How far the stamps jumped in the last call, if not by whole periods. Lost
+  // samples cannot do that: the sensor paused, or the stamps' clock stepped.
+  double jump_s() const { return jump_s_; }
 
   void Serialize(Archive& archive);
 
  private:
   struct Numbering;
   bool Acquire(std::span<const TimedReading> readings);
+  double FindJump(std::span<const TimedReading> readings) const;
   Numbering Number(std::span<const TimedReading> readings, int count) const;
   void Correct(const Numbering& numbering);
 
@@ -64,6 +68,7 @@ class SampleClock {
   double envelope_s2_ = 0;
   double slew_s_ = 0;
   int corrections_ = 0;
+  double jump_s_ = 0;
 };
 
 }  // namespace rigcal

@@ -1,6 +1,7 @@
 #include "rigcal/core/signal/spectrum.h"
 
 #include <cmath>
+#include <complex>
 #include <numbers>
 
 #include "rigcal/core/math/statistics.h"
@@ -9,8 +10,6 @@ namespace rigcal {
 namespace {
 
 using std::numbers::pi;
-
-constexpr double CentreHz(int coefficient) { return (coefficient + 0.5) / 2; }
 
 struct Basis {
   Basis() {
@@ -39,6 +38,26 @@ const Basis& TheBasis() {
 }
 
 }  // namespace
+
+// A coefficient holds about one frequency, at which a delay turns the signal
+// into its derivative. Coefficient 0 holds gravity too, which must not turn.
+void DelayForce(double delay_s, Spectrum& spectrum) {
+  spectrum.block<1, 3>(0, kForceColumn) -=
+      delay_s * spectrum.block<1, 3>(0, kJerkColumn);
+  auto phase = std::polar(1.0, 2 * pi * CentreHz(0) * delay_s);
+  const auto step =
+      std::polar(1.0, 2 * pi * (CentreHz(1) - CentreHz(0)) * delay_s);
+  for (int k = 1; k < kCoefficients; ++k) {
+    phase *= step;
+    const double rate = 2 * pi * CentreHz(k);
+    const Vec3 force = spectrum.block<1, 3>(k, kForceColumn);
+    const Vec3 jerk = spectrum.block<1, 3>(k, kJerkColumn);
+    spectrum.block<1, 3>(k, kForceColumn) =
+        phase.real() * force - phase.imag() / rate * jerk;
+    spectrum.block<1, 3>(k, kJerkColumn) =
+        phase.real() * jerk + phase.imag() * rate * force;
+  }
+}
 
 Taper::Taper(std::span<const uint8_t> valid) {
   // By distance from the nearest invalid frame. A sharp edge would spread

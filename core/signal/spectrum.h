@@ -18,6 +18,7 @@ namespace rigcal {
 inline constexpr int kBlockFrames = 2 * kFramesPerSecond;
 // Coefficient k covers k/2 to (k+1)/2 Hz.
 inline constexpr int kCoefficients = 24;
+constexpr double CentreHz(int coefficient) { return (coefficient + 0.5) / 2; }
 
 // Bands are octaves: below 0.5 Hz, to 1, 2, 4, 8 and 12 Hz. Band b holds the
 // coefficients from kBandStart[b] up to kBandStart[b + 1].
@@ -32,6 +33,9 @@ constexpr double BandTopHz(int band) { return kBandStart[band + 1] / 2.0; }
 // A row per coefficient, with a frame's columns.
 using Spectrum =
     Eigen::Matrix<double, kCoefficients, kFrameColumns, Eigen::RowMajor>;
+
+// Makes the force and the jerk later by a small part of the block.
+void DelayForce(double delay_s, Spectrum& spectrum);
 
 // Fades out the frames that are not valid. All IMUs of a block must use the
 // same taper, or the equations between them no longer hold.

@@ -105,6 +105,10 @@ void CheckFaultSize(const Fault& fault, Checker& check) {
       return check.Range("the factor", fault.size, 0.01, 10);
     case kScale:
       return check.Range("the scale error", fault.size, 0, 0.2);
+    case kAccelDelay:
+      return check.Range("the delay in seconds", fault.size, -0.1, 0.1);
+    case kQuantized:
+      return check.Range("the number of bits", fault.size, 1, 32);
     case kVibration:
     case kBroadband:
     case kFlex:

@@ -103,6 +103,8 @@ enum class FaultKind {
   kFlex,
   // Scale errors of `size` RMS and non-orthogonality of half that, throughout.
   kScale,
+  kAccelDelay,  // The accelerometer lags the gyro by `size` s, throughout.
+  kQuantized,   // Readings have `size` bits for ±2000 °/s and ±16 g.
   // At start_s the IMU moves shift_m along, and turn_rad about, `direction`.
   kKnock,
   kCreep,  // The same at a steady pace: shift_m and turn_rad each hour.

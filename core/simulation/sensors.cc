@@ -12,6 +12,14 @@ constexpr double kHistorySpacingS = 0.009;
 constexpr double kSpikeMS2 = 20;
 constexpr double kSpikeRadS = 2;
 
+constexpr double kGyroRangeRadS = 2000 * kRadPerDeg;
+constexpr double kAccelRangeMS2 = 16 * kGravityMS2;
+
+Vec3 Quantized(const Vec3& value, double range, double bits) {
+  const double level = 2 * range / std::exp2(bits);
+  return level * (value / level).array().round();
+}
+
 Mat3 RandomScale(Random& random, double size) {
   Mat3 scale = Mat3::Identity();
   for (int row = 0; row < 3; ++row) {
@@ -53,8 +61,9 @@ Sensors::Sensors(const Scenario& scenario, int imu, double rate_hz,
   sensing_faults_ =
       FaultsOf(scenario, imu, {kNoise, kBiasWander, kGravityRemoved});
   // In the order in which they happen between a sensor and a file.
-  for (const FaultKind kind : {kOutliers, kClipping, kStuckAxis, kLeftHanded,
-                               kAccelerometerInG, kGyroInDegrees}) {
+  for (const FaultKind kind :
+       {kOutliers, kQuantized, kClipping, kStuckAxis, kLeftHanded,
+        kAccelerometerInG, kGyroInDegrees}) {
     for (const ImuFault& fault : FaultsOf(scenario, imu, {kind})) {
       corruptions_.push_back({fault, Random(fault.seed), std::nullopt});
     }
@@ -68,6 +77,10 @@ void Sensors::Corruption::Apply(Vec3& gyro, Vec3& accelerometer) {
       if (!random.Chance(fault.size)) break;
       gyro += kSpikeRadS * random.Normal3();
       accelerometer += kSpikeMS2 * random.Normal3();
+      break;
+    case FaultKind::kQuantized:
+      gyro = Quantized(gyro, kGyroRangeRadS, fault.size);
+      accelerometer = Quantized(accelerometer, kAccelRangeMS2, fault.size);
       break;
     case FaultKind::kClipping:
       named = named.cwiseMax(-fault.size).cwiseMin(fault.size);

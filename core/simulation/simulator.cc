@@ -24,7 +24,11 @@ struct Imu {
         mount(scenario, index),
         sensors(scenario, index, clock.rate_hz(), Simulator::kBiasMemoryS),
         other_runs(FaultsOf(scenario, index, {FaultKind::kDifferentRun})),
-        next_time_s(clock.TimeOf(0)) {}
+        next_time_s(clock.TimeOf(0)) {
+    for (const ImuFault& fault :
+         FaultsOf(scenario, index, {FaultKind::kAccelDelay}))
+      accel_delay_s += fault.size;
+  }
 
   bool OnOtherRunAt(double time_s) const {
     return std::any_of(other_runs.begin(), other_runs.end(),
@@ -39,6 +43,7 @@ struct Imu {
   std::unique_ptr<Trajectory> other_trajectory;
   int64_t next_sample = 0;
   double next_time_s;
+  double accel_delay_s = 0;
 };
 
 double SecondsBetween(int64_t from_ns, int64_t to_ns) {
@@ -67,10 +72,20 @@ struct Simulator::State {
   void SampleUntil(double end_s, Imu& imu, std::vector<ImuSample>& samples) {
     for (size_t place = 0; imu.next_time_s < end_s; ++place) {
       const double at_s = imu.next_time_s;
-      const Kinematics sensed = imu.mount.Sense(
-          imu.OnOtherRunAt(at_s) ? imu.other_trajectory->At(at_s)
-                                 : SharedVehicleAt(place, at_s),
-          at_s);
+      Kinematics sensed = imu.mount.Sense(imu.OnOtherRunAt(at_s)
+                                              ? imu.other_trajectory->At(at_s)
+                                              : SharedVehicleAt(place, at_s),
+                                          at_s);
+      if (imu.accel_delay_s != 0) {
+        const double then_s = std::max(at_s - imu.accel_delay_s, 0.0);
+        sensed.specific_force =
+            imu.mount
+                .Sense(imu.OnOtherRunAt(then_s)
+                           ? imu.other_trajectory->At(then_s)
+                           : VehicleAt(then_s),
+                       then_s)
+                .specific_force;
+      }
       ImuSample sample = imu.sensors.Read(sensed, at_s);
       if (!imu.clock.IsLost(imu.next_sample, at_s)) {
         sample.stamp_ns = imu.clock.StampOf(imu.next_sample, at_s);

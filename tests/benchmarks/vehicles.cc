@@ -116,11 +116,14 @@ struct WorstAxis {
   double time_s = 0;
 };
 
-// Until the rig has moved, nothing tells a small forward step from a gap.
-bool MayHideAStep(const sim::Scenario& scenario, double time_s) {
+// A small forward step can look like a gap for the few seconds that the motion
+// needs to show it.
+bool JustStepped(const sim::Scenario& scenario, double time_s) {
+  constexpr double kSecondsToShow = 3;
   return std::ranges::any_of(scenario.faults, [&](const sim::Fault& fault) {
     return fault.kind == sim::FaultKind::kClockStep && fault.size > 0 &&
-           fault.size < 10 && time_s >= fault.start_s;
+           fault.size < 10 && time_s >= fault.start_s &&
+           std::fmod(time_s - fault.start_s, fault.period_s) < kSecondsToShow;
   });
 }
 
@@ -150,9 +153,10 @@ void Honesty(Bench& bench) {
   std::array<Coverage, std::size(kQuantityNames)> by_quantity;
   Coverage all;
   double worst_calibrated = 0;
-  WorstAxis with_hidden_steps;
   int calibrated = 0;
   int alarms = 0;
+  int estimates = 0;
+  int left_out = 0;
   const std::vector<uint64_t> seeds = bench.Seeds(200);
   for (const uint64_t seed : seeds) {
     const sim::Scenario scenario = sim::RandomScenario(seed);
@@ -166,11 +170,13 @@ void Honesty(Bench& bench) {
           if (!IsCalibrated(update.estimate)) return;
           sim::Score score = sim::ScoreEstimate(
               update.estimate, sim::TruthFor(update.estimate, source));
-          with_hidden_steps.Consider(score, source.time_s());
-          if (MayHideAStep(scenario, source.time_s())) {
-            std::erase_if(score.axes, [](const sim::AxisError& axis) {
-              return axis.quantity == sim::Quantity::kTimeOffset;
-            });
+          ++estimates;
+          if (JustStepped(scenario, source.time_s())) {
+            left_out +=
+                std::erase_if(score.axes, [](const sim::AxisError& axis) {
+                  return axis.quantity == sim::Quantity::kTimeOffset &&
+                         axis.Sigmas() > 5;
+                }) > 0;
           }
           on_the_way.Consider(score, source.time_s());
         });
@@ -192,8 +198,9 @@ void Honesty(Bench& bench) {
   std::printf("%d of %zu end CALIBRATED; %d false alarms\n", calibrated,
               seeds.size(), alarms);
   std::printf(
-      "worst CALIBRATED axis with offsets after forward steps: %.3g sd\n",
-      with_hidden_steps.worst.Sigmas());
+      "%d of %d CALIBRATED estimates have an offset over 5 sd off within 3 s "
+      "of a forward step, which the limit leaves out\n",
+      left_out, estimates);
   bench.AtLeast("reported axes of last estimates within 3 sd, %", all.Percent(),
                 99);
   bench.AtMost("worst axis of any CALIBRATED estimate, sd", worst_calibrated,

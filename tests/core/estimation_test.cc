@@ -2,8 +2,10 @@
 #include <Eigen/Cholesky>
 #include <random>
 
+#include "rigcal/core/estimation/accel_offsets.h"
 #include "rigcal/core/estimation/estimator.h"
 #include "rigcal/core/estimation/linearize.h"
+#include "rigcal/core/estimation/migration.h"
 #include "rigcal/core/estimation/priors.h"
 #include "rigcal/core/estimation/relative.h"
 #include "rigcal/core/math/statistics.h"
@@ -160,14 +162,63 @@ TEST(Linearize, EveryColumnMatchesTheNumericChangeOfTheResiduals) {
           .pull;
     };
     const VectorXd numeric = (pull_at(-kStep) - pull_at(kStep)) / (2 * kStep);
-    // An offset's column uses the jerk at the IMUs' centre for each of them.
-    const double tolerance = part == kOffset ? 0.15 : 0.005;
+    // These columns leave out the part of the jerk that may be noise.
+    const double tolerance =
+        part == kOffset || part == kAccelOffset ? 0.02 : 0.005;
     for (int other = 0; other < numeric.size(); ++other) {
       EXPECT_NEAR(numeric[other], information(other, index),
                   tolerance * std::sqrt(information(index, index) *
                                         information(other, other)))
           << "entries " << index << " and " << other;
     }
+  }
+}
+
+TEST(AccelOffsets, UntyingKeepsWhatTheDataSaid) {
+  std::mt19937_64 random(4);
+  Belief belief = RandomBelief(random);
+  const int first = belief.layout.At(0, kAccelOffset),
+            second = belief.layout.At(1, kAccelOffset);
+  belief.cost.information.setIdentity();
+  belief.cost.pull.setZero();
+  TieAccelOffsets(belief.layout, belief.cost.information);
+  // Measurements of 1 ms and 4 ms, each to 0.1 ms.
+  for (const auto& [index, measured_s] :
+       {std::pair(first, 1e-3), std::pair(second, 4e-3)}) {
+    belief.cost.information(index, index) += 1e8;
+    belief.cost.pull[index] += 1e8 * measured_s;
+  }
+  const Minimum tied = belief.Minimize().value();
+  belief.MoveTo(Retract(belief.layout, belief.point, tied.change));
+  EXPECT_NEAR(belief.point[0].accel_offset_s, 2.5e-3, 1e-5);
+  EXPECT_TRUE(AccelOffsetsDiffer(belief.layout, belief.point, tied.factor, 1));
+  EXPECT_FALSE(
+      AccelOffsetsDiffer(belief.layout, belief.point, tied.factor, 100));
+
+  UntieAccelOffsets(belief);
+  const RigState untied =
+      Retract(belief.layout, belief.point, belief.Minimize().value().change);
+  EXPECT_NEAR(untied[0].accel_offset_s, 1e-3, 1e-5);
+  EXPECT_NEAR(untied[1].accel_offset_s, 4e-3, 1e-5);
+}
+
+TEST(Migration, KeepsEveryEntryOfVersion1InItsPart) {
+  for (const auto& [with_scale, stride] :
+       {std::pair(false, 17), std::pair(true, 29)}) {
+    const Layout layout{.imus = 3, .with_scale = with_scale};
+    const int size = PadToLanes(3 * stride);
+    std::mt19937_64 random(5);
+    const MatrixXd root = RandomMatrix(2 * size, size, random);
+    const Belief old{layout,
+                     RigState(3),
+                     {root.transpose() * root, RandomMatrix(size, 1, random)}};
+    const Quadratic cost =
+        WithAccelOffsets(SquareRootPrior::Of(old).value().Expand(layout)).cost;
+    const int last = layout.At(2, layout.stride() - (with_scale ? 1 : 2));
+    EXPECT_NEAR(cost.pull[last], old.cost.pull[3 * stride - 1], 1e-9);
+    EXPECT_NEAR(cost.information(layout.At(1, kPosition), last),
+                old.cost.information(stride, 3 * stride - 1), 1e-9);
+    EXPECT_EQ(cost.information(layout.At(1, kAccelOffset), last), 0);
   }
 }
 
@@ -307,7 +358,7 @@ TEST(Window, AgreesWithABatchSolveOfTheSameFactors) {
   double worst = 0;
   for (int n = 1; n < layout.imus; ++n) {
     const Mat3 base_from_rig = solved[0].rig_from_imu.transpose();
-    Eigen::Matrix<double, 6, 1> difference;
+    Vec6 difference;
     difference << base_from_rig * solved[n].position_m - relative[n].position_m,
         Log(base_from_rig * solved[n].rig_from_imu *
             relative[n].base_from_imu.transpose());

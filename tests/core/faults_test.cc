@@ -118,6 +118,35 @@ TEST(Faults, AHealthyRigHasNoFindings) {
               IsEmpty());
 }
 
+TEST(Faults, QuantizationIsNeitherClippingNorAStuckAxis) {
+  for (const std::string motion : {"handheld:20 parked", "car"}) {
+    for (const std::string bits : {"16", "14"}) {
+      const sim::Outcome outcome = Calibrate(
+          With(Moving(sim::HandHeldScenario(5, 90), motion),
+               {"noise:imu=all,factor=0.2", "quantized:imu=all,bits=" + bits}));
+      EXPECT_THAT(EverNamed(outcome, kClipping), IsEmpty()) << motion << bits;
+      EXPECT_THAT(EverNamed(outcome, kStuckAxis), IsEmpty()) << motion << bits;
+    }
+  }
+}
+
+TEST(Faults, ClippingAndAStuckAxisShowThroughQuantization) {
+  const sim::Outcome outcome = Calibrate(
+      With(sim::HandHeldScenario(5, 40),
+           {"quantized:imu=all", "clipping:limit=1", "stuck-axis:imu=imu2"}));
+  EXPECT_THAT(Named(outcome.estimate, kClipping), ElementsAre("imu1"));
+  EXPECT_THAT(Named(outcome.estimate, kStuckAxis), ElementsAre("imu2"));
+}
+
+TEST(Faults, ScaleErrorsThatHaveYetToBeLearntRaiseNoFinding) {
+  for (const uint64_t seed : {1, 2, 3}) {
+    const sim::Outcome outcome = Calibrate(
+        With(sim::HandHeldScenario(seed, 20), {"scale:imu=all,percent=3"}));
+    EXPECT_THAT(EverNamed(outcome, kNotRigid), IsEmpty()) << seed;
+    EXPECT_THAT(EverNamed(outcome, kHighNoise), IsEmpty()) << seed;
+  }
+}
+
 TEST(Faults, TheRateAndJitterAreMeasured) {
   const ImuHealth health =
       Calibrate(With(sim::HandHeldScenario(5, 30),
@@ -159,7 +188,15 @@ TEST(Faults, GyrosThatAllReadLowAreNamedAndCorrected) {
   sim::Scenario scenario = sim::HandHeldScenario(5, 60);
   for (sim::ImuModel& imu : scenario.imus)
     imu.gyroscope_scale = {0.87, 0, 0, 0, 0.87, 0, 0, 0, 0.87};
-  const sim::Outcome outcome = Calibrate(scenario);
+  const sim::Outcome outcome = Calibrate(
+      scenario, [](const Update& update, const sim::Simulator& source) {
+        if (update.estimate.health.state != CalibrationState::kCalibrated)
+          return;
+        EXPECT_LT(sim::ScoreEstimate(update.estimate,
+                                     sim::TruthFor(update.estimate, source))
+                      .worst_sigmas,
+                  5);
+      });
   EXPECT_THAT(Named(outcome.estimate, kScaleUnknown), ElementsAre(""));
   EXPECT_NEAR(outcome.estimate.imus[2].gyroscope_scale[0], 0.87, 0.005);
   EXPECT_LT(outcome.score.worst.position_m, 2e-3);

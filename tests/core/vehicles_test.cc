@@ -39,6 +39,25 @@ TEST(Accuracy, MisalignmentCanBeSwitchedOff) {
   EXPECT_LT(outcome.score.worst.orientation_rad, 0.01 * kDegree);
 }
 
+TEST(Accuracy, AccelerometersThatLagTheirGyrosCostNothing) {
+  const sim::Scenario car = sim::CarScenario(1, 200);
+  const sim::Scenario by_hand = sim::HandHeldScenario(1, 60);
+  for (const sim::Scenario& scenario : {car, by_hand}) {
+    const double without_m =
+        Calibrate(scenario).estimate.imus[1].position_stddev_m.z;
+    for (const std::string fault :
+         {"accel-delay:imu=all,ms=8", "accel-delay:imu=all,ms=-5",
+          "accel-delay:ms=4"}) {
+      const sim::Outcome outcome = Calibrate(With(scenario, {fault}));
+      EXPECT_LT(outcome.estimate.imus[1].position_stddev_m.z, 1.3 * without_m)
+          << fault;
+      EXPECT_LT(outcome.score.worst_sigmas, 4) << fault;
+      EXPECT_EQ(TimeOf(outcome, EventType::kMountMoved), sim::kForever)
+          << fault;
+    }
+  }
+}
+
 TEST(Accuracy, BiasesAndAngularAccelerationAreReported) {
   sim::Simulator simulator =
       sim::Simulator::Create(sim::HandHeldScenario(1, 100)).value();
@@ -88,6 +107,49 @@ TEST(Honesty, OnAPlaneTheHeightStaysUnobservedUntilTheRoadHasBumps) {
   EXPECT_LT(outcome.score.worst.position_m, 0.02);
   EXPECT_LT(outcome.score.worst_sigmas, 3.5);
   EXPECT_EQ(TimeOf(outcome, EventType::kMountMoved), sim::kForever);
+}
+
+TEST(Honesty, AnUnobservedHeightStaysAtTheNominalOne) {
+  const sim::Scenario scenario = Moving(sim::CarScenario(1, 150), "flat-car");
+  RigConfig config = sim::Simulator::Create(scenario)->Config();
+  const Vector3& truth = scenario.imus[1].position_m;
+  config.imus[1].position_m = {truth.x + 0.1, truth.y, truth.z + 0.05};
+  const ImuEstimate imu =
+      sim::RunScenario(scenario, {}, config).value().estimate.imus[1];
+  EXPECT_THAT(imu.position_unobserved, ElementsAre(false, false, true));
+  EXPECT_NEAR(imu.position_m.x, truth.x, 0.03);
+  EXPECT_NEAR(imu.position_m.z, truth.z + 0.05, 0.005);
+  EXPECT_NEAR(imu.position_stddev_m.z, 0.3, 0.005);
+}
+
+TEST(Honesty, AClockThatStepsWhileParkedPutsItsOffsetInDoubt) {
+  for (const std::string step : {"0.0012", "-0.0027", "0.0345", "2.5042"}) {
+    const sim::Scenario scenario = With(
+        Moving(sim::HandHeldScenario(1, 90), "handheld:30 parked:30 handheld"),
+        {"clock-step:at=40.3,s=" + step});
+    double worst_sigmas = 0;
+    const sim::Outcome outcome = Calibrate(
+        scenario, [&](const Update& update, const sim::Simulator& source) {
+          if (source.time_s() < 44) return;
+          worst_sigmas = std::max(
+              worst_sigmas,
+              sim::ScoreEstimate(update.estimate,
+                                 sim::TruthFor(update.estimate, source))
+                  .worst_sigmas);
+        });
+    EXPECT_LT(worst_sigmas, 4) << step;
+    EXPECT_EQ(outcome.estimate.health.state, CalibrationState::kCalibrated)
+        << step;
+  }
+}
+
+TEST(Honesty, LostSamplesAndAStepOfAllClocksLeaveAParkedRigCalibrated) {
+  const sim::Outcome outcome =
+      Calibrate(With(Moving(sim::HandHeldScenario(1, 70), "handheld:30 parked"),
+                     {"sample-loss", "dropout:imu=imu2,at=40,until=42",
+                      "clock-step:imu=all,at=50.3,s=0.0345"}));
+  EXPECT_EQ(outcome.estimate.health.state, CalibrationState::kCalibrated);
+  EXPECT_LT(outcome.score.worst_sigmas, 4);
 }
 
 TEST(Honesty, ParkingTeachesNothing) {
