@@ -8,6 +8,7 @@ add_library(rigcal_core STATIC
   estimation/band_signal.cc
   estimation/belief.cc
   estimation/block.cc
+  estimation/disturbance.cc
   estimation/estimator.cc
   estimation/excitation.cc
   estimation/flex.cc

@@ -40,17 +40,25 @@ Excitation::Sums Excitation::Sum(const Segments& segments, int begin, int end,
   Sums sums;
   Dense rows((end - begin) * BandSize(band), kJoint);
   int filled = 0;
+  double level = 0, level2 = 0;
   for (int i = begin; i < end; ++i) {
     const std::optional<Motion>& motion = segments[i].motion;
     if (!motion) continue;
     const Motion* before =
         i > 0 && segments[i - 1].motion ? &*segments[i - 1].motion : nullptr;
     if (band == 0 && before == nullptr) continue;
-    const float trust = band == 0 ? std::min(motion->trust[0], before->trust[0])
-                                  : motion->trust[band];
-    const float root_trust = std::sqrt(trust);
+    // Squared, so that a shock counts for less than a usual second. Each IMU
+    // rings in its own way, and one shock fits any lever arm.
+    const float root_trust = band == 0
+                                 ? std::min(motion->trust[0], before->trust[0])
+                                 : motion->trust[band];
+    const float trust = root_trust * root_trust;
     Eigen::Matrix<float, 1, kFrameColumns> noise = motion->noise.row(band);
     if (band == 0) noise += before->noise.row(0);
+    const double own_level =
+        trust * noise.segment<3>(kAngularAccelColumn).sum();
+    level += own_level;
+    level2 += own_level * own_level;
     sums.noise +=
         (trust * static_cast<float>(BandSize(band)) * noise).cast<double>();
     for (int k = kBandStart[band]; k < kBandStart[band + 1]; ++k) {
@@ -70,7 +78,8 @@ Excitation::Sums Excitation::Sum(const Segments& segments, int begin, int end,
                      sums.power.data());
   // α shows turning without the gyros' bias, which ω itself does not.
   sums.turning += sums.power.bottomRightCorner<3, 3>();
-  sums.count = filled;
+  // A few seconds that are far noisier than the rest are all that counts.
+  sums.count = level2 > 0 ? BandSize(band) * level * level / level2 : 0;
   return sums;
 }
 

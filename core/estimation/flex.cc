@@ -34,6 +34,41 @@ Vec3 Unchecked(const Mat3& information, const Mat3& below_covariance) {
          std::sqrt(direction.dot(below_covariance.inverse() * direction));
 }
 
+// One band's arm against that of all the bands below it.
+struct Comparison {
+  int band = 0;
+  Vec3 arm_m;
+  Mat3 below_covariance;
+  // How far this band pulls the arm from where the slower ones put it.
+  Vec3 pulled_m;
+  double chi2 = 0;
+};
+
+template <typename Visit>
+void ForEachBand(const std::array<Score<3>, kBands>& sums, int first,
+                 const Visit& visit) {
+  const auto covariance = [](const Score<3>& score) -> Mat3 {
+    return (score.information + kLeastInformation * Mat3::Identity()).inverse();
+  };
+  Score<3> below;
+  for (int band = 1; band < kBands; ++band) {
+    const Score<3>& own = sums[band];
+    if (band >= first) {
+      const Mat3 own_covariance = covariance(own),
+                 below_covariance = covariance(below);
+      const Vec3 arm_m = below_covariance * below.pull;
+      const Vec3 difference_m = own_covariance * own.pull - arm_m;
+      const Vec3 weighted =
+          (own_covariance + below_covariance).inverse() * difference_m;
+      visit(Comparison{band, arm_m, below_covariance,
+                       below_covariance * weighted,
+                       weighted.dot(difference_m)});
+    }
+    below.pull += own.pull;
+    below.information += own.information;
+  }
+}
+
 }  // namespace
 
 void FlexTest::Add(const RigState& state, const MotionFit& fit,
@@ -67,56 +102,40 @@ void FlexTest::Add(const RigState& state, const MotionFit& fit,
   }
 }
 
-BandDisagreement FlexTest::Disagreement(int imu) const {
-  BandDisagreement worst{.imu = imu};
-  Score<3> below;
-  const auto covariance = [](const Score<3>& score) -> Mat3 {
-    return (score.information + kLeastInformation * Mat3::Identity()).inverse();
-  };
-  for (int band = 1; band < kBands; ++band) {
-    const Score<3>& own = sums_[imu][band];
-    if (band >= kRigidBands) {
-      const Mat3 own_covariance = covariance(own),
-                 below_covariance = covariance(below);
-      const Vec3 arm_m = below_covariance * below.pull;
-      const Vec3 difference_m = own_covariance * own.pull - arm_m;
-      const Vec3 weighted =
-          (own_covariance + below_covariance).inverse() * difference_m;
-      const double chi2 = weighted.dot(difference_m);
-      // How far this band pulls the arm from where the slower ones put it.
-      const Vec3 pulled_m = below_covariance * weighted;
-      if (chi2 > worst.chi2 &&
-          pulled_m.norm() > kHarmlessM + kHarmlessShare * arm_m.norm()) {
-        worst = {imu, band, pulled_m, chi2};
-        if (chi2 > kFlexChi2) break;
-      }
-      if (const Vec3 doubt_m = Unchecked(own.information, below_covariance);
-          worst.chi2 <= kSuspiciousChi2 &&
-          doubt_m.norm() >
-              (worst.chi2 < kSuspiciousChi2 ? 0 : worst.difference_m.norm())) {
-        worst = {imu, band, doubt_m, kSuspiciousChi2};
-      }
-    }
-    below.pull += own.pull;
-    below.information += own.information;
-  }
-  return worst;
+Mat3 FlexTest::Doubt(int imu) const {
+  Vec3 shown_m = Vec3::Zero();
+  Vec3 unchecked_m = Vec3::Zero();
+  ForEachBand(sums_[imu], kRigidBands - 1, [&](const Comparison& band) {
+    const auto keep_larger = [](Vec3& kept, const Vec3& other) {
+      if (other.norm() > kept.norm()) kept = other;
+    };
+    if (band.chi2 > kSuspiciousChi2) keep_larger(shown_m, band.pulled_m);
+    if (band.band >= kRigidBands)
+      keep_larger(unchecked_m, Unchecked(sums_[imu][band.band].information,
+                                         band.below_covariance));
+  });
+  return (shown_m * shown_m.transpose() +
+          unchecked_m * unchecked_m.transpose()) /
+         4;
 }
 
 std::optional<BandDisagreement> FlexTest::FindFlex() const {
   BandDisagreement worst;
   // Of a pair, whose sums mirror each other, the second is taken.
   for (int n = sums_.size() == 2 ? 1 : 0; n < std::ssize(sums_); ++n) {
-    const BandDisagreement own = Disagreement(n);
-    if (own.chi2 > worst.chi2) worst = own;
+    bool found = false;
+    ForEachBand(sums_[n], kRigidBands, [&](const Comparison& band) {
+      if (found || band.chi2 <= kFlexChi2 ||
+          band.pulled_m.norm() <=
+              kHarmlessM + kHarmlessShare * band.arm_m.norm())
+        return;
+      found = true;
+      if (band.chi2 > worst.chi2)
+        worst = {n, band.band, band.pulled_m, band.chi2};
+    });
   }
-  if (worst.chi2 > kFlexChi2) return worst;
+  if (worst.chi2 > 0) return worst;
   return std::nullopt;
-}
-
-Mat3 CovarianceOf(const BandDisagreement& disagreement) {
-  if (disagreement.chi2 < kSuspiciousChi2) return Mat3::Zero();
-  return disagreement.difference_m * disagreement.difference_m.transpose() / 4;
 }
 
 }  // namespace rigcal

@@ -35,9 +35,10 @@ class FlexTest {
   // For when a pose has changed.
   void Clear() { sums_.assign(sums_.size(), {}); }
 
-  // The most significant one of an IMU, if it is large enough to matter.
-  BandDisagreement Disagreement(int imu) const;
-  // The worst of all, if it is beyond doubt.
+  // The covariance that disagreements short of proof, and those that the slower
+  // bands could not yet show, add to an IMU's position.
+  Mat3 Doubt(int imu) const;
+  // The worst disagreement, if it is beyond doubt and large enough to matter.
   std::optional<BandDisagreement> FindFlex() const;
 
   void Serialize(Archive& archive) { archive(sums_); }
@@ -46,9 +47,6 @@ class FlexTest {
   // Per IMU and band, about a position of zero.
   std::vector<std::array<Score<3>, kBands>> sums_;
 };
-
-// The covariance that a disagreement short of proof adds to a position.
-Mat3 CovarianceOf(const BandDisagreement& disagreement);
 
 }  // namespace rigcal
 

@@ -9,7 +9,8 @@ namespace {
 
 // The columns of one IMU's three rows for one coefficient. Its own come first.
 // Those that all IMUs share follow: the residual and, for accelerometers, the
-// mean gyro's error, which reaches them through α and ωωᵀ.
+// mean gyro's error, which reaches them through α and ωωᵀ, and their mean
+// offset from the gyros.
 constexpr int kOwnOrientation = 0;
 constexpr int kOwnOffset = 3;
 constexpr int kOwnBias = 4;
@@ -19,7 +20,7 @@ constexpr int kOwnScale = 10;
 constexpr int kSharedResidual = 0;
 constexpr int kSharedTurn = 1;
 constexpr int kSharedBias = 4;
-constexpr int kSharedOffset = 7;
+constexpr int kSharedAccelOffset = 7;
 constexpr int kSharedStretch = 8;
 
 // One IMU's Jacobian, with the columns above.
@@ -146,14 +147,12 @@ void GyroColumns(const Regressor& z, const Mat3& rig_from_gyro,
 
 // When the mean gyro's ω changes by E ω - d, α changes by E α, and ωωᵀ by
 // E ωωᵀ + ωωᵀ Eᵀ - d ωᵀ - ω dᵀ. E is a turn and a symmetric stretch.
-void AccelColumns(const Regressor& z, const Vec3& extra_jerk,
-                  const ImuState& imu, const SensorMap& map, bool with_scale,
-                  int shared, Columns& columns) {
+void AccelColumns(const Regressor& z, const ImuState& imu, const SensorMap& map,
+                  bool with_scale, int shared, Columns& columns) {
   const Vec3& p = imu.position_m;
   const Vec3 force = z.force + z.lever * p;
   Put(-Hat(force), kOwnOrientation, columns);
-  columns.col(kOwnOffset) = -z.jerk - extra_jerk;
-  columns.col(shared + kSharedOffset) = extra_jerk;
+  columns.col(kOwnOffset) = -z.jerk;
   Put(-z.bias_gain * map.accel, kOwnBias, columns);
   Put(-z.lever, kOwnPosition, columns);
   Put(Hat(z.lever * p) - z.lever * Hat(p), shared + kSharedTurn, columns);
@@ -179,8 +178,8 @@ void AccelColumns(const Regressor& z, const Vec3& extra_jerk,
 }
 
 // How the shared columns of the accelerometers' rows depend on the state.
-Dense MeanGyroJacobian(const Layout& layout, const RigState& state,
-                       const MotionFit& fit, int shared) {
+Dense SharedJacobian(const Layout& layout, const RigState& state,
+                     const MotionFit& fit, int shared) {
   Dense jacobian = Zeros(shared, layout.size());
   for (const FitMember& member : fit.members) {
     const Mat3 axes = state[member.imu].rig_from_gyro();
@@ -191,7 +190,8 @@ Dense MeanGyroJacobian(const Layout& layout, const RigState& state,
         -share * axes;
     jacobian.block<3, 3>(kSharedBias, layout.At(member.imu, kGyroBias)) =
         share * axes * state[member.imu].gyro_unscale;
-    jacobian(kSharedOffset, layout.At(member.imu, kOffset)) = share;
+    jacobian(kSharedAccelOffset, layout.At(member.imu, kAccelOffset)) =
+        1.0 / static_cast<double>(fit.members.size());
     for (int i = 0; i < 6 && layout.with_scale; ++i) {
       const Vec3 to = axes.col(kScaleRow[i]), from = axes.col(kScaleColumn[i]);
       const int index = layout.At(member.imu, kGyroScale + i);
@@ -278,7 +278,8 @@ void ScatterShared(const Dense& gram, const std::vector<Run>& runs,
 }  // namespace
 
 Quadratic Linearize(const Layout& layout, const RigState& state,
-                    const MotionFit& fit, const Spectrum& regressors) {
+                    const MotionFit& fit, const Spectrum& regressors,
+                    bool accel_offsets_freed) {
   const int members = std::ssize(fit.members);
   const int own = PadToLanes(kOwnScale + (layout.with_scale ? 6 : 0));
   const int shared = PadToLanes(kSharedStretch + (layout.with_scale ? 6 : 0));
@@ -307,8 +308,14 @@ Quadratic Linearize(const Layout& layout, const RigState& state,
         GyroColumns(z, gyro_axes[i], maps[i], layout.with_scale, gyro_columns);
         gyros.Add(i, gyro_columns, member.root_weight.block<1, 3>(band, 0),
                   member.residual.block<1, 3>(k, 0), gyro_mix);
-        AccelColumns(z, shares[i] * member.extra_jerk.row(k), state[member.imu],
-                     maps[i], layout.with_scale, own, accel_columns);
+        AccelColumns(z, state[member.imu], maps[i], layout.with_scale, own,
+                     accel_columns);
+        const Vec3 extra_jerk = shares[i] * member.extra_jerk.row(k);
+        if (accel_offsets_freed) {
+          accel_columns.col(kOwnOffset) -= extra_jerk;
+        } else {
+          accel_columns.col(own + kSharedAccelOffset) = -extra_jerk;
+        }
         accels.Add(i, accel_columns, member.root_weight.block<1, 3>(band, 3),
                    member.residual.block<1, 3>(k, 3), member.accel_mix[band]);
       }
@@ -326,7 +333,7 @@ Quadratic Linearize(const Layout& layout, const RigState& state,
   const std::vector<Run> runs =
       OwnRuns(layout, fit, own, kAccelBias, kPosition, kAccelScale);
   Scatter(gram, runs, accels.shared_start(), cost);
-  ScatterShared(gram, runs, MeanGyroJacobian(layout, state, fit, shared), cost);
+  ScatterShared(gram, runs, SharedJacobian(layout, state, fit, shared), cost);
   Symmetrize(cost.information);
   return cost;
 }

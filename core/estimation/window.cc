@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "rigcal/core/estimation/disturbance.h"
 #include "rigcal/core/estimation/linearize.h"
 #include "rigcal/core/estimation/migration.h"
 #include "rigcal/core/math/statistics.h"
@@ -86,23 +87,6 @@ bool IsAbsurd(const ImuState& imu, const ImuState& before) {
   return !(imu.position_m.norm() < 1e4 &&
            imu.gyro_from_imu.trace() > kLeastMisalignmentTrace &&
            std::abs(imu.knot.offset_s - before.knot.offset_s) < kHistoryS);
-}
-
-// Whether the last seconds are far noisier than a live one was taken to be. The
-// first seconds of violent motion have too few residuals to show their errors,
-// and would outweigh all that follow.
-bool NoiseHasRisen(const Segments& segments, int live) {
-  constexpr int kWitnesses = 3;
-  constexpr float kVarianceRatio = 10;
-  float before = INFINITY, lately = INFINITY;
-  for (int age = 0; age < live; ++age) {
-    const std::optional<Motion>& motion = segments.rbegin()[age].motion;
-    if (!motion) continue;
-    float& least = age < kWitnesses ? lately : before;
-    least = std::min(
-        least, motion->noise.block<kRigidBands - 1, 3>(1, kForceColumn).sum());
-  }
-  return std::isfinite(lately) && lately > kVarianceRatio * before;
 }
 
 // Lets the one bias or offset that most surprises jump into this segment.
@@ -208,7 +192,8 @@ SegmentNews Window::Update(std::span<const Track> tracks) {
       const Spectrum regressors = RegressorsOf(*fit, std::ssize(segments_) - 1);
       if (attempt == 0 && seconds_since_revision_ > kYoungS)
         flex_.Add(estimate_, *fit, regressors);
-      cost = Linearize(layout(), head_.point, *fit, regressors);
+      cost = Linearize(layout(), head_.point, *fit, regressors,
+                       accel_offsets_freed_);
       head_.Add(cost);
     }
     std::optional<Minimum> minimum = Solve(head_);
@@ -279,7 +264,8 @@ void Window::ResolveOnce(std::span<const Track> tracks) {
     head_.MoveTo(StateAt(segment));
     if (fits[i])
       head_.Add(Linearize(layout(), head_.point, *fits[i],
-                          RegressorsOf(*fits[i], first + i)));
+                          RegressorsOf(*fits[i], first + i),
+                          accel_offsets_freed_));
   }
   std::optional<Minimum> minimum = Solve(head_);
   if (!minimum) return;
@@ -352,6 +338,8 @@ Spectrum Window::RegressorsOf(const MotionFit& fit, int index) {
   }
   Spectrum regressors = excitation_.Regressors(fit.motion, held_mean);
   segments_[index].held_mean = held_mean;
+  if (IsShock(segments_, index))
+    regressors.bottomRows<kCoefficients - kBandStart[kRigidBands]>().setZero();
   return regressors;
 }
 

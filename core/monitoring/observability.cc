@@ -92,8 +92,12 @@ bool IsWatchable(const RelativeImu& imu, const Tolerances& tolerances) {
   };
   // Rough will do: the reference is sharpened as the estimate improves.
   constexpr double kSlack = 1.5;
+  // A small rig that turns gently never gets within its tolerance.
+  constexpr double kRoughPositionM = 0.02;
   return middle_variance(0) <
-             Square(kSlack * PositionTolerance(tolerances, imu.position_m)) &&
+             Square(std::max(
+                 kSlack * PositionTolerance(tolerances, imu.position_m),
+                 kRoughPositionM)) &&
          middle_variance(3) < Square(kSlack * tolerances.orientation_rad);
 }
 

@@ -202,13 +202,10 @@ class Reporter {
                       relative.pose_covariance.topLeftCorner<3, 3>(),
                       relative.pose_covariance.bottomRightCorner<3, 3>()};
     ReturnBlindDirectionsToPrior(s_.config.imus[imu], linear, relative);
-    // This error never changes, so it is no part of what drift is judged by.
-    relative.pose_covariance.topLeftCorner<3, 3>() +=
-        s_.shared_scale.variance * relative.position_m *
-        relative.position_m.transpose();
-    DescribePose(relative, report_.estimate.imus[imu]);
     knowledge.watchable = !Faulted(imu) && !Faulted(0) &&
                           IsWatchable(relative, s_.config.tolerances);
+    AddLastingErrors(relative);
+    DescribePose(relative, report_.estimate.imus[imu]);
   }
 
   // Adds what the linear model leaves out of the covariance.
@@ -226,9 +223,14 @@ class Reporter {
 
     const Mat3 rig_from_base = state_[0].rig_from_imu;
     if (imu > 0)
-      position += rig_from_base.transpose() *
-                  CovarianceOf(window_.flex().Disagreement(imu)) *
-                  rig_from_base;
+      position +=
+          rig_from_base.transpose() * window_.flex().Doubt(imu) * rig_from_base;
+  }
+
+  // Adds the errors that stay the same, and so are no part of what drift is
+  // judged by.
+  void AddLastingErrors(RelativeImu& relative) const {
+    auto position = relative.pose_covariance.topLeftCorner<3, 3>();
     // The product of two errors: a blind direction whose own bearing is unsure.
     const Mat3 before = position;
     for (int axis = 0; axis < 3; ++axis) {
@@ -236,6 +238,8 @@ class Reporter {
       position += relative_[0].misalignment_covariance(axis, axis) * turn *
                   before * turn.transpose();
     }
+    position += s_.shared_scale.variance * relative.position_m *
+                relative.position_m.transpose();
   }
 
   void AddAdvice() {

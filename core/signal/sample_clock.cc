@@ -175,6 +175,7 @@ bool SampleClock::Acquire(std::span<const TimedReading> readings) {
         envelope_s_, readings[i].time_s - line_[0] - numbers[i] * period_s);
   }
   envelope_s2_ = on_time.variance() + (bursty() ? Square(0.05 * period_s) : 0);
+  lowest_s2_ = envelope_s2_;
   corrections_ = 0;
   return true;
 }
@@ -305,6 +306,7 @@ void SampleClock::Correct(const Numbering& numbering) {
       std::max(Square(numbering.lowest_ahead_s - envelope_s_),
                Square(numbering.lowest_s - envelope_s_));
   envelope_s2_ += gain * (error_s2 - envelope_s2_);
+  lowest_s2_ += gain * (Square(numbering.lowest_s - envelope_s_) - lowest_s2_);
   envelope_s_ += gain * (std::min(envelope_s, 0.0) - envelope_s_);
   advance(numbering.end - fit.mean_x());
   line_[0] += numbering.end * period_s() + correction[0];
@@ -315,12 +317,14 @@ void SampleClock::Correct(const Numbering& numbering) {
 bool SampleClock::bursty() const { return bunched_share_ > 0.4; }
 
 double SampleClock::stddev_s() const {
-  return std::sqrt(covariance_(0, 0) + (bursty() ? envelope_s2_ : 0));
+  return std::sqrt(covariance_(0, 0) + (bursty() ? lowest_s2_ : 0));
 }
 
 void SampleClock::Serialize(Archive& archive) {
   archive(line_, covariance_, next_tick_s_, jitter_s2_, scatter_s2_,
           bunched_share_, envelope_s_, envelope_s2_, slew_s_, corrections_);
+  if (archive.version() >= 2) return archive(lowest_s2_);
+  lowest_s2_ = envelope_s2_;
 }
 
 }  // namespace rigcal

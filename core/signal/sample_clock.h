@@ -66,6 +66,8 @@ class SampleClock {
   // The stamps' lower envelope relative to the line, and its mean square error.
   double envelope_s_ = 0;
   double envelope_s2_ = 0;
+  // The same error of the lowest stamp of one call alone.
+  double lowest_s2_ = 0;
   double slew_s_ = 0;
   int corrections_ = 0;
   double jump_s_ = 0;

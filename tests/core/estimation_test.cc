@@ -145,33 +145,44 @@ TEST(Linearize, EveryColumnMatchesTheNumericChangeOfTheResiduals) {
   };
   const MotionFit fit = fit_at(state);
   const Spectrum regressors = fit.motion.coefficients.cast<double>();
-  const Dense information =
-      Linearize(layout, state, fit, regressors).information;
 
-  for (int index = 0; index < layout.imus * layout.stride(); ++index) {
-    const int part = index % layout.stride();
-    // Skew acts through the offsets of the knots.
-    if (part == kSkew) continue;
+  const auto check = [&](const VectorXd& direction, double tolerance,
+                         bool freed) {
+    const Dense information =
+        Linearize(layout, state, fit, regressors, freed).information;
     constexpr double kStep = 1e-5;
     const auto pull_at = [&](double step) {
-      return Linearize(
-                 layout, state,
-                 fit_at(Retract(layout, state,
-                                step * VectorXd::Unit(layout.size(), index))),
-                 regressors)
+      return Linearize(layout, state,
+                       fit_at(Retract(layout, state, step * direction)),
+                       regressors, freed)
           .pull;
     };
     const VectorXd numeric = (pull_at(-kStep) - pull_at(kStep)) / (2 * kStep);
-    // These columns leave out the part of the jerk that may be noise.
-    const double tolerance =
-        part == kOffset || part == kAccelOffset ? 0.02 : 0.005;
+    const VectorXd analytic = information * direction;
     for (int other = 0; other < numeric.size(); ++other) {
-      EXPECT_NEAR(numeric[other], information(other, index),
-                  tolerance * std::sqrt(information(index, index) *
+      EXPECT_NEAR(numeric[other], analytic[other],
+                  tolerance * std::sqrt(direction.dot(analytic) *
                                         information(other, other)))
-          << "entries " << index << " and " << other;
+          << "entry " << other;
     }
+  };
+  VectorXd all_accel_offsets = VectorXd::Zero(layout.size());
+  for (int index = 0; index < layout.imus * layout.stride(); ++index) {
+    SCOPED_TRACE(index);
+    const int part = index % layout.stride();
+    all_accel_offsets[index] = part == kAccelOffset ? 1 : 0;
+    // Skew acts through the offsets of the knots.
+    if (part == kSkew) continue;
+    // The jerk is that at the IMUs' centre for a clock, and for an
+    // accelerometer's
+    // offset lacks the part that may be noise.
+    const double tolerance = part == kOffset        ? 0.15
+                             : part == kAccelOffset ? 0.03
+                                                    : 0.005;
+    check(VectorXd::Unit(layout.size(), index), tolerance,
+          /*freed=*/part == kAccelOffset);
   }
+  check(all_accel_offsets, 0.03, /*freed=*/false);
 }
 
 TEST(AccelOffsets, UntyingKeepsWhatTheDataSaid) {
@@ -339,7 +350,8 @@ TEST(Window, AgreesWithABatchSolveOfTheSameFactors) {
                     Variances(layout.imus, model.gyroscope_noise_density,
                               model.accelerometer_noise_density));
       batch.Add(knot, Linearize(layout, state, fit,
-                                fit.motion.coefficients.cast<double>()));
+                                fit.motion.coefficients.cast<double>(),
+                                /*accel_offsets_freed=*/false));
     }
     for (int n = 0; n < layout.imus; ++n) {
       batch.AddWalk(knot, layout.At(n, kOffset), 1e-12);

@@ -83,6 +83,19 @@ TEST(SampleClock, SeesThroughJitteredStamps) {
   EXPECT_LT(WorstFrameError(track, 26), 4e-3);
 }
 
+TEST(SampleClock, PlacesBurstsOfUnevenSizeByTheirEarliestStamps) {
+  std::mt19937_64 random(1);
+  double arrival_s = 0;
+  const auto on_arrival = [&](double t) {
+    while (arrival_s < t)
+      arrival_s += std::uniform_real_distribution<double>(0.025, 0.075)(random);
+    return arrival_s += 2e-5;
+  };
+  const SampleClock clock = Record(100, 30, Wave, on_arrival, Same).clock();
+  EXPECT_TRUE(clock.bursty());
+  EXPECT_LT(clock.stddev_s(), 1e-3);
+}
+
 TEST(SampleClock, KeepsStampsThatAreTrulyUneven) {
   const auto uneven = [](double t) {
     return t + 0.002 * std::sin(12345 * t * t);

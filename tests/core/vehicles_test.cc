@@ -109,6 +109,25 @@ TEST(Honesty, OnAPlaneTheHeightStaysUnobservedUntilTheRoadHasBumps) {
   EXPECT_EQ(TimeOf(outcome, EventType::kMountMoved), sim::kForever);
 }
 
+TEST(Honesty, RingingAfterShocksTellsNoHeight) {
+  for (uint64_t seed = 1; seed <= 4; ++seed) {
+    sim::Scenario scenario =
+        Moving(sim::HandHeldScenario(seed, 150), "flat-car");
+    for (int shock = 0; shock < 8; ++shock) {
+      const double at_s = 50 + 12.3 * shock;
+      scenario.faults.push_back({.kind = sim::FaultKind::kVibration,
+                                 .imu = sim::kAllImus,
+                                 .start_s = at_s,
+                                 .end_s = at_s + 0.1,
+                                 .size = 15,
+                                 .frequency_hz = 11});
+    }
+    const Estimate estimate = Calibrate(scenario).estimate;
+    for (int n = 1; n < 4; ++n)
+      EXPECT_TRUE(estimate.imus[n].position_unobserved[2]) << seed << " " << n;
+  }
+}
+
 TEST(Honesty, AnUnobservedHeightStaysAtTheNominalOne) {
   const sim::Scenario scenario = Moving(sim::CarScenario(1, 150), "flat-car");
   RigConfig config = sim::Simulator::Create(scenario)->Config();
@@ -262,6 +281,15 @@ TEST(Drift, ARigOnAFlatFloorIsWatchedInWhatItSees) {
       Moving(sim::CarScenario(1, 460), "flat-car"), {"knock:deg=3,at=400"}));
   EXPECT_FALSE(EverCalibrated(outcome));
   EXPECT_GT(TimeOf(outcome, EventType::kMountMoved), 400);
+  EXPECT_EQ(outcome.estimate.health.state, CalibrationState::kDrifted);
+}
+
+TEST(Drift, ASmallRigOnAFlatFloorIsWatchedToo) {
+  sim::Scenario scenario = Moving(sim::CarScenario(1, 360), "flat-car");
+  scenario.imus[1].position_m = {0.15, 0.1, 0.05};
+  const sim::Outcome outcome =
+      Calibrate(With(scenario, {"knock:deg=3,at=300"}));
+  EXPECT_GT(TimeOf(outcome, EventType::kMountMoved), 300);
   EXPECT_EQ(outcome.estimate.health.state, CalibrationState::kDrifted);
 }
 
