@@ -262,6 +262,15 @@ bool Estimator::Rejoin(Second& second, int imu, int reference,
       return false;
     member.since_s = std::max(member.since_s, second.now_s - kHistoryS);
   }
+  if (member.pose_in_doubt && alignment.keeps_orientation && !stepped) {
+    // Nothing has changed, so the misfit was a disturbance, such as vibration
+    // that aliases. Its samples stay out, and the biases stay free to follow
+    // it.
+    window_.SetUsable(imu, true, centre_s(), INFINITY);
+    member.standing = Standing::kJoined;
+    member.pose_in_doubt = member.offset_in_doubt = false;
+    return true;
+  }
   if (!alignment.keeps_orientation) {
     ImuState start = window_.estimate()[imu];
     start.rig_from_imu = alignment.rotation * start.rig_from_imu;

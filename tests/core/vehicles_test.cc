@@ -1,5 +1,6 @@
 // Accuracy, honest uncertainty and drift, on simulated vehicles.
 #include <cmath>
+#include <random>
 
 #include "gmock/gmock.h"
 #include "rigcal/tests/core/scenarios.h"
@@ -109,22 +110,49 @@ TEST(Honesty, OnAPlaneTheHeightStaysUnobservedUntilTheRoadHasBumps) {
   EXPECT_EQ(TimeOf(outcome, EventType::kMountMoved), sim::kForever);
 }
 
-TEST(Honesty, RingingAfterShocksTellsNoHeight) {
-  for (uint64_t seed = 1; seed <= 4; ++seed) {
+// Every 12 s from 48 s on, each IMU rings in its own way.
+void AddRinging(uint64_t seed, int imu, double time_s, ImuSample& sample) {
+  const int shock = static_cast<int>(time_s / 12);
+  const double since_s = time_s - 12 * shock - 0.4;
+  if (shock < 4 || since_s < 0 || since_s > 0.3) return;
+  std::mt19937_64 random(10'000 * seed + 100 * shock + imu);
+  const double hz = std::uniform_real_distribution<double>(20, 60)(random);
+  const double ring = (imu == 1 ? 4 : 1) * std::exp(-since_s / 0.04) *
+                      std::sin(2 * std::numbers::pi * hz * since_s);
+  for (const auto& [sensor, size] : {std::pair(&sample.accel_m_s2, 10.0),
+                                     std::pair(&sample.gyro_rad_s, 0.2)}) {
+    for (double* axis : {&sensor->x, &sensor->y, &sensor->z})
+      *axis += size * ring * std::normal_distribution<double>()(random);
+  }
+}
+
+TEST(Honesty, RingingAfterShocksTellsNoWrongHeight) {
+  for (uint64_t seed = 1; seed <= 6; ++seed) {
     sim::Scenario scenario =
-        Moving(sim::HandHeldScenario(seed, 150), "flat-car");
-    for (int shock = 0; shock < 8; ++shock) {
-      const double at_s = 50 + 12.3 * shock;
-      scenario.faults.push_back({.kind = sim::FaultKind::kVibration,
-                                 .imu = sim::kAllImus,
-                                 .start_s = at_s,
-                                 .end_s = at_s + 0.1,
-                                 .size = 15,
-                                 .frequency_hz = 11});
+        Moving(sim::HandHeldScenario(seed, 170), "flat-car");
+    scenario.imus.resize(3);
+    sim::Simulator simulator = sim::Simulator::Create(scenario).value();
+    Calibrator calibrator = Calibrator::Create(simulator.Config()).value();
+    double worst_sigmas = 0;
+    while (!simulator.done()) {
+      sim::Slice slice = simulator.Next(1);
+      for (int n = 0; n < 3; ++n) {
+        for (ImuSample& sample : slice[n])
+          AddRinging(seed, n,
+                     1e-9 * static_cast<double>(sample.stamp_ns -
+                                                scenario.start_stamp_ns),
+                     sample);
+        ASSERT_TRUE(calibrator.AddSamples(n, slice[n]).ok());
+      }
+      for (const Update& update : calibrator.Process()) {
+        // The true heights are zero.
+        for (const ImuEstimate& imu : update.estimate.imus)
+          worst_sigmas =
+              std::max(worst_sigmas, std::abs(imu.position_m.z) /
+                                         (imu.position_stddev_m.z + 1e-9));
+      }
     }
-    const Estimate estimate = Calibrate(scenario).estimate;
-    for (int n = 1; n < 4; ++n)
-      EXPECT_TRUE(estimate.imus[n].position_unobserved[2]) << seed << " " << n;
+    EXPECT_LT(worst_sigmas, 4) << seed;
   }
 }
 
