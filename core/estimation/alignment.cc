@@ -71,16 +71,18 @@ Moments MomentsOf(const Frames& reference, const Frames& other) {
 }
 
 // The likelihood of a rotation, with the noise levels and the lever arm at
-// their best for it. A sign of -1 mirrors that sensor.
+// their best for it. A sign of -1 mirrors that sensor. `centripetal_gain`
+// scales ωωᵀ against α.
 class RotationCost {
  public:
-  RotationCost(const Moments& moments, double rate_sign, double force_sign)
+  RotationCost(const Moments& moments, double rate_sign, double force_sign,
+               double centripetal_gain = 1)
       : m_(moments), rate_sign_(rate_sign), force_sign_(force_sign) {
     for (int i = 0; i < kLeverSignals; ++i) {
       std::array<double, kLeverSignals> unit = {};
       unit[i] = 1;
       levers_[i] = LeverMatrix({unit[6], unit[7], unit[8]},
-                               UnpackSymmetric(unit.data()));
+                               centripetal_gain * UnpackSymmetric(unit.data()));
       mean_lever_ += m_.mean[kRateSquareColumn + i] * levers_[i];
     }
     Mat3 normal = Mat3::Zero();
@@ -201,9 +203,14 @@ BestRotation Search(const RotationCost& cost) {
   return best;
 }
 
+// The cost by which one model must beat another: a fifth of the residual.
+double Margin(const Moments& moments) {
+  return kIndependentPerSecond * moments.span_s * std::log(5.0);
+}
+
 // Whether mirroring the gyro, the accelerometer or both fits far better.
 bool IsMirrored(const Moments& moments, const BestRotation& proper) {
-  const double margin = RotationCost(moments, 1, 1).Count() * std::log(5.0);
+  const double margin = Margin(moments);
   // A gyro alone can be mirrored about any plane.
   const Eigen::JacobiSVD<Mat3> svd(moments.Between(kRateColumn, kOtherRate));
   const double power =
@@ -221,6 +228,33 @@ bool IsMirrored(const Moments& moments, const BestRotation& proper) {
         return fit.cost < proper.fit.cost - margin &&
                fit.force_unexplained < kMostUnexplained;
       });
+}
+
+// A fault that both IMUs share leaves them in agreement, and where the rig
+// hardly tilts, gravity does not show it either. The centripetal force does.
+void CheckCentripetalForce(const Moments& moments, const BestRotation& proper,
+                           Alignment& alignment) {
+  double least_cost = INFINITY;
+  for (const auto& [gain, verdict] :
+       {std::pair(-1.0, Verdict::kBothMirrored),
+        std::pair(kRadPerDeg, Verdict::kBothInDegrees)}) {
+    // In deg/s, the rig must still be turning.
+    if (gain > 0 &&
+        moments.Power(kRateColumn) * Square(gain) < Square(kClearRateRadS))
+      continue;
+    const RotationCost cost(moments, 1, 1, gain);
+    // Where the proper model fits, its rotation is that of a rival too.
+    const bool misfit = proper.fit.force_unexplained > 4 * Square(kModelError);
+    const RotationCost::Result fit =
+        misfit ? Search(cost).fit : cost(proper.rotation);
+
+    if (fit.cost < std::min(least_cost, proper.fit.cost - Margin(moments)) &&
+        fit.force_unexplained < kMostUnexplained)
+      alignment.verdict = verdict;
+    least_cost = std::min(least_cost, fit.cost);
+  }
+  alignment.centripetal_confirmed =
+      least_cost > proper.fit.cost + Margin(moments) / 2;
 }
 
 }  // namespace
@@ -272,6 +306,8 @@ Alignment Aligner::Align(const History& history, SensorMap map, double since_s,
     return alignment;
   }
   if (IsMirrored(moments, best)) return {.verdict = Verdict::kMirrored};
+  CheckCentripetalForce(moments, best, alignment);
+  if (IsFaultOfBoth(alignment.verdict)) return alignment;
   if (best.fit.force_unexplained > 2 * kMostUnexplained) {
     const bool forces_clear =
         std::max(moments.Power(kForceColumn), moments.Power(kOtherForce)) >

@@ -22,7 +22,16 @@ enum class Verdict {
   kMirrored,
   // One gyro reads a multiple of the other.
   kScaled,
+  // The two agree, but the centripetal force has the wrong sign, or the size
+  // that it has when both gyros are in deg/s.
+  kBothMirrored,
+  kBothInDegrees,
 };
+
+constexpr bool IsFaultOfBoth(Verdict verdict) {
+  return verdict == Verdict::kBothMirrored ||
+         verdict == Verdict::kBothInDegrees;
+}
 
 // A correction of the map that the IMU was aligned with.
 struct Alignment {
@@ -36,6 +45,8 @@ struct Alignment {
   Vec3 rate_excess = Vec3::Zero();
   // The gyro's amplitude over the reference's.
   double rate_ratio = 1;
+  // Whether the motion rules out the faults of both.
+  bool centripetal_confirmed = false;
 };
 
 class Aligner {

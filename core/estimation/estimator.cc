@@ -173,7 +173,8 @@ bool Estimator::WantsAlignment(const Second& second, int imu) const {
       static_cast<int64_t>(second.now_s + imu) % kPatientIntervalS == 0;
   if (!second.conditions[imu].sound) return false;
   // A slow change can hide a wrong offset or pose behind a raised noise level.
-  if (member.standing == Standing::kJoined) return member.not_rigid && due;
+  if (member.standing == Standing::kJoined)
+    return (member.not_rigid || IsFaultOfBoth(member.verdict)) && due;
   return member.failures < kEagerAttempts || due;
 }
 
@@ -207,6 +208,8 @@ bool Estimator::AlignOutsiders(Second& second) {
     // Unrelated motions match in part now and then, by chance.
     if (member.verdict == Verdict::kUnrelated &&
         alignment.verdict == Verdict::kNotRigid)
+      continue;
+    if (IsFaultOfBoth(member.verdict) && !alignment.centripetal_confirmed)
       continue;
     member.verdict = alignment.verdict;
     member.reference = reference;

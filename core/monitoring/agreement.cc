@@ -38,6 +38,14 @@ class Writer {
             id(imu)));
   }
 
+  void InDegrees(int imu) {
+    Add(FindingCode::kGyroUnits, imu,
+        absl::StrFormat(
+            "%s's gyro turns far faster than the centripetal force allows, so "
+            "it is in deg/s: send rad/s (divide by 57.2958)",
+            id(imu)));
+  }
+
   void NotRigid(int imu) {
     if (inputs_[imu].checks().turns_the_wrong_way()) return LeftHanded(imu);
     Add(FindingCode::kNotRigid, imu,
@@ -77,6 +85,12 @@ class Writer {
                 other_is ? 1 / member.rate_ratio : member.rate_ratio,
                 id(other_is ? imu : other)));
       }
+      case Verdict::kBothMirrored:
+        LeftHanded(other);
+        return LeftHanded(imu);
+      case Verdict::kBothInDegrees:
+        InDegrees(other);
+        return InDegrees(imu);
       case Verdict::kNeedsMotion:
       case Verdict::kAligned:
         return;
@@ -120,7 +134,7 @@ void AddAgreementFindings(const RigConfig& config, const Estimator& estimator,
       });
   for (int n = 0; n < count; ++n) {
     const Member& member = estimator.member(n);
-    if (member.standing != Standing::kJoined) {
+    if (member.standing != Standing::kJoined || IsFaultOfBoth(member.verdict)) {
       writer.Refusal(n, member);
       continue;
     }

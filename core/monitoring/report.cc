@@ -185,10 +185,7 @@ class Reporter {
     RelativeImu& relative = relative_[imu];
     const auto in_doubt = [&](int n) {
       const Member& member = s_.estimator.member(n);
-      return member.pose_in_doubt ||
-             Holds(report_.estimate.health.findings,
-                   FindingCode::kLeftHandedAxes, s_.config.imus[n].id) ||
-             member.not_rigid ||
+      return member.pose_in_doubt || Faulted(n) || member.not_rigid ||
              (member.standing == Standing::kLost &&
               member.verdict != Verdict::kNeedsMotion);
     };

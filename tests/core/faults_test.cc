@@ -8,6 +8,7 @@ namespace {
 using ::testing::Contains;
 using ::testing::ElementsAre;
 using ::testing::IsEmpty;
+using ::testing::UnorderedElementsAre;
 using enum FindingCode;
 
 struct Case {
@@ -109,6 +110,21 @@ INSTANTIATE_TEST_SUITE_P(
                     Case{"gyro-in-deg:imu=imu0", kGyroUnits},
                     Case{"gravity-removed:imu=all", kGravityRemoved},
                     Case{"left-handed:imu=imu0,axis=y", kLeftHandedAxes}));
+
+TEST(Faults, ThatAllImusShareShowInTheCentripetalForce) {
+  for (const auto& [fault, code] :
+       {std::pair("left-handed:imu=all", kLeftHandedAxes),
+        std::pair("gyro-in-deg:imu=all", kGyroUnits)}) {
+    const sim::Outcome outcome =
+        Calibrate(Moving(With(sim::CarScenario(5, 200), {fault}), "flat-car"));
+    EXPECT_THAT(Named(outcome.estimate, code),
+                UnorderedElementsAre("imu0", "imu1"))
+        << fault;
+    EXPECT_THAT(outcome.estimate.imus[1].position_unobserved,
+                ElementsAre(true, true, true))
+        << fault;
+  }
+}
 
 TEST(Faults, AHealthyRigHasNoFindings) {
   EXPECT_THAT(Calibrate(sim::HandHeldScenario(5, 40)).estimate.health.findings,
