@@ -154,7 +154,7 @@ void Calibrator::State::RespondToChanges(const EstimatorNews& news) {
     if (estimator.member(n).verdict == Verdict::kUnrelated)
       timeline.PlaceByArrival(n, estimator.NextOffsetsS());
     if (!revision.remounted) continue;
-    supervisor.NoteChange(n);
+    supervisor.NoteChange(n, /*shift_kept=*/false);
     changes.Clear();
   }
   if (const std::optional<Change> change =
@@ -166,7 +166,7 @@ void Calibrator::State::RespondToChanges(const EstimatorNews& news) {
       estimator.LetGo(tracks, change->imu, change->position_m,
                       change->orientation_rad, change->age_s);
     }
-    supervisor.NoteChange(change->imu);
+    supervisor.NoteChange(change->imu, change->shift_m.has_value());
     changes.Clear();
   }
 }

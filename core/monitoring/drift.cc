@@ -11,12 +11,14 @@ namespace {
 // With three degrees of freedom, chance exceeds this once in 1e7 tries, and the
 // two covariances overstate that of the difference.
 constexpr double kAlarmChi2 = 36;
-// After the change detector has fired, the pose only has to confirm it. The bar
-// is lowest for a shift that was kept, which shows at once; later, chance has
-// many tries.
-constexpr double kConfirmingAtOnceChi2 = 14;
+// After the change detector has fired, the pose only has to confirm it.
 constexpr double kConfirmingChi2 = 22;
-constexpr int kSecondsAtOnce = 4;
+// A shift that was kept shows at once, before chance has had many tries.
+constexpr double kKeptShiftChi2 = 14;
+constexpr int kKeptShiftS = 4;
+// A pose that was let go is at first solved from the very samples that made the
+// detector fire, which confirm nothing.
+constexpr int kSameSamplesS = 12;
 constexpr int kSecondsToConfirm = 120;
 constexpr int kSecondsToAlarm = 3;
 // A direction counts towards the reported distance if it is known to within
@@ -63,12 +65,7 @@ struct Comparison {
 
 Comparison Compare(const UncertainPose& now, const UncertainPose& then,
                    const DriftThresholds& thresholds,
-                   int seconds_suspected = 0) {
-  const double least_chi2 =
-      seconds_suspected == 0 ? kAlarmChi2
-      : seconds_suspected > kSecondsToConfirm - kSecondsAtOnce
-          ? kConfirmingAtOnceChi2
-          : kConfirmingChi2;
+                   double least_chi2 = kAlarmChi2) {
   const double limit_m = thresholds.position_m +
                          thresholds.position_per_m * then.position_m.norm();
   const Gap shift =
@@ -139,10 +136,11 @@ void DriftMonitor::Watch(int imu, const UncertainPose& pose) {
   if (!watching(imu)) imus_[imu].reference = pose;
 }
 
-void DriftMonitor::NoteChange(int imu) {
+void DriftMonitor::NoteChange(int imu, bool shift_kept) {
   for (int n = 0; n < std::ssize(imus_); ++n) {
     if (!watching(n) || (imu != 0 && imu != n)) continue;
     imus_[n].changed = true;
+    imus_[n].shift_kept = shift_kept;
     imus_[n].seconds_suspected = kSecondsToConfirm;
   }
 }
@@ -159,7 +157,7 @@ void DriftMonitor::Update(std::span<const std::optional<UncertainPose>> poses,
                : Compare(*poses[n],
                          base_move ? After(*base_move, *imu.reference)
                                    : *imu.reference,
-                         thresholds, base_move ? 0 : imu.seconds_suspected);
+                         thresholds, base_move ? kAlarmChi2 : imu.LeastChi2());
     imu.seconds_suspected = std::max(imu.seconds_suspected - 1, 0);
     if (n > 0 || base_move || !imu.moved) imu.drift = comparison.drift;
     // A move of the base shows in the others first, so any of them will do.
@@ -191,10 +189,9 @@ std::optional<UncertainPose> DriftMonitor::FindBaseMove(
   // Few tries suffice: most IMUs would do.
   int tries = 3;
   for (int n = 1; n < std::ssize(imus_) && tries > 0; ++n) {
-    if (!known(n) ||
-        !(moved(0) || Compare(*poses[n], *imus_[n].reference, thresholds,
-                              imus_[n].seconds_suspected)
-                          .alarms))
+    if (!known(n) || !(moved(0) || Compare(*poses[n], *imus_[n].reference,
+                                           thresholds, imus_[n].LeastChi2())
+                                       .alarms))
       continue;
     --tries;
     const UncertainPose move = MoveBetween(*poses[n], *imus_[n].reference);
@@ -227,10 +224,18 @@ bool DriftMonitor::ambiguous(int imu) const {
                     }) == 1;
 }
 
+double DriftMonitor::Imu::LeastChi2() const {
+  if (seconds_suspected == 0) return kAlarmChi2;
+  const int age_s = kSecondsToConfirm - seconds_suspected;
+  if (shift_kept) return age_s < kKeptShiftS ? kKeptShiftChi2 : kConfirmingChi2;
+  return age_s < kSameSamplesS ? kAlarmChi2 : kConfirmingChi2;
+}
+
 void DriftMonitor::Imu::Serialize(Archive& archive) {
   archive(reference, changed, seconds_suspected, seconds_over, moved,
           drift.position_m, drift.orientation_rad, drift.position_threshold_m,
           drift.orientation_threshold_rad);
+  if (archive.version() >= 2) archive(shift_kept);
 }
 
 }  // namespace rigcal

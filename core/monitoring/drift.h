@@ -33,9 +33,9 @@ class DriftMonitor {
   void Watch(int imu, const UncertainPose& pose);
   // Stops watching any, and ends all alarms.
   void Clear() { imus_.assign(imus_.size(), {}); }
-  // Notes that the estimator has let go of a pose. From then on only directions
-  // that were unknown are still taken over into the reference.
-  void NoteChange(int imu);
+  // Notes that the estimator has let go of a pose, or shifted it. From then on
+  // only directions that were unknown are still taken over into the reference.
+  void NoteChange(int imu, bool shift_kept);
 
   // `poses` has none for an IMU whose pose is not known now. A calibration is
   // accepted early, when it is still rough, so while `quiet` the reference is
@@ -57,11 +57,14 @@ class DriftMonitor {
   struct Imu {
     std::optional<UncertainPose> reference;
     bool changed = false;
+    bool shift_kept = false;
     // Counts down from a detected change.
     int seconds_suspected = 0;
     int seconds_over = 0;
     bool moved = false;
     Drift drift;
+    // The significance that an alarm needs now.
+    double LeastChi2() const;
     void Serialize(Archive& archive);
   };
 

@@ -37,7 +37,9 @@ class Supervisor {
   // For when the poses are about to change though nothing has moved. The next
   // calibration is accepted in their place, unless an alarm stands.
   void WithdrawAcceptance();
-  void NoteChange(int imu) { drift_.NoteChange(imu); }
+  void NoteChange(int imu, bool shift_kept) {
+    drift_.NoteChange(imu, shift_kept);
+  }
 
   const std::optional<Estimate>& accepted() const { return accepted_; }
 

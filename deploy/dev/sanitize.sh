@@ -60,8 +60,10 @@ for kind in "${kinds[@]}"; do
     ninja -C "$dir" -j "$JOBS"
     # The other tests run on one thread.
     threaded='^(client|server)_test$|^python$'
-    # GCC 12's runtime fails on kernels that randomize addresses widely.
-    TSAN_OPTIONS=halt_on_error=1 setarch -R \
+    # GCC 12's runtime fails on kernels that randomize addresses widely, and
+    # cannot see the barriers of the OpenMP that Ceres's solver uses.
+    TSAN_OPTIONS="halt_on_error=1 suppressions='$PWD/deploy/dev/thread-suppressions.txt'" \
+      OMP_THREAD_LIMIT=1 setarch -R \
       ctest --test-dir "$dir" -j "$JOBS" --output-on-failure --no-tests=error -L "$threaded" "$@"
   fi
 done
