@@ -24,7 +24,9 @@ from cli_support import (
     run_json,
     vector,
 )
-from servers import DEADLINE_S, Server, make_certificates, make_token
+from servers import (
+    DEADLINE_S, Server, make_certificates, make_token, server_environment,
+)
 
 
 class ServerCase(Case):
@@ -322,7 +324,7 @@ class Operating(ServerCase):
                 command("delete", *self.rig),
                 stdin=terminal,
                 stderr=terminal,
-                env={},
+                env=server_environment(),
                 timeout=DEADLINE_S,
             )
             self.assertEqual(ended, status)
