@@ -10,7 +10,6 @@
 #include "rigcal/core/saving/public_types.h"
 
 namespace rigcal {
-
 namespace {
 
 // One clock may stamp all IMUs. Their offsets then survive its step.

@@ -247,7 +247,6 @@ void CheckCentripetalForce(const Moments& moments, const BestRotation& proper,
     const bool misfit = proper.fit.force_unexplained > 4 * Square(kModelError);
     const RotationCost::Result fit =
         misfit ? Search(cost).fit : cost(proper.rotation);
-
     if (fit.cost < std::min(least_cost, proper.fit.cost - Margin(moments)) &&
         fit.force_unexplained < kMostUnexplained)
       alignment.verdict = verdict;

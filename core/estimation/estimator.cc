@@ -74,6 +74,7 @@ void Estimator::Open(const Second& second) {
       member.clock_event_s = second.now_s;
     member.offset_in_doubt |=
         condition.stepped_alone || jump_s > kSmallestClockStepS;
+    if (condition.stepped_alone || jump_s > 0) member.stepped_s = second.now_s;
     if (jump_s <= kSmallestClockStepS)
       member.small_jump_s = std::max(member.small_jump_s, jump_s);
     if (condition.placed_blindly && member.standing == Standing::kJoined)
@@ -85,8 +86,7 @@ void Estimator::Open(const Second& second) {
           std::abs(second.tracks[n].clock().slew_s()), kSmallestClockStepS));
     }
     imus[n].jolt.offset_s2 += Square(member.small_jump_s);
-    if (member.clock_event_s < second.now_s - kKnotDelayS)
-      member.small_jump_s = 0;
+    if (member.stepped_s < second.now_s - kKnotDelayS) member.small_jump_s = 0;
   }
   window_.Open(second.now_s - kKnotDelayS, std::move(imus));
 }
@@ -115,7 +115,7 @@ bool Estimator::LoseMisfits(Second& second) {
                                                   kSecondsToJudgeRigidity;
     const bool offset_seen =
         scores[n].offset.information(0, 0) > 1 / Square(kSmallestClockStepS);
-    if (offset_seen && !blamed && member.clock_event_s < segment.centre_s - 1)
+    if (offset_seen && !blamed && member.stepped_s < segment.centre_s - 1)
       member.offset_in_doubt = false;
     if (segment.imus[n].jolt.offset_s2 > 4 * Square(kSmallestClockStepS) &&
         member.clock_event_s > second.now_s - kClockSuspectS) {
@@ -267,8 +267,7 @@ bool Estimator::Rejoin(Second& second, int imu, int reference,
   }
   if (member.pose_in_doubt && alignment.keeps_orientation && !stepped) {
     // Nothing has changed, so the misfit was a disturbance, such as vibration
-    // that aliases. Its samples stay out, and the biases stay free to follow
-    // it.
+    // that aliases. Its samples stay out, and the biases stay loose.
     window_.SetUsable(imu, true, centre_s(), INFINITY);
     member.standing = Standing::kJoined;
     member.pose_in_doubt = member.offset_in_doubt = false;
@@ -352,7 +351,8 @@ void Member::Serialize(Archive& archive) {
   archive(standing, since_s, verdict, reference, rate_ratio, failures,
           misfits_in_a_row, clock_event_s, pose_in_doubt, offset_in_doubt,
           not_rigid);
-  if (archive.version() >= 2) archive(small_jump_s);
+  if (archive.version() >= 2) return archive(stepped_s, small_jump_s);
+  stepped_s = clock_event_s;
 }
 
 }  // namespace rigcal

@@ -51,8 +51,9 @@ struct Member {
   // since.
   bool offset_in_doubt = false;
   bool not_rigid = false;
-  // A jump of its stamps, too small for that, which the window has yet to
-  // reach.
+  // When its clock last may have stepped, and by how much if that was too
+  // little to put the offset in doubt and the window has yet to reach it.
+  double stepped_s = -1e9;
   double small_jump_s = 0;
   void Serialize(Archive& archive);
 };

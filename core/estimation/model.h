@@ -3,6 +3,7 @@
 //
 //   R Ka (accelerometer - ba) = f + α × p + ω × (ω × p)
 //   R Gᵀ Kg (gyro - bg)       = ω
+//
 // A part's two sensors have filters of their own, and so readings that share a
 // stamp are some milliseconds apart. That is estimated too.
 //

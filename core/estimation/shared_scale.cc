@@ -12,7 +12,6 @@ namespace {
 constexpr double kSharedScaleError = 0.0105;
 // What filters and aliasing can feign.
 constexpr double kFeignedScaleError = 0.015;
-
 constexpr double kConclusiveStddevs = 3;
 // Evidence rougher than this comes from too little motion to be believed.
 constexpr double kRoughestEvidence = 0.03;

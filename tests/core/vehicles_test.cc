@@ -190,6 +190,17 @@ TEST(Honesty, AClockThatStepsWhileParkedPutsItsOffsetInDoubt) {
   }
 }
 
+TEST(Honesty, AnOffsetIsConfirmedAgainOnALossyLink) {
+  for (const std::string step : {"0.0034", "0.0345"}) {
+    const sim::Outcome outcome = Calibrate(
+        With(sim::HandHeldScenario(1, 60),
+             {"sample-loss:percent=5", "clock-step:at=30.3,s=" + step}));
+    EXPECT_EQ(outcome.estimate.health.state, CalibrationState::kCalibrated)
+        << step;
+    EXPECT_LT(outcome.score.worst_sigmas, 4) << step;
+  }
+}
+
 TEST(Honesty, LostSamplesAndAStepOfAllClocksLeaveAParkedRigCalibrated) {
   const sim::Outcome outcome =
       Calibrate(With(Moving(sim::HandHeldScenario(1, 70), "handheld:30 parked"),
