@@ -1,4 +1,5 @@
 rigcal_python_test(access_test.py)
+rigcal_python_test(concurrency_test.py)
 rigcal_python_test(durability_test.py)
 rigcal_python_test(limits_test.py)
 rigcal_python_test(replicas_test.py)
