@@ -199,8 +199,7 @@ class Reporter {
                       relative.pose_covariance.topLeftCorner<3, 3>(),
                       relative.pose_covariance.bottomRightCorner<3, 3>()};
     ReturnBlindDirectionsToPrior(s_.config.imus[imu], linear, relative);
-    knowledge.watchable = !Faulted(imu) && !Faulted(0) &&
-                          IsWatchable(relative, s_.config.tolerances);
+    knowledge.watchable = IsWatchable(relative, s_.config.tolerances);
     AddLastingErrors(relative);
     DescribePose(relative, report_.estimate.imus[imu]);
   }

@@ -35,6 +35,11 @@ struct Imu {
                        [&](const ImuFault& f) { return f.ActiveAt(time_s); });
   }
 
+  Kinematics Sense(const Kinematics& vehicle, double time_s) {
+    return mount.Sense(
+        OnOtherRunAt(time_s) ? other_trajectory->At(time_s) : vehicle, time_s);
+  }
+
   ImuClock clock;
   Mount mount;
   Sensors sensors;
@@ -72,19 +77,11 @@ struct Simulator::State {
   void SampleUntil(double end_s, Imu& imu, std::vector<ImuSample>& samples) {
     for (size_t place = 0; imu.next_time_s < end_s; ++place) {
       const double at_s = imu.next_time_s;
-      Kinematics sensed = imu.mount.Sense(imu.OnOtherRunAt(at_s)
-                                              ? imu.other_trajectory->At(at_s)
-                                              : SharedVehicleAt(place, at_s),
-                                          at_s);
+      Kinematics sensed = imu.Sense(SharedVehicleAt(place, at_s), at_s);
       if (imu.accel_delay_s != 0) {
         const double then_s = std::max(at_s - imu.accel_delay_s, 0.0);
         sensed.specific_force =
-            imu.mount
-                .Sense(imu.OnOtherRunAt(then_s)
-                           ? imu.other_trajectory->At(then_s)
-                           : VehicleAt(then_s),
-                       then_s)
-                .specific_force;
+            imu.Sense(VehicleAt(then_s), then_s).specific_force;
       }
       ImuSample sample = imu.sensors.Read(sensed, at_s);
       if (!imu.clock.IsLost(imu.next_sample, at_s)) {
