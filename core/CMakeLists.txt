@@ -3,7 +3,6 @@ add_library(rigcal_core STATIC
   estimate.cc
   rig_config.cc
   estimation/accel_offsets.cc
-  estimation/alignment.cc
   estimation/angular_acceleration.cc
   estimation/band_signal.cc
   estimation/belief.cc
@@ -12,7 +11,6 @@ add_library(rigcal_core STATIC
   estimation/estimator.cc
   estimation/excitation.cc
   estimation/flex.cc
-  estimation/lag_search.cc
   estimation/linearize.cc
   estimation/migration.cc
   estimation/misfit.cc
@@ -25,26 +23,28 @@ add_library(rigcal_core STATIC
   estimation/shared_scale.cc
   estimation/window.cc
   estimation/window_revisions.cc
+  inference/alignment.cc
+  inference/lag_search.cc
+  input/clipping.cc
+  input/history.cc
+  input/input_monitor.cc
+  input/intake.cc
+  input/repair.cc
+  input/sample_clock.cc
+  input/sensor_checks.cc
+  input/timeline.cc
+  input/track.cc
   math/dense.cc
   monitoring/agreement.cc
   monitoring/change_detector.cc
   monitoring/drift.cc
-  monitoring/imu_input.cc
   monitoring/observability.cc
   monitoring/report.cc
-  monitoring/sensor_checks.cc
   monitoring/supervisor.cc
   saving/envelope.cc
   saving/public_types.cc
-  signal/clipping.cc
-  signal/frames.cc
-  signal/history.cc
-  signal/intake.cc
-  signal/repair.cc
-  signal/sample_clock.cc
-  signal/spectrum.cc
-  signal/timeline.cc
-  signal/track.cc
+  spectrum/frames.cc
+  spectrum/spectrum.cc
 )
 # Lets a multiplication and an addition be one instruction where there is one.
 target_compile_options(rigcal_core PRIVATE -ffp-contract=fast -fno-math-errno)

@@ -129,9 +129,10 @@ std::vector<ImuCondition> Calibrator::State::Screen(bool& any_samples) {
     const double end_s = timeline.now_s() - offsets_s[n];
     any_samples |= !delivery.readings.empty();
     tracks[n].Append(delivery, end_s);
-    conditions.push_back(inputs[n].Update(delivery, tracks[n],
-                                          timeline.drops(n), end_s,
-                                          estimator.window().estimate()[n]));
+    const ImuState& state = estimator.window().estimate()[n];
+    conditions.push_back(
+        inputs[n].Update(delivery, tracks[n], timeline.drops(n), end_s,
+                         {state.gyro_unscale, state.accel_unscale}));
   }
   const bool swinging = std::ranges::any_of(
       inputs,

@@ -66,6 +66,8 @@ std::string_view Name(FindingCode code) {
       return "DUPLICATE_IMU";
     case FindingCode::kRigSilent:
       return "RIG_SILENT";
+    case FindingCode::kScaleContradicted:
+      return "SCALE_CONTRADICTED";
   }
   return "UNKNOWN";
 }

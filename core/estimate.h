@@ -47,6 +47,7 @@ enum class FindingCode {
   kDuplicateImu,
   // Raised by a server, which has a wall clock.
   kRigSilent,
+  kScaleContradicted,
 };
 
 enum class EventType {
@@ -104,6 +105,16 @@ struct Drift {
   bool operator==(const Drift&) const = default;
 };
 
+// The low-pass filter that would make the rig's fastest sensor respond as this
+// one does. Only differences between sensors show in the data.
+struct LowPassFilter {
+  // 1 or 2, whichever is nearer; 0 while no difference has been shown.
+  int order = 0;
+  // Where the gain is down by 3 dB.
+  double cutoff_hz = 0;
+  bool operator==(const LowPassFilter&) const = default;
+};
+
 struct ImuEstimate {
   std::string imu_id;
 
@@ -141,6 +152,12 @@ struct ImuEstimate {
 
   Drift drift;
   ImuHealth health;
+
+  LowPassFilter accelerometer_filter;
+  LowPassFilter gyroscope_filter;
+  // How much later than the gyro the accelerometer shows slow motion, through
+  // its filter or its driver.
+  double accelerometer_delay_s = 0;
   bool operator==(const ImuEstimate&) const = default;
 };
 

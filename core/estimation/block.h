@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "rigcal/core/estimation/segment.h"
-#include "rigcal/core/signal/track.h"
+#include "rigcal/core/input/track.h"
 
 namespace rigcal {
 

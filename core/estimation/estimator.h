@@ -8,28 +8,14 @@
 #include <span>
 #include <vector>
 
-#include "rigcal/core/estimation/alignment.h"
 #include "rigcal/core/estimation/window.h"
+#include "rigcal/core/inference/alignment.h"
+#include "rigcal/core/input/input_monitor.h"
 
 namespace rigcal {
 
 // A block's centre lies this long before the last completed second.
 inline constexpr double kKnotDelayS = kTrackDelayS + 1.1;
-
-// What the signal path knows of one IMU's last second.
-struct ImuCondition {
-  // Whether it has samples that no check has faulted.
-  bool sound = false;
-  bool turning = false;
-  // Its stamps had a gap or a step.
-  bool clock_event = false;
-  // Its clock stepped, and no other's did.
-  bool stepped_alone = false;
-  // SampleClock::jump_s(), unless all IMUs jumped alike.
-  double jump_s = 0;
-  // Nothing but the order of arrival relates its clock to the others'.
-  bool placed_blindly = false;
-};
 
 // Stored: add at the end.
 enum class Standing { kWaiting, kJoined, kLost };

@@ -17,7 +17,7 @@
 #include "rigcal/core/math/rotation.h"
 #include "rigcal/core/rig_config.h"
 #include "rigcal/core/saving/archive.h"
-#include "rigcal/core/signal/frames.h"
+#include "rigcal/core/spectrum/frames.h"
 
 namespace rigcal {
 
@@ -100,12 +100,6 @@ RigState Retract(const Layout& layout, RigState state,
 // The change that takes `from` to `to`.
 Eigen::VectorXd Difference(const Layout& layout, const RigState& from,
                            const RigState& to);
-
-// The matrix that gives α × p + ω × (ω × p) from p, for ωωᵀ = rate_square.
-inline Mat3 LeverMatrix(const Vec3& angular_accel, const Mat3& rate_square) {
-  return Hat(angular_accel) + rate_square -
-         rate_square.trace() * Mat3::Identity();
-}
 
 }  // namespace rigcal
 

@@ -9,7 +9,7 @@
 #include <vector>
 
 #include "rigcal/core/estimation/model.h"
-#include "rigcal/core/signal/spectrum.h"
+#include "rigcal/core/spectrum/spectrum.h"
 
 namespace rigcal {
 

@@ -10,8 +10,8 @@
 #define RIGCAL_CORE_ESTIMATION_SHARED_SCALE_H_
 
 #include "rigcal/core/estimation/model.h"
+#include "rigcal/core/input/track.h"
 #include "rigcal/core/math/dense.h"
-#include "rigcal/core/signal/track.h"
 
 namespace rigcal {
 

@@ -7,7 +7,7 @@
 
 #include "rigcal/core/estimate.h"
 #include "rigcal/core/estimation/estimator.h"
-#include "rigcal/core/monitoring/imu_input.h"
+#include "rigcal/core/input/input_monitor.h"
 
 namespace rigcal {
 

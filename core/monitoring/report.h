@@ -7,10 +7,10 @@
 
 #include "rigcal/core/estimation/estimator.h"
 #include "rigcal/core/estimation/shared_scale.h"
+#include "rigcal/core/input/input_monitor.h"
+#include "rigcal/core/input/timeline.h"
 #include "rigcal/core/monitoring/change_detector.h"
-#include "rigcal/core/monitoring/imu_input.h"
 #include "rigcal/core/monitoring/supervisor.h"
-#include "rigcal/core/signal/timeline.h"
 
 namespace rigcal {
 

@@ -1,5 +1,5 @@
 rigcal_test(core_parts_test
-  SOURCES estimation_test.cc signal_test.cc
+  SOURCES estimation_test.cc input_test.cc
   LIBRARIES rigcal_simulation Eigen3::Eigen)
 rigcal_test(calibrator_test
   SOURCES calibrator_test.cc faults_test.cc vehicles_test.cc

@@ -1,17 +1,22 @@
 // What can be told about one IMU from its own samples.
-#ifndef RIGCAL_CORE_MONITORING_SENSOR_CHECKS_H_
-#define RIGCAL_CORE_MONITORING_SENSOR_CHECKS_H_
+#ifndef RIGCAL_CORE_INPUT_SENSOR_CHECKS_H_
+#define RIGCAL_CORE_INPUT_SENSOR_CHECKS_H_
 
-#include "rigcal/core/estimation/model.h"
-#include "rigcal/core/signal/history.h"
+#include "rigcal/core/input/history.h"
 
 namespace rigcal {
+
+// The inverses of an IMU's scale matrices.
+struct Unscale {
+  Mat3 gyro = Mat3::Identity();
+  Mat3 accel = Mat3::Identity();
+};
 
 class SensorChecks {
  public:
   // Looks at the second of history that ends at the local time end_s. `nominal`
   // gives the scales.
-  void Update(const History& history, double end_s, const ImuState& nominal);
+  void Update(const History& history, double end_s, const Unscale& nominal);
   // A sensor whose three axes are all constant may just be at rest; this says
   // whether another IMU shows that it is not.
   void NoteRigTurning(bool turning);
@@ -48,7 +53,7 @@ class SensorChecks {
 
   void CheckForce(double mean_norm, const Vec3& mean);
   void CheckTurningOfGravity(std::span<const TimedReading> readings,
-                             const ImuState& nominal, double mean_norm);
+                             const Unscale& nominal, double mean_norm);
   void CheckStuck(std::span<const TimedReading> readings);
 
   bool has_samples_ = false;
@@ -70,4 +75,4 @@ class SensorChecks {
 
 }  // namespace rigcal
 
-#endif  // RIGCAL_CORE_MONITORING_SENSOR_CHECKS_H_
+#endif  // RIGCAL_CORE_INPUT_SENSOR_CHECKS_H_

@@ -1,4 +1,4 @@
-#include "rigcal/core/signal/clipping.h"
+#include "rigcal/core/input/clipping.h"
 
 #include <algorithm>
 #include <cmath>

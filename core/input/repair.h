@@ -1,10 +1,10 @@
 // Mends what is too small to be worth a gap, in evenly spaced readings.
-#ifndef RIGCAL_CORE_SIGNAL_REPAIR_H_
-#define RIGCAL_CORE_SIGNAL_REPAIR_H_
+#ifndef RIGCAL_CORE_INPUT_REPAIR_H_
+#define RIGCAL_CORE_INPUT_REPAIR_H_
 
 #include <span>
 
-#include "rigcal/core/signal/reading.h"
+#include "rigcal/core/input/reading.h"
 
 namespace rigcal {
 
@@ -56,4 +56,4 @@ class UnevenSampling {
 
 }  // namespace rigcal
 
-#endif  // RIGCAL_CORE_SIGNAL_REPAIR_H_
+#endif  // RIGCAL_CORE_INPUT_REPAIR_H_

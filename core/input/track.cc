@@ -1,4 +1,4 @@
-#include "rigcal/core/signal/track.h"
+#include "rigcal/core/input/track.h"
 
 #include <algorithm>
 #include <cmath>

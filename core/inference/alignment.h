@@ -4,10 +4,10 @@
 // Kabsch solution for the gyros and is then searched for with the
 // accelerometers too, which decide it where the rig turns about one axis only.
 // For each rotation the lever arm is a linear least-squares problem.
-#ifndef RIGCAL_CORE_ESTIMATION_ALIGNMENT_H_
-#define RIGCAL_CORE_ESTIMATION_ALIGNMENT_H_
+#ifndef RIGCAL_CORE_INFERENCE_ALIGNMENT_H_
+#define RIGCAL_CORE_INFERENCE_ALIGNMENT_H_
 
-#include "rigcal/core/signal/frames.h"
+#include "rigcal/core/spectrum/frames.h"
 
 namespace rigcal {
 
@@ -70,4 +70,4 @@ class Aligner {
 
 }  // namespace rigcal
 
-#endif  // RIGCAL_CORE_ESTIMATION_ALIGNMENT_H_
+#endif  // RIGCAL_CORE_INFERENCE_ALIGNMENT_H_

@@ -1,4 +1,4 @@
-#include "rigcal/core/signal/frames.h"
+#include "rigcal/core/spectrum/frames.h"
 
 #include <algorithm>
 #include <cmath>

@@ -3,8 +3,8 @@
 #include <random>
 
 #include "gtest/gtest.h"
-#include "rigcal/core/signal/spectrum.h"
-#include "rigcal/core/signal/track.h"
+#include "rigcal/core/input/track.h"
+#include "rigcal/core/spectrum/spectrum.h"
 
 namespace rigcal {
 namespace {

@@ -4,13 +4,13 @@
 // coefficient. It is orthonormal across overlapping blocks, so coefficients of
 // white noise are independent, with the square of the noise density as their
 // variance. A constant, and so a bias, appears in coefficient 0 alone.
-#ifndef RIGCAL_CORE_SIGNAL_SPECTRUM_H_
-#define RIGCAL_CORE_SIGNAL_SPECTRUM_H_
+#ifndef RIGCAL_CORE_SPECTRUM_SPECTRUM_H_
+#define RIGCAL_CORE_SPECTRUM_SPECTRUM_H_
 
 #include <array>
 #include <span>
 
-#include "rigcal/core/signal/frames.h"
+#include "rigcal/core/spectrum/frames.h"
 
 namespace rigcal {
 
@@ -60,4 +60,4 @@ class Taper {
 
 }  // namespace rigcal
 
-#endif  // RIGCAL_CORE_SIGNAL_SPECTRUM_H_
+#endif  // RIGCAL_CORE_SPECTRUM_SPECTRUM_H_

@@ -2,14 +2,14 @@
 // rig times. The rigid-body equations are linear in ∫k f, ∫k ω, ∫k ωωᵀ and
 // -∫k′ω = ∫k α, so they hold for frames exactly, whatever the IMUs' rates and
 // stamps, and nothing is ever differenced.
-#ifndef RIGCAL_CORE_SIGNAL_FRAMES_H_
-#define RIGCAL_CORE_SIGNAL_FRAMES_H_
+#ifndef RIGCAL_CORE_SPECTRUM_FRAMES_H_
+#define RIGCAL_CORE_SPECTRUM_FRAMES_H_
 
 #include <cstdint>
 #include <vector>
 
+#include "rigcal/core/input/history.h"
 #include "rigcal/core/math/dense.h"
-#include "rigcal/core/signal/history.h"
 
 namespace rigcal {
 
@@ -55,6 +55,12 @@ Frames FormFrames(const History& history, const SensorMap& map, double first_s,
 Mat3 UnpackSymmetric(const double* entries);
 void PackSymmetric(const Mat3& matrix, double* entries);
 
+// The matrix that gives α × p + ω × (ω × p) from p, for ωωᵀ = rate_square.
+inline Mat3 LeverMatrix(const Vec3& angular_accel, const Mat3& rate_square) {
+  return Hat(angular_accel) + rate_square -
+         rate_square.trace() * Mat3::Identity();
+}
+
 }  // namespace rigcal
 
-#endif  // RIGCAL_CORE_SIGNAL_FRAMES_H_
+#endif  // RIGCAL_CORE_SPECTRUM_FRAMES_H_

@@ -1,4 +1,4 @@
-#include "rigcal/core/monitoring/imu_input.h"
+#include "rigcal/core/input/input_monitor.h"
 
 #include <algorithm>
 #include <cmath>
@@ -32,7 +32,7 @@ bool InputMonitor::Recent::Follow(uint64_t count) {
 
 ImuCondition InputMonitor::Update(const Delivery& delivery, const Track& track,
                                   const DropCounts& drops, double end_s,
-                                  const ImuState& nominal) {
+                                  const Unscale& nominal) {
   ++seconds_;
   checks_.Update(track.history(), end_s - kTrackDelayS, nominal);
   const TrackCounts& counts = track.counts();

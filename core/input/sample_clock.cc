@@ -1,4 +1,4 @@
-#include "rigcal/core/signal/sample_clock.h"
+#include "rigcal/core/input/sample_clock.h"
 
 #include <algorithm>
 #include <cmath>

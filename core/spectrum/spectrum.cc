@@ -1,4 +1,4 @@
-#include "rigcal/core/signal/spectrum.h"
+#include "rigcal/core/spectrum/spectrum.h"
 
 #include <cmath>
 #include <complex>

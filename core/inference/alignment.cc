@@ -1,14 +1,13 @@
-#include "rigcal/core/estimation/alignment.h"
+#include "rigcal/core/inference/alignment.h"
 
 #include <Eigen/Eigenvalues>
 #include <Eigen/LU>
 #include <Eigen/SVD>
 #include <algorithm>
 
-#include "rigcal/core/estimation/lag_search.h"
-#include "rigcal/core/estimation/model.h"
+#include "rigcal/core/inference/lag_search.h"
+#include "rigcal/core/input/track.h"
 #include "rigcal/core/math/statistics.h"
-#include "rigcal/core/signal/track.h"
 
 namespace rigcal {
 namespace {

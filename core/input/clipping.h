@@ -1,11 +1,11 @@
 // Finds the level at which a sensor saturates, and the samples that reach it.
-#ifndef RIGCAL_CORE_SIGNAL_CLIPPING_H_
-#define RIGCAL_CORE_SIGNAL_CLIPPING_H_
+#ifndef RIGCAL_CORE_INPUT_CLIPPING_H_
+#define RIGCAL_CORE_INPUT_CLIPPING_H_
 
 #include <array>
 #include <optional>
 
-#include "rigcal/core/signal/reading.h"
+#include "rigcal/core/input/reading.h"
 
 namespace rigcal {
 
@@ -52,4 +52,4 @@ class ClippingDetector {
 
 }  // namespace rigcal
 
-#endif  // RIGCAL_CORE_SIGNAL_CLIPPING_H_
+#endif  // RIGCAL_CORE_INPUT_CLIPPING_H_

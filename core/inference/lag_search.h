@@ -1,10 +1,10 @@
 // Finds the time between two gyros, whatever their mounting, bias and scale.
-#ifndef RIGCAL_CORE_ESTIMATION_LAG_SEARCH_H_
-#define RIGCAL_CORE_ESTIMATION_LAG_SEARCH_H_
+#ifndef RIGCAL_CORE_INFERENCE_LAG_SEARCH_H_
+#define RIGCAL_CORE_INFERENCE_LAG_SEARCH_H_
 
 #include <optional>
 
-#include "rigcal/core/signal/frames.h"
+#include "rigcal/core/spectrum/frames.h"
 
 namespace rigcal {
 
@@ -25,4 +25,4 @@ std::optional<Lag> FindLag(const Frames& reference, const Frames& other);
 
 }  // namespace rigcal
 
-#endif  // RIGCAL_CORE_ESTIMATION_LAG_SEARCH_H_
+#endif  // RIGCAL_CORE_INFERENCE_LAG_SEARCH_H_

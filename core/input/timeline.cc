@@ -1,4 +1,4 @@
-#include "rigcal/core/signal/timeline.h"
+#include "rigcal/core/input/timeline.h"
 
 #include <algorithm>
 #include <cmath>

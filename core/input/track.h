@@ -1,16 +1,16 @@
 // One IMU's way from queued samples to a clean history.
-#ifndef RIGCAL_CORE_SIGNAL_TRACK_H_
-#define RIGCAL_CORE_SIGNAL_TRACK_H_
+#ifndef RIGCAL_CORE_INPUT_TRACK_H_
+#define RIGCAL_CORE_INPUT_TRACK_H_
 
 #include <cstdint>
 #include <vector>
 
+#include "rigcal/core/input/clipping.h"
+#include "rigcal/core/input/history.h"
+#include "rigcal/core/input/repair.h"
+#include "rigcal/core/input/sample_clock.h"
+#include "rigcal/core/input/timeline.h"
 #include "rigcal/core/rig_config.h"
-#include "rigcal/core/signal/clipping.h"
-#include "rigcal/core/signal/history.h"
-#include "rigcal/core/signal/repair.h"
-#include "rigcal/core/signal/sample_clock.h"
-#include "rigcal/core/signal/timeline.h"
 
 namespace rigcal {
 
@@ -79,4 +79,4 @@ class Track {
 
 }  // namespace rigcal
 
-#endif  // RIGCAL_CORE_SIGNAL_TRACK_H_
+#endif  // RIGCAL_CORE_INPUT_TRACK_H_

@@ -1,4 +1,4 @@
-#include "rigcal/core/monitoring/sensor_checks.h"
+#include "rigcal/core/input/sensor_checks.h"
 
 #include <algorithm>
 #include <cmath>
@@ -37,14 +37,13 @@ std::vector<TimedReading> ReadingsOf(const History& history, double begin_s,
 // The size of the mean force in fixed axes, if the gyro reads 1/scale of the
 // rate. With the right scale that is gravity, as speeds are bounded.
 double MeanFixedForce(std::span<const TimedReading> readings,
-                      const ImuState& nominal, double scale) {
+                      const Unscale& nominal, double scale) {
   const size_t stride = 1 + readings.size() / 60;
   Vec3 sum = Vec3::Zero();
   double count = 0;
   for (size_t i = stride; i < readings.size(); i += stride) {
     const double step_s = readings[i].time_s - readings[i - stride].time_s;
-    const Vec3 half = nominal.gyro_unscale *
-                      GyroOf(readings[i - stride / 2].value) *
+    const Vec3 half = nominal.gyro * GyroOf(readings[i - stride / 2].value) *
                       (-scale * step_s / 2);
     // The Cayley rotation of the sum into the present axes.
     const Vec3 across = half.cross(sum);
@@ -52,7 +51,7 @@ double MeanFixedForce(std::span<const TimedReading> readings,
            AccelOf(readings[i].value);
     ++count;
   }
-  return (nominal.accel_unscale * sum).norm() / count;
+  return (nominal.accel * sum).norm() / count;
 }
 
 // Whether a channel shows that the other axes of its sensor cannot be constant.
@@ -86,7 +85,7 @@ bool IsLively(std::span<const TimedReading> readings, int channel) {
 }  // namespace
 
 void SensorChecks::Update(const History& history, double end_s,
-                          const ImuState& nominal) {
+                          const Unscale& nominal) {
   const std::vector<TimedReading> readings =
       ReadingsOf(history, end_s - 1, end_s);
   has_samples_ = !history.empty() && history.back().end_s() > end_s - 2;
@@ -103,8 +102,8 @@ void SensorChecks::Update(const History& history, double end_s,
     force_norm += AccelOf(reading.value).norm();
   }
   const double count = std::ssize(readings);
-  const double rate_unit = nominal.gyro_unscale.norm() / std::numbers::sqrt3;
-  const double force_unit = nominal.accel_unscale.norm() / std::numbers::sqrt3;
+  const double rate_unit = nominal.gyro.norm() / std::numbers::sqrt3;
+  const double force_unit = nominal.accel.norm() / std::numbers::sqrt3;
   rate_stddev_ =
       rate_unit *
       std::sqrt(std::max(
@@ -138,13 +137,12 @@ void SensorChecks::CheckForce(double mean_norm, const Vec3& mean) {
 }
 
 void SensorChecks::CheckTurningOfGravity(std::span<const TimedReading> readings,
-                                         const ImuState& nominal,
+                                         const Unscale& nominal,
                                          double mean_norm) {
   const double g = accel_in_g() ? 1 : kGravityMS2;
   const Reading& middle = readings[readings.size() / 2].value;
   const bool too_fast =
-      (nominal.gyro_unscale * GyroOf(middle)).cwiseAbs().maxCoeff() >
-      kFastestRadS;
+      (nominal.gyro * GyroOf(middle)).cwiseAbs().maxCoeff() > kFastestRadS;
   if (std::abs(mean_norm / g - 1) > 0.3) return degrees_.Cast(too_fast, false);
   const double as_given = MeanFixedForce(readings, nominal, 1) / g;
   const double as_degrees = MeanFixedForce(readings, nominal, kRadPerDeg) / g;

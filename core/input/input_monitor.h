@@ -1,26 +1,40 @@
 // One IMU's recent troubles with stamps and samples, and the findings that they
 // give rise to.
-#ifndef RIGCAL_CORE_MONITORING_IMU_INPUT_H_
-#define RIGCAL_CORE_MONITORING_IMU_INPUT_H_
+#ifndef RIGCAL_CORE_INPUT_INPUT_MONITOR_H_
+#define RIGCAL_CORE_INPUT_INPUT_MONITOR_H_
 
 #include <vector>
 
 #include "rigcal/core/estimate.h"
-#include "rigcal/core/estimation/estimator.h"
-#include "rigcal/core/monitoring/sensor_checks.h"
-#include "rigcal/core/signal/track.h"
+#include "rigcal/core/input/sensor_checks.h"
+#include "rigcal/core/input/track.h"
 
 namespace rigcal {
 
 // Below this rate, motion aliases into the lowest bands.
 inline constexpr double kLowestRateHz = 15;
 
+// What the signal path knows of one IMU's last second.
+struct ImuCondition {
+  // Whether it has samples that no check has faulted.
+  bool sound = false;
+  bool turning = false;
+  // Its stamps had a gap or a step.
+  bool clock_event = false;
+  // Its clock stepped, and no other's did.
+  bool stepped_alone = false;
+  // SampleClock::jump_s(), unless all IMUs jumped alike.
+  double jump_s = 0;
+  // Nothing but the order of arrival relates its clock to the others'.
+  bool placed_blindly = false;
+};
+
 class InputMonitor {
  public:
   // Takes in one second, which `track` has just appended. end_s is local time.
   ImuCondition Update(const Delivery& delivery, const Track& track,
                       const DropCounts& drops, double end_s,
-                      const ImuState& nominal);
+                      const Unscale& nominal);
   void NoteClockStep(double size_s);
 
   SensorChecks& checks() { return checks_; }
@@ -58,4 +72,4 @@ class InputMonitor {
 
 }  // namespace rigcal
 
-#endif  // RIGCAL_CORE_MONITORING_IMU_INPUT_H_
+#endif  // RIGCAL_CORE_INPUT_INPUT_MONITOR_H_

@@ -1,6 +1,6 @@
 // A sample's values on their way through the signal path.
-#ifndef RIGCAL_CORE_SIGNAL_READING_H_
-#define RIGCAL_CORE_SIGNAL_READING_H_
+#ifndef RIGCAL_CORE_INPUT_READING_H_
+#define RIGCAL_CORE_INPUT_READING_H_
 
 #include <array>
 #include <cstdint>
@@ -44,4 +44,4 @@ inline int64_t Nanoseconds(double seconds) {
 
 }  // namespace rigcal
 
-#endif  // RIGCAL_CORE_SIGNAL_READING_H_
+#endif  // RIGCAL_CORE_INPUT_READING_H_

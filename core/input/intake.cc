@@ -1,4 +1,4 @@
-#include "rigcal/core/signal/intake.h"
+#include "rigcal/core/input/intake.h"
 
 #include <algorithm>
 #include <cmath>

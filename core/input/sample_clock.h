@@ -1,13 +1,13 @@
 // Recovers the steady clock on which an IMU samples from stamps that jitter,
 // come in bursts or have holes.
-#ifndef RIGCAL_CORE_SIGNAL_SAMPLE_CLOCK_H_
-#define RIGCAL_CORE_SIGNAL_SAMPLE_CLOCK_H_
+#ifndef RIGCAL_CORE_INPUT_SAMPLE_CLOCK_H_
+#define RIGCAL_CORE_INPUT_SAMPLE_CLOCK_H_
 
 #include <cstdint>
 #include <span>
 #include <vector>
 
-#include "rigcal/core/signal/reading.h"
+#include "rigcal/core/input/reading.h"
 
 namespace rigcal {
 
@@ -75,4 +75,4 @@ class SampleClock {
 
 }  // namespace rigcal
 
-#endif  // RIGCAL_CORE_SIGNAL_SAMPLE_CLOCK_H_
+#endif  // RIGCAL_CORE_INPUT_SAMPLE_CLOCK_H_

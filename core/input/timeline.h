@@ -1,13 +1,13 @@
 // Lays the IMUs' queues side by side and hands them on one second at a time.
-#ifndef RIGCAL_CORE_SIGNAL_TIMELINE_H_
-#define RIGCAL_CORE_SIGNAL_TIMELINE_H_
+#ifndef RIGCAL_CORE_INPUT_TIMELINE_H_
+#define RIGCAL_CORE_INPUT_TIMELINE_H_
 
 #include <cstdint>
 #include <span>
 #include <vector>
 
+#include "rigcal/core/input/intake.h"
 #include "rigcal/core/sample.h"
-#include "rigcal/core/signal/intake.h"
 
 namespace rigcal {
 
@@ -101,4 +101,4 @@ class Timeline {
 
 }  // namespace rigcal
 
-#endif  // RIGCAL_CORE_SIGNAL_TIMELINE_H_
+#endif  // RIGCAL_CORE_INPUT_TIMELINE_H_

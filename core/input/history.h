@@ -1,12 +1,12 @@
 // The last seconds of one IMU's screened samples.
-#ifndef RIGCAL_CORE_SIGNAL_HISTORY_H_
-#define RIGCAL_CORE_SIGNAL_HISTORY_H_
+#ifndef RIGCAL_CORE_INPUT_HISTORY_H_
+#define RIGCAL_CORE_INPUT_HISTORY_H_
 
 #include <deque>
 #include <span>
 #include <vector>
 
-#include "rigcal/core/signal/reading.h"
+#include "rigcal/core/input/reading.h"
 
 namespace rigcal {
 
@@ -48,4 +48,4 @@ class Decimator {
 
 }  // namespace rigcal
 
-#endif  // RIGCAL_CORE_SIGNAL_HISTORY_H_
+#endif  // RIGCAL_CORE_INPUT_HISTORY_H_

@@ -1,11 +1,11 @@
-#include "rigcal/core/estimation/lag_search.h"
+#include "rigcal/core/inference/lag_search.h"
 
 #include <Eigen/Eigenvalues>
 #include <algorithm>
 #include <cmath>
 
+#include "rigcal/core/input/intake.h"
 #include "rigcal/core/math/statistics.h"
-#include "rigcal/core/signal/intake.h"
 
 namespace rigcal {
 namespace {

@@ -1,4 +1,4 @@
-#include "rigcal/core/signal/history.h"
+#include "rigcal/core/input/history.h"
 
 #include <algorithm>
 

@@ -1,4 +1,4 @@
-#include "rigcal/core/signal/repair.h"
+#include "rigcal/core/input/repair.h"
 
 #include <algorithm>
 #include <cmath>

@@ -1,13 +1,13 @@
 // One IMU's queue: sorts out repeats, stragglers and jumps of its clock.
-#ifndef RIGCAL_CORE_SIGNAL_INTAKE_H_
-#define RIGCAL_CORE_SIGNAL_INTAKE_H_
+#ifndef RIGCAL_CORE_INPUT_INTAKE_H_
+#define RIGCAL_CORE_INPUT_INTAKE_H_
 
 #include <cstdint>
 #include <deque>
 #include <vector>
 
+#include "rigcal/core/input/reading.h"
 #include "rigcal/core/sample.h"
-#include "rigcal/core/signal/reading.h"
 
 namespace rigcal {
 
@@ -97,4 +97,4 @@ class Intake {
 
 }  // namespace rigcal
 
-#endif  // RIGCAL_CORE_SIGNAL_INTAKE_H_
+#endif  // RIGCAL_CORE_INPUT_INTAKE_H_
