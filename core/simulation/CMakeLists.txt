@@ -1,8 +1,10 @@
 add_library(rigcal_simulation STATIC
   curves.cc
   evaluation.cc
+  filtered_motion.cc
   imu_clock.cc
   legs.cc
+  low_pass.cc
   mount.cc
   pose_spline.cc
   random.cc
@@ -14,4 +16,4 @@ add_library(rigcal_simulation STATIC
 )
 target_link_libraries(rigcal_simulation
   PUBLIC rigcal_core
-  PRIVATE absl::strings absl::str_format Eigen3::Eigen)
+  PRIVATE absl::function_ref absl::strings absl::str_format Eigen3::Eigen)

@@ -107,6 +107,9 @@ void CheckFaultSize(const Fault& fault, Checker& check) {
       return check.Range("the scale error", fault.size, 0, 0.2);
     case kAccelDelay:
       return check.Range("the delay in seconds", fault.size, -0.1, 0.1);
+    case kLowPass:
+      check.Range("the order", fault.order, 1, 2);
+      return check.Range("the cutoff in hertz", fault.frequency_hz, 0.1, 1e5);
     case kQuantized:
       return check.Range("the number of bits", fault.size, 1, 32);
     case kVibration:
@@ -128,6 +131,10 @@ void CheckFault(const Fault& fault, int imu_count, Checker& check) {
   check.Range("the turn in radians", fault.turn_rad, -1e3, 1e3);
   check.Within("direction", fault.direction, 1e6);
   check.Range("axis", fault.axis, 0, 2);
+  if (fault.kind != FaultKind::kLowPass) {
+    check.Range("the number of sensors", fault.sensor == Sensor::kBoth ? 2 : 1,
+                1, 1);
+  }
   CheckFaultSize(fault, check);
 }
 

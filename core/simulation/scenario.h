@@ -104,13 +104,20 @@ enum class FaultKind {
   // Scale errors of `size` RMS and non-orthogonality of half that, throughout.
   kScale,
   kAccelDelay,  // The accelerometer lags the gyro by `size` s, throughout.
-  kQuantized,   // Readings have `size` bits for ±2000 °/s and ±16 g.
+  // The `sensor` has an analog filter of this `order`, down 3 dB at
+  // frequency_hz, throughout. Its white noise passes it too if filters_noise.
+  kLowPass,
+  kQuantized,  // Readings have `size` bits for ±2000 °/s and ±16 g.
   // At start_s the IMU moves shift_m along, and turn_rad about, `direction`.
   kKnock,
   kCreep,  // The same at a steady pace: shift_m and turn_rad each hour.
 };
 
-enum class Sensor { kGyro, kAccelerometer };
+enum class Sensor {
+  kGyro,
+  kAccelerometer,
+  kBoth,  // For kLowPass alone.
+};
 
 inline constexpr int kAllImus = -1;
 
@@ -129,6 +136,9 @@ struct Fault {
   Vector3 direction = {};
   Sensor sensor = Sensor::kGyro;
   int axis = 0;
+  // 1, or 2 for Butterworth's.
+  int order = 1;
+  bool filters_noise = false;
 };
 
 struct Scenario {

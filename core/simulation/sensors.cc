@@ -31,12 +31,21 @@ Mat3 RandomScale(Random& random, double size) {
   return scale;
 }
 
+LowPass NoiseFilter(const Scenario& scenario, int imu, Sensor sensor) {
+  const auto [response, filters_noise] = FilterOf(scenario, imu, sensor);
+  return {filters_noise ? response : LowPassFilter{}, Vec3::Zero()};
+}
+
 }  // namespace
 
 Sensors::Sensors(const Scenario& scenario, int imu, double rate_hz,
                  double memory_s)
     : random_(Subseed(Subseed(scenario.seed, kNoiseSeed), imu)),
-      memory_s_(memory_s) {
+      memory_s_(memory_s),
+      period_s_(1 / rate_hz),
+      accelerometer_noise_filter_(
+          NoiseFilter(scenario, imu, Sensor::kAccelerometer)),
+      gyro_noise_filter_(NoiseFilter(scenario, imu, Sensor::kGyro)) {
   using enum FaultKind;
   const ImuModel& model = scenario.imus[imu];
   accelerometer_scale_ = ToEigen(model.accelerometer_scale);
@@ -128,9 +137,12 @@ ImuSample Sensors::Read(const Kinematics& motion, double time_s) {
   }
   WalkBiases(time_s, walk);
   Vec3 accelerometer = accelerometer_scale_ * force + biases_.accelerometer;
-  accelerometer += noise * accelerometer_noise_ * random_.Normal3();
+  accelerometer_noise_filter_.Hold(
+      period_s_, noise * accelerometer_noise_ * random_.Normal3());
+  accelerometer += accelerometer_noise_filter_.output();
   Vec3 gyro = gyro_from_rate_ * motion.rate + biases_.gyro;
-  gyro += noise * gyro_noise_ * random_.Normal3();
+  gyro_noise_filter_.Hold(period_s_, noise * gyro_noise_ * random_.Normal3());
+  gyro += gyro_noise_filter_.output();
   for (Corruption& corruption : corruptions_) {
     if (corruption.fault.ActiveAt(time_s))
       corruption.Apply(gyro, accelerometer);

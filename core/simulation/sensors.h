@@ -9,6 +9,7 @@
 #include "rigcal/core/sample.h"
 #include "rigcal/core/simulation/imu_faults.h"
 #include "rigcal/core/simulation/kinematics.h"
+#include "rigcal/core/simulation/low_pass.h"
 
 namespace rigcal::simulation {
 
@@ -47,6 +48,9 @@ class Sensors {
   Mat3 gyro_from_rate_;
   // Standard deviations for one sample.
   double accelerometer_noise_, accelerometer_walk_, gyro_noise_, gyro_walk_;
+  double period_s_;
+  // Each sample's white noise is held at their inputs for one period.
+  LowPass accelerometer_noise_filter_, gyro_noise_filter_;
   Biases biases_;
   std::deque<Biases> history_;
   std::vector<ImuFault> sensing_faults_;

@@ -2,9 +2,12 @@
 
 #include <algorithm>
 #include <cmath>
+#include <optional>
 #include <utility>
 
+#include "rigcal/core/simulation/filtered_motion.h"
 #include "rigcal/core/simulation/imu_clock.h"
+#include "rigcal/core/simulation/low_pass.h"
 #include "rigcal/core/simulation/mount.h"
 #include "rigcal/core/simulation/sensors.h"
 #include "rigcal/core/simulation/trajectory.h"
@@ -24,6 +27,9 @@ struct Imu {
         mount(scenario, index),
         sensors(scenario, index, clock.rate_hz(), Simulator::kBiasMemoryS),
         other_runs(FaultsOf(scenario, index, {FaultKind::kDifferentRun})),
+        gyro_filter(FilterOf(scenario, index, Sensor::kGyro).response),
+        accel_filter(
+            FilterOf(scenario, index, Sensor::kAccelerometer).response),
         next_time_s(clock.TimeOf(0)) {
     for (const ImuFault& fault :
          FaultsOf(scenario, index, {FaultKind::kAccelDelay}))
@@ -46,10 +52,23 @@ struct Imu {
   std::vector<ImuFault> other_runs;
   // What it follows during those.
   std::unique_ptr<Trajectory> other_trajectory;
+  LowPassFilter gyro_filter, accel_filter;
+  // Absent if neither sensor has a filter.
+  std::optional<FilteredMotion> filtered;
   int64_t next_sample = 0;
   double next_time_s;
   double accel_delay_s = 0;
 };
+
+LowPassFilter FastestFilter(const std::vector<Imu>& imus) {
+  LowPassFilter fastest = imus[0].gyro_filter;
+  for (const Imu& imu : imus) {
+    for (const LowPassFilter& filter : {imu.gyro_filter, imu.accel_filter}) {
+      if (DelayOf(filter) < DelayOf(fastest)) fastest = filter;
+    }
+  }
+  return fastest;
+}
 
 double SecondsBetween(int64_t from_ns, int64_t to_ns) {
   constexpr int64_t kNsPerS = 1'000'000'000;
@@ -74,16 +93,29 @@ struct Simulator::State {
     return shared[place].second;
   }
 
+  // What reaches an IMU's filters, given the vehicle's motion at that time.
+  Kinematics Unfiltered(Imu& imu, const Kinematics& vehicle, double at_s) {
+    Kinematics sensed = imu.Sense(vehicle, at_s);
+    if (imu.accel_delay_s != 0) {
+      const double then_s = std::max(at_s - imu.accel_delay_s, 0.0);
+      sensed.specific_force =
+          imu.Sense(VehicleAt(then_s), then_s).specific_force;
+    }
+    return sensed;
+  }
+
+  Kinematics Sensed(Imu& imu, size_t place, double at_s) {
+    if (!imu.filtered)
+      return Unfiltered(imu, SharedVehicleAt(place, at_s), at_s);
+    return imu.filtered->At(at_s, [&](double then_s) {
+      return Unfiltered(imu, VehicleAt(then_s), then_s);
+    });
+  }
+
   void SampleUntil(double end_s, Imu& imu, std::vector<ImuSample>& samples) {
     for (size_t place = 0; imu.next_time_s < end_s; ++place) {
       const double at_s = imu.next_time_s;
-      Kinematics sensed = imu.Sense(SharedVehicleAt(place, at_s), at_s);
-      if (imu.accel_delay_s != 0) {
-        const double then_s = std::max(at_s - imu.accel_delay_s, 0.0);
-        sensed.specific_force =
-            imu.Sense(VehicleAt(then_s), then_s).specific_force;
-      }
-      ImuSample sample = imu.sensors.Read(sensed, at_s);
+      ImuSample sample = imu.sensors.Read(Sensed(imu, place, at_s), at_s);
       if (!imu.clock.IsLost(imu.next_sample, at_s)) {
         sample.stamp_ns = imu.clock.StampOf(imu.next_sample, at_s);
         samples.push_back(sample);
@@ -124,8 +156,12 @@ absl::StatusOr<Simulator> Simulator::Create(Scenario scenario) {
   }
   state->imus.reserve(scenario.imus.size());
   for (int i = 0; i < std::ssize(scenario.imus); ++i) {
-    state->imus.emplace_back(scenario, i).other_trajectory = FollowLegs(
+    Imu& imu = state->imus.emplace_back(scenario, i);
+    imu.other_trajectory = FollowLegs(
         legs, repeat, Subseed(Subseed(scenario.seed, kOtherRunSeed), i));
+    if (imu.gyro_filter.order == 0 && imu.accel_filter.order == 0) continue;
+    imu.filtered.emplace(scenario, i,
+                         state->Unfiltered(imu, state->VehicleAt(0), 0));
   }
   state->slice.resize(scenario.imus.size());
   state->scenario = std::move(scenario);
@@ -174,6 +210,7 @@ Estimate Simulator::TruthAt(double time_s) const {
   const Mount::Placement origin = base.mount.PlacementAt(time_s);
   const Mat3 base_from_vehicle = origin.vehicle_from_imu.transpose();
   const double base_pace = 1 + base.clock.LeadAt(time_s).rate;
+  const LowPassFilter fastest = FastestFilter(state_->imus);
 
   Estimate truth;
   truth.data_time_ns = base.clock.ReadingAt(time_s);
@@ -190,6 +227,11 @@ Estimate Simulator::TruthAt(double time_s) const {
     const Sensors::Biases& biases = imu.sensors.BiasesNear(time_s);
     out.accelerometer_bias_m_s2 = ToVector3(biases.accelerometer);
     out.gyro_bias_rad_s = ToVector3(biases.gyro);
+    if (imu.gyro_filter != fastest) out.gyroscope_filter = imu.gyro_filter;
+    if (imu.accel_filter != fastest)
+      out.accelerometer_filter = imu.accel_filter;
+    out.accelerometer_delay_s = imu.accel_delay_s + DelayOf(imu.accel_filter) -
+                                DelayOf(imu.gyro_filter);
     if (i == 0) continue;
     const Mount::Placement placement = imu.mount.PlacementAt(time_s);
     out.position_m = ToVector3(base_from_vehicle *
@@ -197,7 +239,8 @@ Estimate Simulator::TruthAt(double time_s) const {
     out.orientation =
         ToQuaternion(base_from_vehicle * placement.vehicle_from_imu);
     out.time_offset_s =
-        SecondsBetween(imu.clock.ReadingAt(time_s), truth.data_time_ns);
+        SecondsBetween(imu.clock.ReadingAt(time_s), truth.data_time_ns) +
+        (DelayOf(base.gyro_filter) - DelayOf(imu.gyro_filter));
     out.clock_skew = 1 - (1 + imu.clock.LeadAt(time_s).rate) / base_pace;
   }
   return truth;

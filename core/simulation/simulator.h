@@ -45,7 +45,9 @@ class Simulator {
 
   // What a perfect calibrator would report at a true time, with zero standard
   // deviations and no health. Biases are those of the nearest remembered time.
-  // An offset leaves out the delay of stamps that come in bursts.
+  // An offset leaves out the delay of stamps that come in bursts, and
+  // includes the difference of the gyros' delays. Filters are the sensors' own,
+  // except that the one with the least delay in the rig counts as none.
   Estimate TruthAt(double time_s) const;
   // The true time, shortly before time_s(), at which the base's clock read
   // `stamp_ns`; time_s() if there is none.

@@ -28,6 +28,14 @@ constexpr MotionName kMotions[] = {{"handheld", MotionKind::kHandHeld},
                                    {"drone", MotionKind::kDrone},
                                    {"parked", MotionKind::kParked}};
 
+struct SensorName {
+  Text name;
+  Sensor kind;
+};
+constexpr SensorName kSensors[] = {{"gyro", Sensor::kGyro},
+                                   {"accel", Sensor::kAccelerometer},
+                                   {"both", Sensor::kBoth}};
+
 struct FaultName {
   Text name;
   FaultKind kind;
@@ -77,6 +85,8 @@ constexpr FaultName kFaults[] = {
      "the vehicle rocks (rad/s^2) and the IMU sways as if higher"},
     {"scale", kScale, "percent=1", "scale and non-orthogonality errors"},
     {"accel-delay", kAccelDelay, "ms=5", "the accelerometer lags the gyro"},
+    {"low-pass", kLowPass, "sensor=both,hz=5,order=1,noise=white",
+     "the sensor's own filter; noise=filtered passes its noise through too"},
     {"quantized", kQuantized, "bits=16,at=0,until=end",
      "readings are rounded, for 2000 deg/s and 16 g"},
     {"knock", kKnock, "deg=1,mm=0,direction=random,at=60",
@@ -173,6 +183,17 @@ absl::Status SetImu(Text name, std::span<const ImuModel> imus, Fault& fault) {
   return absl::OkStatus();
 }
 
+absl::Status SetSensor(Text name, Fault& fault) {
+  const bool takes_both = fault.kind == kLowPass;
+  const SensorName* sensor = Find(kSensors, name);
+  if (sensor == nullptr || (sensor->kind == Sensor::kBoth && !takes_both)) {
+    return Unexpected("sensor", name,
+                      takes_both ? "gyro, accel or both" : "gyro or accel");
+  }
+  fault.sensor = sensor->kind;
+  return absl::OkStatus();
+}
+
 absl::Status SetKey(Text key, Text value, Fault& fault) {
   const size_t axis = value.size() == 1 ? Text("xyz").find(value) : Text::npos;
   if (const NumberKey* number = Find(kNumberKeys, key)) {
@@ -182,10 +203,15 @@ absl::Status SetKey(Text key, Text value, Fault& fault) {
     if (!parsed) return Unexpected(key, value, "a number");
     fault.*number->field = *parsed * number->to_si;
   } else if (key == "sensor") {
-    if (value != "gyro" && value != "accel") {
-      return Unexpected(key, value, "gyro or accel");
+    return SetSensor(value, fault);
+  } else if (key == "order") {
+    if (value != "1" && value != "2") return Unexpected(key, value, "1 or 2");
+    fault.order = value == "1" ? 1 : 2;
+  } else if (key == "noise") {
+    if (value != "white" && value != "filtered") {
+      return Unexpected(key, value, "white or filtered");
     }
-    fault.sensor = value == "gyro" ? Sensor::kGyro : Sensor::kAccelerometer;
+    fault.filters_noise = value == "filtered";
   } else if (key == "axis") {
     if (axis == Text::npos) return Unexpected(key, value, "x, y or z");
     fault.axis = static_cast<int>(axis);
@@ -212,7 +238,11 @@ std::string DescribeFault(const Fault& fault, std::span<const ImuModel> imus) {
   const Text keys = Find(kFaults, text)->keys;
   text += ":imu=" + (fault.imu == kAllImus ? "all" : imus[fault.imu].id);
   for (const Text setting : Split(keys, ",")) {
-    const NumberKey* key = Find(kNumberKeys, Cut(setting, '=').first);
+    const Text name = Cut(setting, '=').first;
+    if (name == "sensor") text += ",sensor=" + NameOf(kSensors, fault.sensor);
+    if (name == "order") absl::StrAppendFormat(&text, ",order=%d", fault.order);
+    if (name == "noise" && fault.filters_noise) text += ",noise=filtered";
+    const NumberKey* key = Find(kNumberKeys, name);
     if (key == nullptr || fault.*key->field == kForever) continue;
     absl::StrAppendFormat(&text, ",%s=%g", std::string(key->name),
                           fault.*key->field / key->to_si);
