@@ -4,13 +4,17 @@ find_package(yaml-cpp REQUIRED)
 
 add_executable(rigcal-bench
   bench.cc
+  cliffs.cc
   cost.cc
   drift.cc
+  filters.cc
   main.cc
+  public_data.cc
   recordings.cc
   room_trial.cc
   rooms.cc
   vehicles.cc
+  whole_board_run.cc
 )
 target_link_libraries(rigcal-bench PRIVATE
   rigcal_formats rigcal_paper rigcal_simulation

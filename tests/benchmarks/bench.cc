@@ -14,7 +14,7 @@ namespace rigcal::bench {
 std::vector<uint64_t> Bench::Seeds(int usual) const {
   if (options_.seed) return {*options_.seed};
   std::vector<uint64_t> seeds(options_.trials.value_or(usual));
-  std::iota(seeds.begin(), seeds.end(), 1);
+  std::iota(seeds.begin(), seeds.end(), options_.first_seed);
   return seeds;
 }
 
@@ -81,6 +81,12 @@ void AddFaults(std::initializer_list<std::string> specs,
   for (const std::string& spec : specs) {
     scenario.faults.push_back(Must(sim::ParseFault(spec, scenario.imus)));
   }
+}
+
+std::string AxisName(const sim::AxisError& axis) {
+  std::string name = kQuantityNames[static_cast<int>(axis.quantity)];
+  if (axis.quantity == sim::Quantity::kTimeOffset) return name;
+  return name + " " + "xyz"[axis.axis];
 }
 
 bool IsAlarm(const Event& event) {

@@ -27,6 +27,7 @@ struct Options {
   std::optional<int> trials;
   std::optional<int> paper_trials;
   std::optional<uint64_t> seed;
+  uint64_t first_seed = 1;
   std::string only;
   bool verbose = false;
 };
@@ -75,6 +76,12 @@ std::string DataFile(const std::string& relative);
 void AddFaults(std::initializer_list<std::string> specs,
                sim::Scenario& scenario);
 
+// In the order of sim::Quantity.
+inline constexpr const char* kQuantityNames[] = {"position", "orientation",
+                                                 "misalignment", "time offset"};
+// Such as "position z".
+std::string AxisName(const sim::AxisError& axis);
+
 bool IsAlarm(const Event& event);
 double ProcessorSeconds();
 
@@ -96,9 +103,11 @@ void Paper(Bench& bench);
 void Guesses(Bench& bench);
 void Mountings(Bench& bench);
 void Recordings(Bench& bench);
+void Cliffs(Bench& bench);
 void Car(Bench& bench);
 void Honesty(Bench& bench);
 void Clocks(Bench& bench);
+void Filters(Bench& bench);
 void Knocks(Bench& bench);
 void Quiet(Bench& bench);
 void Cost(Bench& bench);

@@ -162,7 +162,7 @@ void Quiet(Bench& bench) {
   int alarms = 0;
   int monitored_s = 0;
   const sim::Outcome outcome = bench.Run(
-      UntouchedVan(bench.options().seed.value_or(1), hours),
+      UntouchedVan(bench.Seeds(1)[0], hours),
       [&](const Update& update, const sim::Simulator& source) {
         monitored_s += update.estimate.health.monitored;
         for (const Event& event : update.events) {

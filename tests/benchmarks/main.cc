@@ -21,9 +21,11 @@ constexpr Part kParts[] = {
     {"guesses", Guesses, "the paper's grid of initial errors"},
     {"mountings", Mountings, "random mountings, rates and offsets"},
     {"recordings", Recordings, "the public recordings"},
+    {"cliffs", Cliffs, "the recordings, from ten starts in their first second"},
     {"car", Car, "a car in town, on a plane and parked"},
     {"honesty", Honesty, "errors against standard deviations, at random"},
     {"clocks", Clocks, "accuracy under clock faults"},
+    {"filters", Filters, "accuracy when the sensors' low-pass filters differ"},
     {"knocks", Knocks, "how soon knocks and creep are reported"},
     {"quiet", Quiet, "false alarms in 100 hours (a trial is an hour)"},
     {"cost", Cost, "time against IMU count, rate and duration"},
@@ -35,6 +37,7 @@ void PrintHelp() {
       "options:\n"
       "  --trials N        trials of each case, instead of the usual number\n"
       "  --paper-trials N  the same for the paper's slow method; 0 skips it\n"
+      "  --first-seed N    trials from that seed on, instead of from 1\n"
       "  --seed N          that one trial, with its events and errors\n"
       "  --case TEXT       only the cases whose names contain TEXT\n"
       "  --verbose         the events and errors of every trial\n"
@@ -63,6 +66,8 @@ Options ParseOptions(const std::vector<std::string>& flags) {
       options.trials = ParseCount(flag, value(), 1);
     } else if (flag == "--paper-trials") {
       options.paper_trials = ParseCount(flag, value(), 0);
+    } else if (flag == "--first-seed") {
+      options.first_seed = ParseCount(flag, value(), 0);
     } else if (flag == "--seed") {
       options.seed = ParseCount(flag, value(), 0);
       options.verbose = true;

@@ -4,44 +4,12 @@
 #include <algorithm>
 #include <cstdio>
 
-#include "rigcal/client/formats/recording.h"
-#include "rigcal/client/formats/rig_file.h"
 #include "rigcal/core/math/rotation.h"
 #include "rigcal/core/paper/paper_method.h"
-#include "rigcal/tests/benchmarks/bench.h"
+#include "rigcal/tests/benchmarks/public_data.h"
 
 namespace rigcal::bench {
 namespace {
-
-struct Loaded {
-  std::string name;
-  RigConfig config;
-  std::vector<formats::Slice> slices;
-};
-
-Loaded Load(const std::string& name, const formats::InputOptions& options,
-            const std::vector<std::string>& rig_files = {}) {
-  formats::Recording recording = Must(formats::Recording::Open(options));
-  Loaded loaded = {
-      name, Must(formats::LoadRigConfig(rig_files, recording.imus())), {}};
-  for (formats::Slice slice; Must(recording.Read(slice));) {
-    loaded.slices.push_back(slice);
-  }
-  return loaded;
-}
-
-formats::InputOptions NumberedFiles(const std::string& stem, int count) {
-  formats::InputOptions options;
-  for (int i = 1; i <= count; ++i) {
-    options.inputs.push_back(DataFile(stem + std::to_string(i) + ".csv"));
-  }
-  return options;
-}
-
-Loaded LoadMagpie(const std::string& name) {
-  return Load(name, NumberedFiles("magpie2/" + name + "/imu", 5),
-              {DataFile("magpie2/rig.yaml")});
-}
 
 // JSON is YAML too.
 Estimate LoadReference(const std::string& folder) {
@@ -58,36 +26,6 @@ Estimate LoadReference(const std::string& folder) {
                        number("orientation", "z"), number("orientation", "w")};
   }
   return reference;
-}
-
-struct Replay {
-  Estimate estimate;
-  // Seconds into the recording, and the IMU that was blamed.
-  std::vector<std::pair<double, std::string>> alarms;
-};
-
-Replay Calibrate(const Bench& bench, const Loaded& loaded) {
-  Calibrator calibrator = Must(Calibrator::Create(loaded.config));
-  Replay replay;
-  const auto note = [&](const std::vector<Update>& updates, double elapsed_s) {
-    for (const Update& update : updates) {
-      for (const Event& event : update.events) {
-        if (IsAlarm(event)) replay.alarms.emplace_back(elapsed_s, event.imu_id);
-        if (!bench.options().verbose) continue;
-        std::printf("%8.2f s  %s %s\n", elapsed_s, Name(event.type).data(),
-                    event.message.c_str());
-      }
-    }
-  };
-  for (const formats::Slice& slice : loaded.slices) {
-    for (int i = 0; i < std::ssize(slice.samples); ++i) {
-      calibrator.AddSamples(i, slice.samples[i]).IgnoreError();
-    }
-    note(calibrator.Process(), slice.elapsed_s);
-  }
-  note(calibrator.Flush(), loaded.slices.back().elapsed_s);
-  replay.estimate = calibrator.estimate();
-  return replay;
 }
 
 // Nothing was touched in any recording.
@@ -146,13 +84,13 @@ void PrintBatch(const Bench& bench, const Loaded& loaded,
 }
 
 void Walk(Bench& bench) {
-  const Loaded loaded = LoadMagpie("walk");
+  const Loaded loaded = Load(MagpieSource("walk"));
   CheckAgainst(bench, loaded, LoadReference("magpie2"), 4, 0.3);
   PrintBatch(bench, loaded, LoadReference("magpie2"));
 }
 
 void GroundRobot(Bench& bench) {
-  const Loaded loaded = LoadMagpie("ground_robot");
+  const Loaded loaded = Load(MagpieSource("ground_robot"));
   const sim::Score score =
       CheckAgainst(bench, loaded, LoadReference("magpie2"), 20, 1);
   double excess_m = -sim::kForever;
@@ -167,10 +105,8 @@ void GroundRobot(Bench& bench) {
 
 void Quadrotor(Bench& bench) {
   std::vector<Estimate> flights;
-  for (const std::string flight : {"quadrotor/flight9", "quadrotor/flight11"}) {
-    formats::InputOptions options = NumberedFiles(flight + "/IMU_", 4);
-    options.gyro_unit = {"deg/s"};
-    flights.push_back(CalibrateQuietly(bench, Load(flight, options)));
+  for (const std::string flight : {"flight9", "flight11"}) {
+    flights.push_back(CalibrateQuietly(bench, Load(QuadrotorSource(flight))));
   }
   // Two estimates that never left their start would agree too.
   double longest_m = 0;
@@ -185,13 +121,7 @@ void Quadrotor(Bench& bench) {
 }
 
 void Logs(Bench& bench) {
-  for (const std::string file :
-       {"walk_three_imus_lz4.bag", "walk_three_imus_zstd.mcap",
-        "ardupilot_three_imus.bin"}) {
-    formats::InputOptions options;
-    options.inputs = {DataFile("formats/" + file)};
-    CalibrateQuietly(bench, Load(file, options));
-  }
+  for (const Source& log : LogSources()) CalibrateQuietly(bench, Load(log));
 }
 
 void TurnFrom(double start_s, int imu, const Mat3& turn, Loaded& loaded) {
@@ -206,7 +136,7 @@ void TurnFrom(double start_s, int imu, const Mat3& turn, Loaded& loaded) {
 
 // Each IMU of the walk in turn, about each of its axes.
 void Turned(Bench& bench) {
-  const Loaded walk = LoadMagpie("walk");
+  const Loaded walk = Load(MagpieSource("walk"));
   const double half_s = walk.slices.back().elapsed_s / 2;
   const int trials = 3 * std::ssize(walk.config.imus);
   int reported = 0;
@@ -235,8 +165,7 @@ void Recordings(Bench& bench) {
   if (bench.Wants("walk")) Walk(bench);
   if (bench.Wants("ground_robot")) GroundRobot(bench);
   if (bench.Wants("mimu4444")) {
-    CheckAgainst(bench, Load("mimu4444", NumberedFiles("mimu4444/imu", 8)),
-                 LoadReference("mimu4444"), 1.2, 1);
+    CheckAgainst(bench, Load(BoardSource()), LoadReference("mimu4444"), 1.2, 1);
   }
   if (bench.Wants("quadrotor")) Quadrotor(bench);
   if (bench.Wants("logs")) Logs(bench);

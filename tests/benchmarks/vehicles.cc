@@ -92,9 +92,6 @@ void Parked(Bench& bench) {
                kCarLimitMm);
 }
 
-constexpr const char* kQuantityNames[] = {"position", "orientation",
-                                          "misalignment", "time offset"};
-
 // The axis that is most standard deviations off, and when.
 struct WorstAxis {
   void Consider(const sim::Score& score, double now_s) {
@@ -106,26 +103,14 @@ struct WorstAxis {
   }
   void PrintIfOver(double sigmas, const char* among, uint64_t seed) const {
     if (worst.Sigmas() <= sigmas) return;
-    std::printf(
-        "seed %" PRIu64 ": %s, imu%d's %s %c is %.1f sd off at %.0f s\n", seed,
-        among, worst.imu, kQuantityNames[static_cast<int>(worst.quantity)],
-        "xyz"[worst.axis], worst.Sigmas(), time_s);
+    std::printf("seed %" PRIu64 ": %s, imu%d's %s is %.1f sd off at %.0f s\n",
+                seed, among, worst.imu, AxisName(worst).c_str(), worst.Sigmas(),
+                time_s);
   }
 
   sim::AxisError worst;
   double time_s = 0;
 };
-
-// A small forward step can look like a gap for the few seconds that the motion
-// needs to show it.
-bool JustStepped(const sim::Scenario& scenario, double time_s) {
-  constexpr double kSecondsToShow = 3;
-  return std::ranges::any_of(scenario.faults, [&](const sim::Fault& fault) {
-    return fault.kind == sim::FaultKind::kClockStep && fault.size > 0 &&
-           fault.size < 10 && time_s >= fault.start_s &&
-           std::fmod(time_s - fault.start_s, fault.period_s) < kSecondsToShow;
-  });
-}
 
 struct Coverage {
   void Add(const sim::AxisError& axis) {
@@ -155,8 +140,6 @@ void Honesty(Bench& bench) {
   double worst_calibrated = 0;
   int calibrated = 0;
   int alarms = 0;
-  int estimates = 0;
-  int left_out = 0;
   const std::vector<uint64_t> seeds = bench.Seeds(200);
   for (const uint64_t seed : seeds) {
     const sim::Scenario scenario = sim::RandomScenario(seed);
@@ -168,16 +151,8 @@ void Honesty(Bench& bench) {
           alarms += std::count_if(update.events.begin(), update.events.end(),
                                   IsAlarm);
           if (!IsCalibrated(update.estimate)) return;
-          sim::Score score = sim::ScoreEstimate(
+          const sim::Score score = sim::ScoreEstimate(
               update.estimate, sim::TruthFor(update.estimate, source));
-          ++estimates;
-          if (JustStepped(scenario, source.time_s())) {
-            left_out +=
-                std::erase_if(score.axes, [](const sim::AxisError& axis) {
-                  return axis.quantity == sim::Quantity::kTimeOffset &&
-                         axis.Sigmas() > 5;
-                }) > 0;
-          }
           on_the_way.Consider(score, source.time_s());
         });
     for (const sim::AxisError& axis : outcome.score.axes) {
@@ -197,10 +172,6 @@ void Honesty(Bench& bench) {
   }
   std::printf("%d of %zu end CALIBRATED; %d false alarms\n", calibrated,
               seeds.size(), alarms);
-  std::printf(
-      "%d of %d CALIBRATED estimates have an offset over 5 sd off within 3 s "
-      "of a forward step, which the limit leaves out\n",
-      left_out, estimates);
   bench.AtLeast("reported axes of last estimates within 3 sd, %", all.Percent(),
                 99);
   bench.AtMost("worst axis of any CALIBRATED estimate, sd", worst_calibrated,
