@@ -42,6 +42,7 @@ target_link_libraries(rigcal_fleet
   PUBLIC rigcal_proto rigcal_server_log Threads::Threads absl::strings
   PRIVATE absl::str_format OpenSSL::Crypto PostgreSQL::PostgreSQL SQLite::SQLite3 ZLIB::ZLIB)
 
+add_subdirectory(page)
 add_subdirectory(http)
 
 add_executable(rigcal-server main.cc options.cc rpc/endpoint.cc rpc/service.cc)

@@ -10,7 +10,7 @@
 #include "rigcal/client/formats/inspect.h"
 #include "rigcal/core/calibrator.h"
 #include "rigcal/core/paper/paper_method.h"
-#include "rigcal/proto/page/report.h"
+#include "rigcal/server/page/report.h"
 
 namespace rigcal::cli {
 namespace {

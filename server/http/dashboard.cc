@@ -7,8 +7,8 @@
 #include "absl/strings/ascii.h"
 #include "absl/strings/match.h"
 #include "rigcal/proto/convert.h"
-#include "rigcal/proto/page/page_data.h"
 #include "rigcal/server/fleet_view.h"
+#include "rigcal/server/page/page_data.h"
 
 namespace rigcal::server {
 namespace {

@@ -1,5 +1,5 @@
 // The JSON that the live dashboard polls for. It is private to the scripts in
-// proto/page/assets.
+// server/page/assets.
 #ifndef RIGCAL_SERVER_HTTP_DASHBOARD_H_
 #define RIGCAL_SERVER_HTTP_DASHBOARD_H_
 

@@ -4,8 +4,8 @@
 #include <utility>
 
 #include "rigcal/proto/convert.h"
-#include "rigcal/proto/page/page_data.h"
 #include "rigcal/server/fleet_view.h"
+#include "rigcal/server/page/page_data.h"
 
 namespace rigcal::server {
 namespace {

@@ -12,8 +12,8 @@
 #include <set>
 #include <utility>
 
-#include "rigcal/proto/page/page_data.h"
 #include "rigcal/server/fleet_view.h"
+#include "rigcal/server/page/page_data.h"
 
 namespace rigcal::server {
 namespace {

@@ -7,11 +7,11 @@
 #include "absl/strings/match.h"
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_cat.h"
-#include "rigcal/proto/page/document.h"
 #include "rigcal/proto/upload.h"
 #include "rigcal/server/fleet_view.h"
 #include "rigcal/server/http/dashboard.h"
 #include "rigcal/server/http/metrics.h"
+#include "rigcal/server/page/document.h"
 
 namespace rigcal::server {
 namespace {

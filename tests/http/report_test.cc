@@ -1,4 +1,4 @@
-#include "rigcal/proto/page/report.h"
+#include "rigcal/server/page/report.h"
 
 #include <gmock/gmock.h>
 #include <gtest/gtest.h>
@@ -6,7 +6,7 @@
 #include <limits>
 #include <utility>
 
-#include "rigcal/proto/page/json_writer.h"
+#include "rigcal/server/page/json_writer.h"
 
 namespace rigcal::page {
 namespace {

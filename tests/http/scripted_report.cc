@@ -10,7 +10,7 @@
 #include <numbers>
 #include <span>
 
-#include "rigcal/proto/page/report.h"
+#include "rigcal/server/page/report.h"
 
 namespace rigcal {
 namespace {

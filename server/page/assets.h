@@ -1,6 +1,6 @@
 // What embed_assets.cmake makes of the files in assets/.
-#ifndef RIGCAL_PROTO_PAGE_ASSETS_H_
-#define RIGCAL_PROTO_PAGE_ASSETS_H_
+#ifndef RIGCAL_SERVER_PAGE_ASSETS_H_
+#define RIGCAL_SERVER_PAGE_ASSETS_H_
 
 #include <string_view>
 
@@ -14,4 +14,4 @@ extern const std::string_view kScriptSha256Hex;
 
 }  // namespace rigcal::page
 
-#endif  // RIGCAL_PROTO_PAGE_ASSETS_H_
+#endif  // RIGCAL_SERVER_PAGE_ASSETS_H_

@@ -1,4 +1,4 @@
-#include "rigcal/proto/page/json_writer.h"
+#include "rigcal/server/page/json_writer.h"
 
 #include <array>
 #include <charconv>

@@ -1,5 +1,5 @@
-#ifndef RIGCAL_PROTO_PAGE_REPORT_H_
-#define RIGCAL_PROTO_PAGE_REPORT_H_
+#ifndef RIGCAL_SERVER_PAGE_REPORT_H_
+#define RIGCAL_SERVER_PAGE_REPORT_H_
 
 #include <cstdint>
 #include <deque>
@@ -45,4 +45,4 @@ class Report {
 
 }  // namespace rigcal::page
 
-#endif  // RIGCAL_PROTO_PAGE_REPORT_H_
+#endif  // RIGCAL_SERVER_PAGE_REPORT_H_

@@ -11,7 +11,7 @@ endforeach()
 string(APPEND script "})();\n")
 string(SHA256 hash "${script}")
 
-file(WRITE ${OUTPUT} "#include \"rigcal/proto/page/assets.h\"
+file(WRITE ${OUTPUT} "#include \"rigcal/server/page/assets.h\"
 namespace rigcal::page {
 using std::string_view_literals::operator\"\"sv;
 const std::string_view kHtml = R\"asset(${html})asset\"sv;

@@ -1,8 +1,8 @@
-#include "rigcal/proto/page/document.h"
+#include "rigcal/server/page/document.h"
 
 #include "absl/strings/escaping.h"
 #include "absl/strings/str_replace.h"
-#include "rigcal/proto/page/assets.h"
+#include "rigcal/server/page/assets.h"
 
 namespace rigcal::page {
 namespace {

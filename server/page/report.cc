@@ -1,11 +1,11 @@
-#include "rigcal/proto/page/report.h"
+#include "rigcal/server/page/report.h"
 
 #include <algorithm>
 #include <utility>
 
-#include "rigcal/proto/page/document.h"
-#include "rigcal/proto/page/json_writer.h"
-#include "rigcal/proto/page/page_data.h"
+#include "rigcal/server/page/document.h"
+#include "rigcal/server/page/json_writer.h"
+#include "rigcal/server/page/page_data.h"
 
 namespace rigcal::page {
 namespace {

@@ -1,5 +1,5 @@
-#ifndef RIGCAL_PROTO_PAGE_JSON_WRITER_H_
-#define RIGCAL_PROTO_PAGE_JSON_WRITER_H_
+#ifndef RIGCAL_SERVER_PAGE_JSON_WRITER_H_
+#define RIGCAL_SERVER_PAGE_JSON_WRITER_H_
 
 #include <cstdint>
 #include <string>
@@ -39,4 +39,4 @@ class JsonWriter {
 
 }  // namespace rigcal::page
 
-#endif  // RIGCAL_PROTO_PAGE_JSON_WRITER_H_
+#endif  // RIGCAL_SERVER_PAGE_JSON_WRITER_H_

@@ -1,7 +1,7 @@
 // The JSON that the page's scripts read. It is private to them: programs use
 // the API. Units are SI; vectors are [x, y, z], quaternions [x, y, z, w].
-#ifndef RIGCAL_PROTO_PAGE_PAGE_DATA_H_
-#define RIGCAL_PROTO_PAGE_PAGE_DATA_H_
+#ifndef RIGCAL_SERVER_PAGE_PAGE_DATA_H_
+#define RIGCAL_SERVER_PAGE_PAGE_DATA_H_
 
 #include <cstdint>
 #include <optional>
@@ -9,7 +9,7 @@
 
 #include "rigcal/core/estimate.h"
 #include "rigcal/core/rig_config.h"
-#include "rigcal/proto/page/json_writer.h"
+#include "rigcal/server/page/json_writer.h"
 
 namespace rigcal::page {
 
@@ -38,4 +38,4 @@ void WriteRigFields(std::string_view rig_id, const Tolerances& tolerances,
 
 }  // namespace rigcal::page
 
-#endif  // RIGCAL_PROTO_PAGE_PAGE_DATA_H_
+#endif  // RIGCAL_SERVER_PAGE_PAGE_DATA_H_

@@ -1,7 +1,7 @@
 // The page as one HTML document, with the files of assets/ and Chart.js inside.
 // Its content security policy lets no other script run.
-#ifndef RIGCAL_PROTO_PAGE_DOCUMENT_H_
-#define RIGCAL_PROTO_PAGE_DOCUMENT_H_
+#ifndef RIGCAL_SERVER_PAGE_DOCUMENT_H_
+#define RIGCAL_SERVER_PAGE_DOCUMENT_H_
 
 #include <string>
 #include <string_view>
@@ -16,4 +16,4 @@ std::string ReportDocument(std::string_view rig_json);
 
 }  // namespace rigcal::page
 
-#endif  // RIGCAL_PROTO_PAGE_DOCUMENT_H_
+#endif  // RIGCAL_SERVER_PAGE_DOCUMENT_H_

@@ -1,4 +1,4 @@
-#include "rigcal/proto/page/page_data.h"
+#include "rigcal/server/page/page_data.h"
 
 #include <array>
 #include <initializer_list>
