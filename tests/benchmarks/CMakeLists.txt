@@ -2,6 +2,10 @@ add_subdirectory(load)
 
 find_package(yaml-cpp REQUIRED)
 
+add_library(rigcal_bound STATIC bound.cc chain_information.cc)
+target_link_libraries(rigcal_bound PUBLIC rigcal_simulation Eigen3::Eigen)
+rigcal_test(bound_test SOURCES bound_test.cc LIBRARIES rigcal_bound)
+
 add_executable(rigcal-bench
   bench.cc
   cliffs.cc
@@ -17,5 +21,5 @@ add_executable(rigcal-bench
   whole_board_run.cc
 )
 target_link_libraries(rigcal-bench PRIVATE
-  rigcal_formats rigcal_paper rigcal_simulation
+  rigcal_bound rigcal_formats rigcal_paper rigcal_simulation
   absl::strings Eigen3::Eigen yaml-cpp)

@@ -16,7 +16,8 @@ struct Part {
 };
 
 constexpr Part kParts[] = {
-    {"rooms", Rooms, "the paper's simulation, online and with no guess"},
+    {"rooms", Rooms,
+     "the paper's simulation, online with no guess, and its bound"},
     {"paper", Paper, "the paper's tables: published, batch and online"},
     {"guesses", Guesses, "the paper's grid of initial errors"},
     {"mountings", Mountings, "random mountings, rates and offsets"},

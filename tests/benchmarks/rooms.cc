@@ -5,6 +5,7 @@
 #include <cstdio>
 
 #include "rigcal/core/simulation/rigs.h"
+#include "rigcal/tests/benchmarks/bound.h"
 #include "rigcal/tests/benchmarks/room_trial.h"
 
 namespace rigcal::bench {
@@ -43,6 +44,9 @@ constexpr double kPublishedGridDeg[4][4] = {{0.0223, 0.0221, 0.0223, 0.0219},
 constexpr double kAuthorsCode[3] = {0.33, 0.031, 0.10};
 // "About as accurate": the scatter of a pooled figure over a few trials.
 constexpr double kAuthorsCodeMargin = 1.15;
+// The paper guesses zero for every bias, and its table puts that guess this far
+// off for the gyros, pooled, although its text draws them from ±0.05.
+constexpr double kPublishedInitialBias = 0.0093;
 
 Tally Published(int room, bool with_misalignment) {
   Tally tally;
@@ -54,8 +58,24 @@ Tally Published(int room, bool with_misalignment) {
   return tally;
 }
 
+Tally BoundOf(const sim::Scenario& scenario, double initial_bias) {
+  const Bound bound = CramerRaoBound(scenario, initial_bias);
+  Tally tally;
+  tally.errors[kPositionMm].Add(bound.position_m * kMmPerM);
+  tally.errors[kOrientationDeg].Add(bound.orientation_rad * kDegPerRad);
+  tally.errors[kMisalignmentDeg].Add(bound.misalignment_rad * kDegPerRad);
+  tally.errors[kAccelerometerBias].Add(bound.accelerometer_bias_m_s2);
+  tally.errors[kGyroBias].Add(bound.gyro_bias_rad_s);
+  tally.errors[kRelativeAccelerometerBias].Add(
+      bound.unshared_accelerometer_bias_m_s2);
+  return tally;
+}
+
 struct Comparison {
   Tally published;
+  // With the simulator's first biases, and with those of the paper's table.
+  Tally bound;
+  Tally bound_as_published;
   Tally batch;
   // On the batch method's trials alone, and on all.
   Tally online_alike;
@@ -89,7 +109,9 @@ void PrintRows(const std::string& name, const Comparison& c, int figures) {
       {"published", &c.published},
       {"batch", &c.batch},
       {"online, same trials", &c.online_alike},
-      {"online", &c.online}};
+      {"online", &c.online},
+      {"bound", &c.bound},
+      {"bound, paper start", &c.bound_as_published}};
   for (const auto& [method, tally] : rows) {
     if (std::isnan((*tally)[kPositionMm])) continue;
     std::printf("%-12s %-19s", name.c_str(), method);
@@ -116,9 +138,17 @@ Comparison CompareByRoom(const Bench& bench, bool with_misalignment,
     RunTrials(
         bench, 20, batch_trials, {.estimate_misalignment = with_misalignment},
         [&](uint64_t seed) { return RoomScenario(room, seed); }, c);
+    if (with_misalignment) {
+      // A room's trials differ in nothing that the bound depends on.
+      const sim::Scenario scenario = RoomScenario(room, 1);
+      c.bound = BoundOf(scenario, scenario.imus[0].initial_bias);
+      c.bound_as_published = BoundOf(scenario, kPublishedInitialBias);
+    }
     PrintRows(name, c, figures);
-    for (const auto column : {&Comparison::published, &Comparison::batch,
-                              &Comparison::online_alike, &Comparison::online}) {
+    for (const auto column :
+         {&Comparison::published, &Comparison::bound,
+          &Comparison::bound_as_published, &Comparison::batch,
+          &Comparison::online_alike, &Comparison::online}) {
       (pooled.*column).Add(c.*column);
     }
   }
