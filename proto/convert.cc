@@ -117,6 +117,15 @@ Drift Get(const v1::Drift& from) {
           from.position_threshold_m(), from.orientation_threshold_rad()};
 }
 
+void Set(const LowPassFilter& from, v1::LowPassFilter* to) {
+  to->set_order(from.order);
+  to->set_cutoff_hz(from.cutoff_hz);
+}
+
+LowPassFilter Get(const v1::LowPassFilter& from) {
+  return {from.order(), from.cutoff_hz()};
+}
+
 void Set(const ImuEstimate& from, v1::ImuEstimate* to) {
   to->set_imu_id(from.imu_id);
   Set(from.position_m, to->mutable_position_m());
@@ -139,6 +148,9 @@ void Set(const ImuEstimate& from, v1::ImuEstimate* to) {
   Set(from.gyroscope_scale, to->mutable_gyroscope_scale());
   Set(from.drift, to->mutable_drift());
   Set(from.health, to->mutable_health());
+  Set(from.accelerometer_filter, to->mutable_accelerometer_filter());
+  Set(from.gyroscope_filter, to->mutable_gyroscope_filter());
+  to->set_accelerometer_delay_s(from.accelerometer_delay_s);
 }
 
 ImuEstimate Get(const v1::ImuEstimate& from) {
@@ -165,6 +177,9 @@ ImuEstimate Get(const v1::ImuEstimate& from) {
   Get(from.gyroscope_scale(), to.gyroscope_scale);
   to.drift = Get(from.drift());
   to.health = Get(from.health());
+  to.accelerometer_filter = Get(from.accelerometer_filter());
+  to.gyroscope_filter = Get(from.gyroscope_filter());
+  to.accelerometer_delay_s = from.accelerometer_delay_s();
   return to;
 }
 

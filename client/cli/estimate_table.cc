@@ -164,6 +164,30 @@ std::string ClockTable(const Estimate& estimate) {
   return estimated ? columns.Render() : "";
 }
 
+// Empty unless some sensor's filter differs from the fastest's.
+std::string FilterTable(const Estimate& estimate) {
+  const auto text = [](const LowPassFilter& filter) -> std::string {
+    if (filter.order == 0) return "-";
+    return absl::StrCat(Fixed(filter.cutoff_hz, 1), " Hz, order ",
+                        filter.order);
+  };
+  Columns columns("lrrr");
+  columns.AddRow({"Low-pass filter", "gyro", "accelerometer", "its delay"});
+  bool differs = false;
+  for (const ImuEstimate& imu : estimate.imus) {
+    if (imu.gyroscope_filter.order == 0 &&
+        imu.accelerometer_filter.order == 0) {
+      continue;
+    }
+    differs = true;
+    columns.AddRow(
+        {"  " + imu.imu_id, text(imu.gyroscope_filter),
+         text(imu.accelerometer_filter),
+         Fixed(imu.accelerometer_delay_s * kMillisPerUnit, 1) + " ms"});
+  }
+  return differs ? columns.Render() : "";
+}
+
 // Shown once a calibration is being monitored by a server, or was left.
 std::string DriftTable(const Estimate& estimate, const TableOptions& options) {
   const bool drifted = estimate.health.state == CalibrationState::kDrifted;
@@ -296,7 +320,7 @@ std::string EstimateTable(const Estimate& estimate,
     parts.insert(parts.end(),
                  {PositionTable(estimate), OrientationTable(estimate),
                   MisalignmentTable(estimate), ClockTable(estimate),
-                  DriftTable(estimate, options)});
+                  FilterTable(estimate), DriftTable(estimate, options)});
   }
   parts.insert(parts.end(), {SignalTable(estimate), Findings(estimate),
                              "Next\n" + NextStep(estimate, options)});

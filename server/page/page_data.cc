@@ -26,6 +26,13 @@ void Write(const Quaternion& q, JsonWriter& json) {
   WriteNumbers({q.x, q.y, q.z, q.w}, kValueDigits, json);
 }
 
+void Write(const LowPassFilter& filter, JsonWriter& json) {
+  json.BeginObject();
+  json.Key("order").Number(filter.order);
+  json.Key("cutoff_hz").Number(filter.cutoff_hz, kLevelDigits);
+  json.EndObject();
+}
+
 // The letters of the flagged axes, such as "xz".
 void Write(const std::array<bool, 3>& flags, JsonWriter& json) {
   std::string axes;
@@ -79,6 +86,10 @@ void WriteSensor(const ImuEstimate& imu, JsonWriter& json) {
   Write(imu.accelerometer_bias_m_s2, kLevelDigits,
         json.Key("accelerometer_bias"));
   Write(imu.gyro_bias_rad_s, kLevelDigits, json.Key("gyro_bias"));
+  Write(imu.accelerometer_filter, json.Key("accelerometer_filter"));
+  Write(imu.gyroscope_filter, json.Key("gyro_filter"));
+  json.Key("accelerometer_delay_s")
+      .Number(imu.accelerometer_delay_s, kLevelDigits);
   json.EndObject();
 }
 
@@ -123,6 +134,7 @@ Severity SeverityOf(FindingCode code) {
     case FindingCode::kClipping:
     case FindingCode::kHighNoise:
     case FindingCode::kRigSilent:
+    case FindingCode::kScaleContradicted:
       return Severity::kWarning;
     default:
       return Severity::kNote;

@@ -209,6 +209,26 @@ class Package(Case):
         self.assert_fails("PERMISSION_DENIED", lambda: client.upload("b", self.samples))
         self.assert_fails("PERMISSION_DENIED", client.watch)
 
+    def test_filters_are_read_and_are_none_from_a_server_without_them(self):
+        sent = rigcal._wire.message("Estimate")
+        matrices = {
+            "pose_covariance": [0] * 36,
+            "accelerometer_scale": [0] * 9,
+            "gyroscope_scale": [0] * 9,
+        }
+        sent.imus.add(**matrices)
+        sent.imus.add(
+            **matrices,
+            accelerometer_filter={"order": 2, "cutoff_hz": 10},
+            gyroscope_filter={"order": 1, "cutoff_hz": 4},
+            accelerometer_delay_s=-0.017,
+        )
+        plain, slow = rigcal._wire.estimate(sent).imus
+        self.assertEqual(plain.gyroscope_filter.order, 0)
+        self.assertEqual(slow.accelerometer_filter, rigcal.LowPassFilter(2, 10))
+        self.assertEqual(slow.gyroscope_filter, rigcal.LowPassFilter(1, 4))
+        self.assertEqual(slow.accelerometer_delay_s, -0.017)
+
     def test_wrong_arguments_are_named(self):
         self.serve()
         rows = np.zeros((5, 3))

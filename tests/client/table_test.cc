@@ -51,6 +51,16 @@ Estimate Calibrated() {
   return estimate;
 }
 
+TEST(Table, ShowsFiltersOnlyForImusWhereOneDiffers) {
+  Estimate estimate = Calibrated();
+  estimate.imus[1].accelerometer_delay_s = 0.0318;
+  EXPECT_THAT(EstimateTable(estimate, {}), Not(HasSubstr("Low-pass")));
+  estimate.imus[1].accelerometer_filter = {1, 5.04};
+  EXPECT_THAT(EstimateTable(estimate, {}),
+              ContainsRegex("Low-pass filter +gyro +accelerometer +its delay\n"
+                            "  roof +- +5.0 Hz, order 1 +31.8 ms\n\n"));
+}
+
 TEST(Table, ShowsMillimetresAndDegreesAndNeverRoundsAnUncertaintyDown) {
   const std::string table = EstimateTable(Calibrated(), {});
   EXPECT_THAT(table, ContainsRegex("roof +300.00 ± 0.10 +0.00 ± 0.01 +"

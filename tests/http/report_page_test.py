@@ -30,7 +30,7 @@ class ReportPageTest(unittest.TestCase):
     def test_names_with_markup_stay_text(self):
         page = self.open()
         self.assertEqual(page.texts("h1 bdi"), NAMES[:1])
-        for part in ("#calibration", "#health", "#imus", "#legend"):
+        for part in ("#calibration", "#health table", "#imus", "#legend"):
             self.assertEqual(page.texts(f"{part} bdi"), NAMES)
         self.assertEqual(page.texts("#drawing .imu > title"), NAMES)
         self.assertIn(NAMES[1], page.texts("#advice")[0])
@@ -78,6 +78,12 @@ class ReportPageTest(unittest.TestCase):
         cell = "#calibration tr:nth-child(2) [data-title^=Orientation] dd"
         angles = ["0.0000 ± 0.0029", "−1.0000 ± 0.0029", "90.0000 ± 0.0029"]
         self.assertEqual(self.open().texts(cell), angles)
+
+    def test_only_a_filter_that_differs_is_shown(self):
+        self.assertEqual(
+            self.open(["a", "b", "c"]).texts("#health .filters"),
+            ["c low-pass: accelerometer 5.0 Hz, order 2; accelerometer delay 45.0 ms"],
+        )
 
     def test_an_unobserved_value_is_never_shown_as_a_number(self):
         page = self.open()

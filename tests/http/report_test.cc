@@ -7,6 +7,7 @@
 #include <utility>
 
 #include "rigcal/server/page/json_writer.h"
+#include "rigcal/server/page/page_data.h"
 
 namespace rigcal::page {
 namespace {
@@ -44,6 +45,10 @@ TEST(JsonWriter, EscapesWhatCouldEndAStringOrAScript) {
   JsonWriter json;
   json.String("</script>\"\\\né");
   EXPECT_EQ(std::move(json).Finish(), R"("\u003c/script>\u0022\u005c\u000aé")");
+}
+
+TEST(Severity, AContradictedScaleIsAWarning) {
+  EXPECT_EQ(SeverityOf(FindingCode::kScaleContradicted), Severity::kWarning);
 }
 
 TEST(Report, DoesNotGrowWithTheRunEvenIfEveryUpdateHasAnEvent) {

@@ -4,7 +4,7 @@
 // Its clock starts near the top of int64's range and steps back to zero after
 // 200 s. The last IMU's height is never observed. The second IMU sits at
 // (0.2, 0.01, 0) m, yawed by 90°, and from 300 s on is turned 1° further about
-// the base's x axis.
+// the base's x axis. The last IMU's accelerometer has a 5 Hz filter.
 #include <cmath>
 #include <iostream>
 #include <numbers>
@@ -51,6 +51,8 @@ ImuEstimate ImuAt(int second, int index, bool is_last) {
     imu.position_m.z = 0.1234;
     imu.position_stddev_m.z = 1;
     imu.position_unobserved[2] = true;
+    imu.accelerometer_filter = {2, 5};
+    imu.accelerometer_delay_s = 0.045;
   }
   return imu;
 }

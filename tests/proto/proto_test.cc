@@ -59,9 +59,12 @@ Estimate FullEstimate() {
       Drift{d.Number(), d.Number(), d.Number(), d.Number()},
       ImuHealth{true, d.Number(), d.Number(), d.Count(), d.Count(), d.Count(),
                 d.Count(), d.Count(), d.Count(), d.Count(), d.Number(),
-                d.Number(), d.Vector()}};
+                d.Number(), d.Vector()},
+      LowPassFilter{1, d.Number()},
+      LowPassFilter{2, d.Number()},
+      d.Number()};
   Health health = {CalibrationState::kDrifted, {}, true};
-  for (int i = 0; i <= static_cast<int>(FindingCode::kRigSilent); ++i) {
+  for (int i = 0; i <= static_cast<int>(FindingCode::kScaleContradicted); ++i) {
     health.findings.push_back({static_cast<FindingCode>(i), "imu", "advice"});
   }
   return {140,

@@ -117,6 +117,14 @@ class Drift:
     orientation_threshold_rad: float
 
 
+@dataclass(frozen=True)
+class LowPassFilter:
+    """What would make the rig's fastest sensor respond as this one does."""
+
+    order: int = 0  # 1 or 2; 0 while no difference has been shown
+    cutoff_hz: float = 0.0
+
+
 @dataclass(frozen=True, eq=False)
 class ImuHealth:
     in_use: bool
@@ -159,6 +167,10 @@ class ImuEstimate:
     gyroscope_scale: FloatArray
     drift: Drift
     health: ImuHealth
+    accelerometer_filter: LowPassFilter = LowPassFilter()
+    gyroscope_filter: LowPassFilter = LowPassFilter()
+    # How much later than the gyro the accelerometer shows slow motion.
+    accelerometer_delay_s: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)

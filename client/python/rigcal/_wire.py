@@ -20,6 +20,7 @@ from ._types import (
     ImuConfig,
     ImuEstimate,
     ImuHealth,
+    LowPassFilter,
     Rig,
     RigConfig,
 )
@@ -114,6 +115,10 @@ def _fields(kind: Any, m: Message, **converted: Any) -> dict[str, Any]:
     return {f.name: getattr(m, f.name) for f in dataclasses.fields(kind)} | converted
 
 
+def _filter(m: Message) -> LowPassFilter:
+    return LowPassFilter(**_fields(LowPassFilter, m))
+
+
 def _imu_estimate(m: Message) -> ImuEstimate:
     excitation = _vector(m.health.excitation_rad_s)
     fields = _fields(
@@ -134,6 +139,8 @@ def _imu_estimate(m: Message) -> ImuEstimate:
         gyroscope_scale=_square(m.gyroscope_scale, 3),
         drift=Drift(**_fields(Drift, m.drift)),
         health=ImuHealth(**_fields(ImuHealth, m.health, excitation_rad_s=excitation)),
+        accelerometer_filter=_filter(m.accelerometer_filter),
+        gyroscope_filter=_filter(m.gyroscope_filter),
     )
     return ImuEstimate(**fields)
 

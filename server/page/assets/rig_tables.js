@@ -103,6 +103,18 @@ function lossesCell(sensor) {
   return losses.length ? namedLines(losses.map(([name, n]) => [name, count(n)])) : faint('none');
 }
 
+// One line for each IMU with a sensor that is slower than the rig's fastest.
+function filterNotes(rig) {
+  return rig.sensors.map((sensor, index) => {
+    const filters = [['gyro', sensor.gyro_filter], ['accelerometer', sensor.accelerometer_filter]]
+      .filter(([, filter]) => filter.order)
+      .map(([name, filter]) => `${name} ${fixed(filter.cutoff_hz, 1)} Hz, order ${filter.order}`);
+    const delay = `accelerometer delay ${fixed(sensor.accelerometer_delay_s * MS_PER_S, 1)} ms`;
+    return filters.length > 0 && h('p', {class: 'faint filters'}, imuLabel(sensor.id, index),
+      ` low-pass: ${[...filters, delay].join('; ')}`);
+  });
+}
+
 function healthTable(rig) {
   const ofSensor = (cell) => (index) => cell(rig.sensors[index]);
   const vector = (key, scale, decimals) => ofSensor((sensor) =>

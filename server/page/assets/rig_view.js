@@ -76,7 +76,7 @@ class RigView {
       h('p', {class: 'facts'}, rigFacts(rig)));
     patch(parts.advice, adviceList(rig));
     patch(parts.calibration, calibrationTable(rig));
-    patch(parts.health, healthTable(rig));
+    patch(parts.health, healthTable(rig), filterNotes(rig));
     patch(parts.events, eventList(rig));
     this.drawControls(selected);
     this.drawing.show(rig, selected);
