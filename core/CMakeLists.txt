@@ -2,29 +2,29 @@ add_library(rigcal_core STATIC
   calibrator.cc
   estimate.cc
   rig_config.cc
-  estimation/accel_offsets.cc
-  estimation/angular_acceleration.cc
-  estimation/band_signal.cc
-  estimation/belief.cc
-  estimation/block.cc
-  estimation/disturbance.cc
-  estimation/estimator.cc
-  estimation/excitation.cc
-  estimation/flex.cc
-  estimation/linearize.cc
-  estimation/migration.cc
-  estimation/misfit.cc
-  estimation/model.cc
-  estimation/motion_fit.cc
-  estimation/noise.cc
-  estimation/priors.cc
-  estimation/relative.cc
-  estimation/scores.cc
-  estimation/shared_scale.cc
-  estimation/window.cc
-  estimation/window_revisions.cc
+  health/acceptance.cc
+  health/agreement.cc
+  health/drift.cc
+  health/events.cc
+  health/observability.cc
+  health/report.cc
+  health/scales.cc
   inference/alignment.cc
+  inference/angular_acceleration.cc
+  inference/audit.cc
+  inference/dispersion.cc
+  inference/estimator.cc
+  inference/excitation.cc
+  inference/explanation.cc
+  inference/filters.cc
+  inference/held.cc
   inference/lag_search.cc
+  inference/misfit.cc
+  inference/noise.cc
+  inference/revision.cc
+  inference/roster.cc
+  inference/steps.cc
+  inference/uncertainty.cc
   input/clipping.cc
   input/history.cc
   input/input_monitor.cc
@@ -35,15 +35,25 @@ add_library(rigcal_core STATIC
   input/timeline.cc
   input/track.cc
   math/dense.cc
-  monitoring/agreement.cc
-  monitoring/change_detector.cc
-  monitoring/drift.cc
-  monitoring/observability.cc
-  monitoring/report.cc
-  monitoring/supervisor.cc
+  math/symmetric.cc
+  model/band_signal.cc
+  model/kinds.cc
+  model/linearize.cc
+  model/motion_fit.cc
+  model/priors.cc
+  model/rig_state.cc
+  model/rows.cc
+  model/spectra.cc
+  pipeline/pipeline.cc
   saving/envelope.cc
   saving/public_types.cc
+  saving/solver_types.cc
+  solver/belief.cc
+  solver/blocks.cc
+  solver/scores.cc
+  solver/window.cc
   spectrum/frames.cc
+  spectrum/low_pass.cc
   spectrum/spectrum.cc
 )
 # Lets a multiplication and an addition be one instruction where there is one.
@@ -56,7 +66,7 @@ target_include_directories(rigcal_core PUBLIC
   $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 target_link_libraries(rigcal_core
   PUBLIC absl::status absl::statusor
-  PRIVATE absl::strings absl::str_format $<BUILD_INTERFACE:Eigen3::Eigen>)
+  PRIVATE absl::inlined_vector absl::strings absl::str_format $<BUILD_INTERFACE:Eigen3::Eigen>)
 
 if(RIGCAL_BUILD_PROGRAMS)
   add_subdirectory(simulation)

@@ -89,6 +89,19 @@ void Clear(double* first, int count) {
   });
 }
 
+inline void TransposeTile(View<const double> from, View<double> to) {
+  const Lanes a = LanesAt(from.At(0, 0)), b = LanesAt(from.At(1, 0));
+  const Lanes c = LanesAt(from.At(2, 0)), d = LanesAt(from.At(3, 0));
+  const Lanes ab_even = __builtin_shufflevector(a, b, 0, 4, 2, 6),
+              ab_odd = __builtin_shufflevector(a, b, 1, 5, 3, 7);
+  const Lanes cd_even = __builtin_shufflevector(c, d, 0, 4, 2, 6),
+              cd_odd = __builtin_shufflevector(c, d, 1, 5, 3, 7);
+  LanesAt(to.At(0, 0)) = __builtin_shufflevector(ab_even, cd_even, 0, 1, 4, 5);
+  LanesAt(to.At(1, 0)) = __builtin_shufflevector(ab_odd, cd_odd, 0, 1, 4, 5);
+  LanesAt(to.At(2, 0)) = __builtin_shufflevector(ab_even, cd_even, 2, 3, 6, 7);
+  LanesAt(to.At(3, 0)) = __builtin_shufflevector(ab_odd, cd_odd, 2, 3, 6, 7);
+}
+
 bool FactorCorner(View<double> a) {
   for (int i = 0; i < kLanes; ++i) {
     for (int j = i; j < kLanes; ++j) {
@@ -122,8 +135,7 @@ void AddScaled(const double* from, double factor, int count, double* to) {
 void CopyColumns(const Dense& from, int from_column, int count, Dense& to,
                  int to_column) {
   Vectorized([source = Read(from).From(0, from_column),
-              target = Write(to).From(0, to_column), rows = from.rows(),
-              count] {
+              target = Write(to).From(0, to_column), rows = to.rows(), count] {
     for (int row = 0; row < rows; ++row) {
 
 #pragma GCC unroll 4
@@ -133,10 +145,56 @@ void CopyColumns(const Dense& from, int from_column, int count, Dense& to,
   });
 }
 
-Dense CopyOf(const Dense& from) {
-  Dense copy(from.rows(), from.cols());
-  CopyColumns(from, 0, from.cols(), copy, 0);
-  return copy;
+void AddLinkedRows(const Dense& from, std::span<const Link> links, Dense& to) {
+  Vectorized(
+      [source = Read(from), target = Write(to), count = to.cols(), links] {
+        for (const Link link : links) {
+          const double* const row = source.At(link.from, 0);
+          double* const sum = target.At(link.to, 0);
+#pragma GCC unroll 8
+          for (int i = 0; i < count; i += kLanes)
+            LanesAt(sum + i) += link.factor * LanesAt(row + i);
+        }
+      });
+}
+
+Dense Transposed(const Dense& from) {
+  Dense to(from.cols(), from.rows());
+  Vectorized([source = Read(from), target = Write(to), rows = from.rows(),
+              columns = from.cols()] {
+    for (int i = 0; i < rows; i += kLanes) {
+      for (int j = 0; j < columns; j += kLanes)
+        TransposeTile(source.From(i, j), target.From(j, i));
+    }
+  });
+  return to;
+}
+
+void PackUpper(const Dense& square, double* packed) {
+  Vectorized([m = Read(square), size = square.rows(), packed] {
+    double* next = packed;
+    for (int i = 0; i < size; i += kLanes) {
+      for (int j = i; j < size; j += kLanes) {
+#pragma GCC unroll 4
+        for (int row = i; row < i + kLanes; ++row, next += kLanes)
+          LanesAt(next) = LanesAt(m.At(row, j));
+      }
+    }
+  });
+}
+
+void UnpackUpper(const double* packed, Dense& square) {
+  Vectorized([m = Write(square), size = square.rows(), packed] {
+    const double* tile = packed;
+    for (int i = 0; i < size; i += kLanes) {
+      for (int j = i; j < size; j += kLanes, tile += kLanes * kLanes) {
+#pragma GCC unroll 4
+        for (int row = 0; row < kLanes; ++row)
+          LanesAt(m.At(i + row, j)) = LanesAt(tile + row * kLanes);
+        TransposeTile({tile, kLanes}, m.From(j, i));
+      }
+    }
+  });
 }
 
 void AddUpperProduct(const Dense& a, const Dense& b, int depth, double sign,
@@ -172,22 +230,8 @@ void Symmetrize(Dense& square) {
         for (int column = i; column < row; ++column)
           *m.At(row, column) = *m.At(column, row);
       }
-      for (int j = i + kLanes; j < size; j += kLanes) {
-        const Lanes a = LanesAt(m.At(i, j)), b = LanesAt(m.At(i + 1, j));
-        const Lanes c = LanesAt(m.At(i + 2, j)), d = LanesAt(m.At(i + 3, j));
-        const Lanes ab_even = __builtin_shufflevector(a, b, 0, 4, 2, 6),
-                    ab_odd = __builtin_shufflevector(a, b, 1, 5, 3, 7);
-        const Lanes cd_even = __builtin_shufflevector(c, d, 0, 4, 2, 6),
-                    cd_odd = __builtin_shufflevector(c, d, 1, 5, 3, 7);
-        LanesAt(m.At(j, i)) =
-            __builtin_shufflevector(ab_even, cd_even, 0, 1, 4, 5);
-        LanesAt(m.At(j + 1, i)) =
-            __builtin_shufflevector(ab_odd, cd_odd, 0, 1, 4, 5);
-        LanesAt(m.At(j + 2, i)) =
-            __builtin_shufflevector(ab_even, cd_even, 2, 3, 6, 7);
-        LanesAt(m.At(j + 3, i)) =
-            __builtin_shufflevector(ab_odd, cd_odd, 2, 3, 6, 7);
-      }
+      for (int j = i + kLanes; j < size; j += kLanes)
+        TransposeTile({m.At(i, j), m.stride}, m.From(j, i));
     }
   });
 }
@@ -205,12 +249,30 @@ bool FactorInPlace(Dense& system) {
 }
 
 void SolveTransposedInPlace(const Dense& factor, Dense& columns) {
-  for (int i = 0; i < factor.rows(); i += kLanes) {
+  int first = 0;
+  while (first < factor.rows() && columns.middleRows<kLanes>(first).isZero(0))
+    first += kLanes;
+  for (int i = first; i < factor.rows(); i += kLanes) {
     const View<double> strip = Write(columns).From(i, 0);
-    AddStrip(Read(factor).From(0, i), Read(columns), i, columns.cols(), -1,
-             strip);
+    AddStrip(Read(factor).From(first, i), Read(columns).From(first, 0),
+             i - first, columns.cols(), -1, strip);
     SubstituteStrip(Read(factor).From(i, i), columns.cols(), strip);
   }
+}
+
+void SolveUpperInPlace(const Dense& factor, Dense& columns) {
+  Vectorized([r = Read(factor), x = Write(columns), size = factor.rows(),
+              count = columns.cols()] {
+    for (int i = size - 1; i >= 0; --i) {
+      for (int j = 0; j < count; j += kLanes) {
+        Lanes sum = LanesAt(x.At(i, j));
+#pragma GCC unroll 4
+        for (int k = i + 1; k < size; ++k)
+          sum -= *r.At(i, k) * LanesAt(x.At(k, j));
+        LanesAt(x.At(i, j)) = sum / *r.At(i, i);
+      }
+    }
+  });
 }
 
 Eigen::VectorXd SolveUpper(const Dense& factor, Eigen::VectorXd right) {

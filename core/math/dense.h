@@ -5,6 +5,7 @@
 #define RIGCAL_CORE_MATH_DENSE_H_
 
 #include <Eigen/Core>
+#include <span>
 
 #include "rigcal/core/math/simd.h"
 
@@ -19,10 +20,24 @@ Dense Zeros(int rows, int columns);
 // to += factor * from, over `count` entries.
 void AddScaled(const double* from, double factor, int count, double* to);
 
-// Copies `count` columns, from and to the given ones.
+// to's row += factor * from's row, for each link.
+struct Link {
+  int from = 0;
+  int to = 0;
+  double factor = 0;
+};
+void AddLinkedRows(const Dense& from, std::span<const Link> links, Dense& to);
+
+// The rows of `from` must be a multiple of kLanes too.
+Dense Transposed(const Dense& from);
+
+// A symmetric matrix as its upper strips of kLanes rows, and the reverse.
+void PackUpper(const Dense& square, double* packed);
+void UnpackUpper(const double* packed, Dense& square);
+
+// Copies `count` columns, from and to the given ones, in all rows of `to`.
 void CopyColumns(const Dense& from, int from_column, int count, Dense& to,
                  int to_column);
-Dense CopyOf(const Dense& from);
 
 // sum += sign * aᵀ b over the first `depth` rows of a and b, on and above the
 // diagonal. Entries just below the diagonal are overwritten.
@@ -47,7 +62,11 @@ void Symmetrize(Dense& square);
 [[nodiscard]] bool FactorInPlace(Dense& system);
 
 // Turns `columns` into R⁻ᵀ columns, where R is the left square of `factor`.
+// Rows of zeros at the top cost nothing.
 void SolveTransposedInPlace(const Dense& factor, Dense& columns);
+
+// Turns `columns` into R⁻¹ columns.
+void SolveUpperInPlace(const Dense& factor, Dense& columns);
 
 // R⁻¹ right, where R is the left square of `factor`.
 Eigen::VectorXd SolveUpper(const Dense& factor, Eigen::VectorXd right);

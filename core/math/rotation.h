@@ -36,6 +36,15 @@ inline Vec3 Log(const Mat3& rotation) {
   return turn.angle() * turn.axis();
 }
 
+// The rotation vector of Exp(left) * Exp(right).
+inline Vec3 Compose(const Vec3& left, const Vec3& right) {
+  const auto half = [](const Vec3& v) {
+    return Eigen::Quaterniond(Eigen::AngleAxisd(v.norm(), v.normalized()));
+  };
+  const Eigen::AngleAxisd turn(half(left) * half(right));
+  return turn.angle() * turn.axis();
+}
+
 inline Vec3 ToEigen(const Vector3& v) { return {v.x, v.y, v.z}; }
 inline Mat3 ToEigen(const Quaternion& q) {
   return Eigen::Quaterniond(q.w, q.x, q.y, q.z).normalized().toRotationMatrix();

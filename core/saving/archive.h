@@ -38,6 +38,7 @@ class Archive {
   uint32_t version() const { return version_; }
   // Whether reading took exactly the bytes that were given.
   bool complete() const { return !failed_ && input_.empty(); }
+  void Fail() { failed_ = true; }
   std::string& output() { return output_; }
 
  private:

@@ -12,7 +12,7 @@
 namespace rigcal {
 
 // Raise it with any change to a Serialize(), and keep reading the older ones.
-inline constexpr uint32_t kStateVersion = 2;
+inline constexpr uint32_t kStateVersion = 3;
 
 struct Unsealed {
   uint32_t version = 0;

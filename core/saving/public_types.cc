@@ -27,6 +27,15 @@ static void Serialize(Archive& archive, ImuHealth& health) {
           health.gyroscope_noise_density, health.excitation_rad_s);
 }
 
+void Serialize(Archive& archive, Drift& drift) {
+  archive(drift.position_m, drift.orientation_rad, drift.position_threshold_m,
+          drift.orientation_threshold_rad);
+}
+
+static void Serialize(Archive& archive, LowPassFilter& filter) {
+  archive(filter.order, filter.cutoff_hz);
+}
+
 static void Serialize(Archive& archive, ImuEstimate& imu) {
   archive(imu.imu_id, imu.position_m, imu.orientation, imu.gyro_misalignment,
           imu.time_offset_s, imu.clock_skew, imu.position_stddev_m,
@@ -34,9 +43,9 @@ static void Serialize(Archive& archive, ImuEstimate& imu) {
           imu.time_offset_stddev_s, imu.clock_skew_stddev, imu.pose_covariance,
           imu.position_unobserved, imu.orientation_unobserved,
           imu.accelerometer_bias_m_s2, imu.gyro_bias_rad_s,
-          imu.accelerometer_scale, imu.gyroscope_scale, imu.drift.position_m,
-          imu.drift.orientation_rad, imu.drift.position_threshold_m,
-          imu.drift.orientation_threshold_rad, imu.health);
+          imu.accelerometer_scale, imu.gyroscope_scale, imu.drift, imu.health,
+          imu.accelerometer_filter, imu.gyroscope_filter,
+          imu.accelerometer_delay_s);
 }
 
 static void Serialize(Archive& archive, Finding& finding) {

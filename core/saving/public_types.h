@@ -9,6 +9,7 @@
 namespace rigcal {
 
 void Serialize(Archive& archive, RigConfig& config);
+void Serialize(Archive& archive, Drift& drift);
 void Serialize(Archive& archive, Estimate& estimate);
 
 }  // namespace rigcal

@@ -10,19 +10,27 @@
 
 #include "rigcal/core/input/history.h"
 #include "rigcal/core/math/dense.h"
+#include "rigcal/core/spectrum/low_pass.h"
 
 namespace rigcal {
 
 inline constexpr int kFramesPerSecond = 32;
 inline constexpr double kFrameSpacingS = 1.0 / kFramesPerSecond;
 
-// The columns of a frame.
-inline constexpr int kRateColumn = 0;        // ω
-inline constexpr int kForceColumn = 3;       // f
-inline constexpr int kRateSquareColumn = 6;  // ωωᵀ: xx, yy, zz, xy, xz, yz
-inline constexpr int kAngularAccelColumn = 12;  // α
-inline constexpr int kJerkColumn = 15;          // df/dt
-inline constexpr int kFrameColumns = 20;
+// Where each part of a frame begins.
+enum FrameColumn : int {
+  kRateColumn = 0,           // ω
+  kForceColumn = 3,          // f
+  kRateSquareColumn = 6,     // ωωᵀ: xx, yy, zz, xy, xz, yz
+  kAngularAccelColumn = 12,  // α
+  kJerkColumn = 15,          // df/dt
+  kFrameColumns = 20,
+  // A spectrum goes on with the second and third derivatives of ω and f, which
+  // say what another filter would change.
+  kSecondDerivativeColumn = 18,
+  kThirdDerivativeColumn = 24,
+  kSpectrumColumns = 32,
+};
 
 // Takes readings into the rig's axes and time.
 struct SensorMap {
@@ -34,6 +42,11 @@ struct SensorMap {
   double offset_s = 0;
   double skew = 0;
   double epoch_s = 0;
+  // That offset is the gyro's. The accelerometer's is larger by this. Both
+  // hold for slow motion as the sensor's filter passes it on.
+  double accel_offset_s = 0;
+  Unfilter gyro_unfilter = {};
+  Unfilter accel_unfilter = {};
 };
 
 struct Frames {

@@ -1,7 +1,6 @@
 #include "rigcal/core/spectrum/spectrum.h"
 
 #include <cmath>
-#include <complex>
 #include <numbers>
 
 #include "rigcal/core/math/statistics.h"
@@ -38,26 +37,6 @@ const Basis& TheBasis() {
 }
 
 }  // namespace
-
-// A coefficient holds about one frequency, at which a delay turns the signal
-// into its derivative. Coefficient 0 holds gravity too, which must not turn.
-void DelayForce(double delay_s, Spectrum& spectrum) {
-  spectrum.block<1, 3>(0, kForceColumn) -=
-      delay_s * spectrum.block<1, 3>(0, kJerkColumn);
-  auto phase = std::polar(1.0, 2 * pi * CentreHz(0) * delay_s);
-  const auto step =
-      std::polar(1.0, 2 * pi * (CentreHz(1) - CentreHz(0)) * delay_s);
-  for (int k = 1; k < kCoefficients; ++k) {
-    phase *= step;
-    const double rate = 2 * pi * CentreHz(k);
-    const Vec3 force = spectrum.block<1, 3>(k, kForceColumn);
-    const Vec3 jerk = spectrum.block<1, 3>(k, kJerkColumn);
-    spectrum.block<1, 3>(k, kForceColumn) =
-        phase.real() * force - phase.imag() / rate * jerk;
-    spectrum.block<1, 3>(k, kJerkColumn) =
-        phase.real() * jerk + phase.imag() * rate * force;
-  }
-}
 
 Taper::Taper(std::span<const uint8_t> valid) {
   // By distance from the nearest invalid frame. A sharp edge would spread
@@ -107,22 +86,36 @@ double Taper::DerivativeGain(int band) const {
          edge_gain_;
 }
 
-Spectrum Taper::Transform(Frames frames) const {
-  Eigen::Matrix<double, 1, kFrameColumns> mean;
+Spectrum Taper::Transform(const Frames& frames) const {
+  Dense rows = Zeros(kBlockFrames, kSpectrumColumns);
+  CopyColumns(frames.values, 0, kFrameColumns, rows, 0);
+  // Differences of frames, as a coefficient holds too wide a range of
+  // frequencies to be differentiated itself.
+  for (int j = 0; j < kBlockFrames; ++j) {
+    const int at = std::clamp(j, 1, kBlockFrames - 2);
+    if (weights_[at - 1] * weights_[at + 1] == 0) continue;
+    const auto bend = [&](int from) {
+      const auto x = frames.values.middleCols<kChannels>(from);
+      return (Square(kFramesPerSecond) *
+              (x.row(at - 1) + x.row(at + 1) - 2 * x.row(at)))
+          .eval();
+    };
+    rows.block<1, kChannels>(j, kSecondDerivativeColumn) = bend(kRateColumn);
+    rows.block<1, kChannels>(j, kThirdDerivativeColumn) =
+        bend(kAngularAccelColumn);
+  }
+  Eigen::Matrix<double, 1, kSpectrumColumns> mean;
   mean.setZero();
   if (kept_ < 1 - 1e-9) {
     // Tapered with the rest, gravity and biases would reach every coefficient.
-    for (int j = 0; j < kBlockFrames; ++j) {
-      mean += TheBasis().share[j] * Square(weights_[j]) / kept_ *
-              frames.values.row(j);
-    }
-    for (int j = 0; j < kBlockFrames; ++j) {
-      frames.values.row(j) = weights_[j] * (frames.values.row(j) - mean);
-    }
+    for (int j = 0; j < kBlockFrames; ++j)
+      mean += TheBasis().share[j] * Square(weights_[j]) / kept_ * rows.row(j);
+    for (int j = 0; j < kBlockFrames; ++j)
+      rows.row(j) = weights_[j] * (rows.row(j) - mean);
   }
   Spectrum spectrum;
-  MultiplyTransposed(TheBasis().weights[0], kCoefficients, frames.values.data(),
-                     kFrameColumns, kBlockFrames, spectrum.data());
+  MultiplyTransposed(TheBasis().weights[0], kCoefficients, rows.data(),
+                     kSpectrumColumns, kBlockFrames, spectrum.data());
   spectrum.row(0) += mean;
   return spectrum;
 }

@@ -30,12 +30,12 @@ constexpr int BandSize(int band) {
 }
 constexpr double BandTopHz(int band) { return kBandStart[band + 1] / 2.0; }
 
-// A row per coefficient, with a frame's columns.
-using Spectrum =
-    Eigen::Matrix<double, kCoefficients, kFrameColumns, Eigen::RowMajor>;
+// Vehicles are rigid in this many bands, up to 2 Hz.
+inline constexpr int kRigidBands = 3;
 
-// Makes the force and the jerk later by a small part of the block.
-void DelayForce(double delay_s, Spectrum& spectrum);
+// A row per coefficient.
+using Spectrum =
+    Eigen::Matrix<double, kCoefficients, kSpectrumColumns, Eigen::RowMajor>;
 
 // Fades out the frames that are not valid. All IMUs of a block must use the
 // same taper, or the equations between them no longer hold.
@@ -49,7 +49,7 @@ class Taper {
   double kept(int band) const { return kept_in_band_[band]; }
   // A derivative's noise variance over that of the signal itself, in 1/s².
   double DerivativeGain(int band) const;
-  Spectrum Transform(Frames frames) const;
+  Spectrum Transform(const Frames& frames) const;
 
  private:
   std::array<double, kBlockFrames> weights_;

@@ -1,0 +1,77 @@
+// Keeps the rig's state, its accepted calibration and its alarms. It only reads
+// the estimator: what must change there is returned as revisions.
+#ifndef RIGCAL_CORE_HEALTH_ACCEPTANCE_H_
+#define RIGCAL_CORE_HEALTH_ACCEPTANCE_H_
+
+#include <optional>
+#include <vector>
+
+#include "absl/status/statusor.h"
+#include "rigcal/core/health/report.h"
+
+namespace rigcal {
+
+// What lasts of it, for one IMU.
+struct Watch {
+  // Whether its pose has been accepted, and whether it could be now.
+  bool watched = false;
+  bool watchable = false;
+  // It stays so until the next calibration is accepted.
+  bool moved = false;
+  Drift drift;
+};
+
+// What lasts of it.
+struct Accepted {
+  std::optional<Estimate> estimate;
+  // Whether the next CALIBRATED estimate is to replace it: it was accepted
+  // unasked before there was one, or the model has been corrected since.
+  bool provisional = false;
+  bool calibrated = false;
+  std::vector<Watch> imus;
+};
+
+struct Decision {
+  std::vector<Event> events;
+  std::vector<Revision> revisions;
+};
+
+class Acceptance {
+ public:
+  Acceptance() = default;
+  explicit Acceptance(Accepted accepted)
+      : accepted_(std::move(accepted)), counts_(accepted_.imus.size()) {}
+
+  // Completes the report's state, drift and findings.
+  Decision Judge(const RigConfig& config, const News& news, Report& report);
+  // Makes `estimate`, the last one judged, the accepted one.
+  absl::StatusOr<Decision> Accept(Estimate& estimate);
+
+  const Accepted& accepted() const { return accepted_; }
+
+  void Serialize(Archive& archive);
+
+ private:
+  struct Counts {
+    int seconds_watchable = 0;
+    int seconds_alarming = 0;
+    void Serialize(Archive& archive) {
+      archive(seconds_watchable, seconds_alarming);
+    }
+  };
+
+  void UpdateCalibrated(const RigConfig& config, const Report& report);
+  void UpdateDrift(const RigConfig& config, const News& news,
+                   const Report& report);
+  void BeginWatching(int imu, const Estimate& estimate, Decision& decision);
+  void Describe(Estimate& estimate) const;
+  bool any_moved() const;
+
+  Accepted accepted_;
+  std::vector<Counts> counts_;
+  int seconds_within_ = 0;
+};
+
+}  // namespace rigcal
+
+#endif  // RIGCAL_CORE_HEALTH_ACCEPTANCE_H_

@@ -1,0 +1,52 @@
+#include "rigcal/core/health/drift.h"
+
+#include <algorithm>
+
+#include "rigcal/core/inference/explanation.h"
+#include "rigcal/core/math/statistics.h"
+#include "rigcal/core/math/symmetric.h"
+
+namespace rigcal {
+namespace {
+
+// The size in the directions that are evident, or known to within twice the
+// threshold.
+double Measure(const Vec3& move, const Mat3& covariance, double threshold,
+               bool& alarming) {
+  const PrincipalAxes principal = PrincipalAxesOf(covariance);
+  double chi2 = 0, size2 = 0, evident2 = 0;
+  for (int i = 0; i < 3; ++i) {
+    const double along2 = Square(principal.axes.col(i).dot(move));
+    const double variance = principal.values[i];
+    if (!(variance > 0)) continue;
+    const bool evident = Surprisal(along2 / variance, 1) > kSignificant;
+    chi2 += along2 / variance;
+    if (evident || variance < Square(2 * threshold)) size2 += along2;
+    if (evident) evident2 += along2;
+  }
+  // The move has beaten chance already. This confirms its size.
+  alarming |=
+      Surprisal(chi2, 3) > 2 * kSignificant && evident2 > Square(threshold);
+  return std::sqrt(size2);
+}
+
+}  // namespace
+
+JudgedDrift JudgeDrift(const RelativeImu& imu,
+                       const DriftThresholds& thresholds) {
+  JudgedDrift judged;
+  Drift& drift = judged.drift;
+  drift.position_threshold_m =
+      thresholds.position_m + thresholds.position_per_m * imu.position_m.norm();
+  drift.orientation_threshold_rad = thresholds.orientation_rad;
+  if (!imu.move) return judged;
+  drift.position_m = Measure(imu.move->size.head<3>(),
+                             imu.move->covariance.topLeftCorner<3, 3>(),
+                             drift.position_threshold_m, judged.alarming);
+  drift.orientation_rad = Measure(
+      imu.move->size.tail<3>(), imu.move->covariance.bottomRightCorner<3, 3>(),
+      drift.orientation_threshold_rad, judged.alarming);
+  return judged;
+}
+
+}  // namespace rigcal

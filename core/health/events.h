@@ -1,0 +1,20 @@
+// What an operator is told has happened.
+#ifndef RIGCAL_CORE_HEALTH_EVENTS_H_
+#define RIGCAL_CORE_HEALTH_EVENTS_H_
+
+#include <string>
+#include <vector>
+
+#include "rigcal/core/estimate.h"
+
+namespace rigcal {
+
+// The events that lead from one estimate to the next.
+std::vector<Event> EventsBetween(const Estimate& before, const Estimate& after);
+
+// An event that comes with `estimate`.
+Event EventAt(const Estimate& estimate, EventType type, std::string message);
+
+}  // namespace rigcal
+
+#endif  // RIGCAL_CORE_HEALTH_EVENTS_H_

@@ -1,0 +1,471 @@
+#include "rigcal/core/inference/estimator.h"
+
+#include <algorithm>
+#include <utility>
+
+#include "rigcal/core/inference/misfit.h"
+#include "rigcal/core/math/statistics.h"
+#include "rigcal/core/model/linearize.h"
+#include "rigcal/core/model/priors.h"
+#include "rigcal/core/saving/solver_types.h"
+
+namespace rigcal {
+namespace {
+
+using enum Unknown;
+
+// Of Gauss-Newton, and of explaining one second.
+constexpr int kMostRounds = 8;
+// Mounts age. Each ten minutes they take a step of this size in metres and
+// radians, which also bounds the information over years.
+constexpr double kAgingStep = 3e-6;
+// No sensor is this many priors off, so the solver has gone astray.
+constexpr double kAbsurdPriors = 50;
+// More than orientation and scale are likely to change by yet.
+constexpr double kFurtherChange = 0.1;
+
+// How far apart two sets of values are, in units of the linear range.
+double Distance(const Layout& layout, const Eigen::VectorXd& a,
+                const Eigen::VectorXd& b, bool same_time) {
+  const Eigen::VectorXd change = layout.Difference(a, b);
+  double distance = 0;
+  for (const Block& block : layout.blocks()) {
+    const UnknownKind& kind = KindOf(block.key);
+    if (kind.linear > 0 && (same_time || kind.rate.empty()))
+      distance = std::max(distance, block.Of(change).norm() / kind.linear);
+  }
+  return distance;
+}
+
+bool IsAbsurd(const Layout& layout, const Eigen::VectorXd& before,
+              const Eigen::VectorXd& values) {
+  return std::ranges::any_of(layout.blocks(), [&](const Block& block) {
+    const UnknownKind& kind = KindOf(block.key);
+    if (kind.id == kOffset)
+      return std::abs(values[block.column] - before[block.column]) > kHistoryS;
+    return !kind.walks && kind.id != kPosition &&
+           kind.start != Start::kAbsent &&
+           block.Of(values).norm() > kAbsurdPriors * kind.prior;
+  });
+}
+
+}  // namespace
+
+// What is known of the newest segment while its second lasts.
+struct Estimator::Solved {
+  std::optional<Solution> solution;
+  std::optional<Quadratic> cost;
+  std::vector<StepScores> scores;
+  std::vector<Explanation> audited;
+  HeldReview held;
+  // Whether it showed a change of more than what walks.
+  bool revised = false;
+  News news;
+};
+
+Estimator::Estimator(const RigConfig& config)
+    : roster_(std::vector<Member>(config.imus.size()), 0),
+      noise_(config),
+      dispersion_(std::vector<Dispersion::Record>(config.imus.size())) {
+  Resume(config);
+}
+
+Estimator::Estimator(const RigConfig& config, const Learnt& learnt)
+    : window_(learnt.layout, learnt.belief, 0),
+      segments_{{.centre_s = learnt.time_s,
+                 .imus = std::vector<SegmentImu>(config.imus.size()),
+                 .motion = {},
+                 .held_mean = {}}},
+      roster_(learnt.members, learnt.anchor),
+      noise_(learnt.noise_levels),
+      dispersion_(learnt.dispersions),
+      audit_(config, window_, learnt.anchor) {
+  Resume(config);
+}
+
+void Estimator::Resume(const RigConfig& config) {
+  if (started()) {
+    state_ = StateOf(config, layout(), window_.values(), centre_s());
+    return;
+  }
+  const Layout nominal = InitialLayout(config, 0);
+  state_ = StateOf(config, nominal, NominalValues(config, nominal, 0), 0);
+}
+
+News Estimator::Step(const Second& second) {
+  const RigConfig& config = second.config;
+  Admit(second);
+  const RigState predicted = state_;
+  std::vector<Standing> standings;
+  for (int n = 0; n < std::ssize(state_); ++n)
+    standings.push_back(member(n).standing);
+
+  Solved solved;
+  if (started() && Solve(second, solved)) Test(second, solved);
+  for (const Revision& revision : roster_.Align(second, state_))
+    Apply(config, revision);
+  if (!started()) return {};
+  if (solved.news.broke_down ||
+      (window_.unsolved() > 0 && !Solve(second, solved))) {
+    *this = Estimator(config);
+    Admit(second);
+    return {.imus = {}, .clock_steps_s = {}, .freed = {}, .broke_down = true};
+  }
+
+  News news = std::move(solved.news);
+  for (int n = 0; n < std::ssize(state_); ++n) {
+    const double step_s = predicted[n].map.offset_s - state_[n].map.offset_s;
+    const bool stepped = std::abs(step_s) > kSmallestClockStepS &&
+                         standings[n] != Standing::kWaiting &&
+                         member(n).standing == Standing::kJoined &&
+                         (standings[n] == Standing::kLost ||
+                          roster_.ClockIsSuspect(n, second.now_s));
+    news.clock_steps_s.push_back(stepped ? step_s : 0);
+  }
+  std::vector<Eigen::VectorXd> doubts = std::move(solved.held.doubts);
+  for (const Eigen::VectorXd& doubt : audit_.doubts())
+    doubts.push_back(layout().From(audit_.layout(), doubt));
+  news.imus = RelativeToBase(config, layout(), window_.values(),
+                             {solved.solution->minimum, dispersion_, doubts},
+                             kSegmentDelayS);
+  return news;
+}
+
+void Estimator::Admit(const Second& second) {
+  const RigConfig& config = second.config;
+  if (segments_.size() == kRememberedSegments) {
+    excitation_.Remember(segments_, 1);
+    segments_.pop_front();
+  }
+  Segment& segment = segments_.emplace_back();
+  segment.centre_s = second.now_s - kSegmentDelayS;
+  if (segments_.size() > 1) segment.held_mean = segments_.end()[-2].held_mean;
+  for (int n = 0; n < std::ssize(state_); ++n) {
+    segment.imus.push_back(
+        {second.conditions[n].sound && member(n).standing == Standing::kJoined,
+         {}});
+  }
+  const std::vector<Revision> losses = roster_.NoteClocks(second);
+  if (!started()) return;
+
+  std::vector<Jump> jumps;
+  for (int n = 0; n < std::ssize(state_); ++n) {
+    const std::string& id = config.imus[n].id;
+    const double clock_step_s =
+        roster_.ClockStepS(second, n, excitation_.turning_axes() > 0);
+    if (clock_step_s > 0)
+      jumps.push_back(JumpOf(KeyOf(kOffset, id), clock_step_s));
+    for (const Unknown part : {kPosition, kOrientation}) {
+      if (static_cast<int64_t>(second.now_s) % 600 == 0)
+        jumps.push_back(JumpOf(KeyOf(part, id), kAgingStep));
+    }
+  }
+  window_.Open(std::move(jumps));
+  ++seconds_since_revision_;
+  for (const Revision& revision : losses) Apply(config, revision);
+  Resume(config);
+}
+
+// Until the estimate is still, and the stages that are about to be marginalized
+// were linearized close to it.
+bool Estimator::Solve(const Second& second, Solved& solved) {
+  const Eigen::VectorXd before = window_.values();
+  bool emptied = false;
+  for (int round = 0; round < kMostRounds || window_.unsolved() > 0; ++round) {
+    const Eigen::VectorXd start = window_.values();
+    const bool whole = window_.unsolved() == window_.size();
+    if (!SolveOnce(second, solved) ||
+        IsAbsurd(layout(), before, window_.values())) {
+      if (emptied) return !(solved.news.broke_down = true);
+      // The prior is sound, so the window's samples must go.
+      for (int n = 0; n < std::ssize(state_); ++n)
+        Apply(second.config, {.imu = n, .uses = {{.usable = false}}});
+      emptied = true;
+      continue;
+    }
+    const double step = Distance(layout(), start, window_.values(), true);
+    const double drift =
+        Distance(layout(), window_.linearized_at(), window_.values(), whole);
+    // After a revision the noise levels are still being learnt too.
+    const bool young =
+        seconds_since_revision_ <=
+        (window_.full() ? window_.size() : kSegmentsOfAnEvent - 1);
+    const bool still =
+        whole ? step < 1 && (round > 0 || seconds_since_revision_ > 0)
+              : !young && std::max(drift, 3 * step) < (window_.full() ? 1 : 10);
+    if (still || round + 1 >= kMostRounds) break;
+    window_.Reopen();
+  }
+  Resume(second.config);
+
+  const RigConfig& config = second.config;
+  solved.held =
+      ReviewHeld(config, layout(), *solved.solution, dispersion_.Of(0).any(),
+                 [](const Key&) { return Trust::kWary; });
+  solved.scores.assign(state_.size(), {});
+  if (!solved.cost) return true;
+  std::vector<int> imus;
+  std::vector<std::vector<const Block*>> groups;
+  for (int n = 0; n < std::ssize(state_); ++n) {
+    if (segments_.back().imus[n].residuals.empty()) continue;
+    imus.push_back(n);
+    groups.emplace_back();
+    for (const Key& key : StepScores::KeysOf(config.imus[n].id))
+      groups.back().push_back(layout().Find(key));
+  }
+  std::vector<Score> scores =
+      ScoreSteps(layout(), *solved.solution, *solved.cost, groups);
+  for (size_t i = 0; i < imus.size(); ++i)
+    solved.scores[imus[i]] = StepScores(std::move(scores[i]));
+  return true;
+}
+
+bool Estimator::SolveOnce(const Second& second, Solved& solved) {
+  const RigConfig& config = second.config;
+  const int count = window_.unsolved();
+  std::vector<RigState> states;
+  states.reserve(count);
+  for (int age = 0; age < count; ++age)
+    states.push_back(
+        StateOf(config, layout(), window_.values(age), centre_s() - age));
+  const std::vector<std::optional<MotionFit>> fits = Fit(second, states);
+  const bool audited = !solved.solution && fits[0] &&
+                       seconds_since_revision_ >= kSegmentsOfAnEvent - 1 &&
+                       excitation_.turning_axes() > 0 && audit_.Due();
+
+  const auto cost_of = [&](int age) -> const Quadratic* {
+    solved.cost.reset();
+    if (!fits[age]) return nullptr;
+    const Spectrum regressors = excitation_.Regressors(
+        segments_, static_cast<int>(segments_.size()) - 1 - age);
+    if (audited && age == 0) {
+      // Only there can a sensor's fault be told from the structure's.
+      Spectrum rigid = regressors;
+      rigid.bottomRows(kCoefficients - kBandStart[kRigidBands]).setZero();
+      solved.audited = audit_.Add(
+          config, layout(), window_.values(),
+          Linearize(config, audit_.layout(), states[0], *fits[0], rigid),
+          dispersion_.Of(0).any());
+    }
+    solved.cost =
+        Linearize(config, layout(), states[age], *fits[age], regressors);
+    return &*solved.cost;
+  };
+  solved.solution = window_.Solve(
+      [&](const Eigen::VectorXd& from, const Eigen::VectorXd& to) {
+        return WalksOf(config, from, to);
+      },
+      cost_of);
+  return solved.solution.has_value();
+}
+
+// Of the newest segments, one for each state.
+std::vector<std::optional<MotionFit>> Estimator::Fit(
+    const Second& second, std::span<const RigState> states) {
+  std::vector<std::optional<Spectra>> spectra;
+  std::vector<const History*> histories(state_.size());
+  for (int age = 0; age < std::ssize(states); ++age) {
+    for (size_t n = 0; n < histories.size(); ++n)
+      histories[n] = segments_.rbegin()[age].imus[n].usable
+                         ? &second.tracks[n].history()
+                         : nullptr;
+    spectra.push_back(FormSpectra(histories, states[age]));
+  }
+  std::vector<std::optional<MotionFit>> fits(states.size());
+  const auto fit_all = [&] {
+    const std::vector<BandTable> variances = noise_.Variances();
+    for (int age = 0; age < std::ssize(states); ++age) {
+      fits[age] = spectra[age]
+                      ? FitMotion(*spectra[age], states[age], variances)
+                      : std::nullopt;
+      segments_.rbegin()[age].Note(fits[age]);
+    }
+  };
+  fit_all();
+  if (seconds_since_revision_ == 0) {
+    noise_.UpdateLevels(second.config, segments_, second.tracks);
+    fit_all();
+  }
+  if (fits[0] || states.size() > 1)
+    excitation_.Update(segments_, /*all_bands=*/states.size() > 1);
+  return fits;
+}
+
+Eigen::VectorXd Estimator::WalksOf(const RigConfig& config,
+                                   const Eigen::VectorXd& from,
+                                   const Eigen::VectorXd& to) const {
+  // Gravity ties an accelerometer's bias tightly to its orientation and scale,
+  // in a way that depends on where it was linearized. Tying stages that were
+  // linearized apart would turn the difference into information, which feeds on
+  // itself, so the bias is given slack between them.
+  const Eigen::VectorXd change = layout().Difference(from, to);
+  std::vector<double> apart(state_.size());
+  for (const Block& block : layout().blocks()) {
+    const Unknown id = KindOf(block.key).id;
+    if (id == kOrientation || id == kAccelScale || id == kAccelShear)
+      apart[ImuOf(config, block.key)] += block.Of(change).norm();
+  }
+  Eigen::VectorXd stddevs = Eigen::VectorXd::Zero(layout().size());
+  for (const Block& block : layout().blocks()) {
+    if (!block.key.kind->walks) continue;
+    const Unknown id = KindOf(block.key).id;
+    const int imu = ImuOf(config, block.key);
+    block.Of(stddevs).setConstant(std::hypot(
+        noise_.Walk(config, imu, id),
+        id == kAccelBias ? kFurtherChange * kGravityMS2 * apart[imu] : 0));
+  }
+  return stddevs;
+}
+
+void Estimator::Test(const Second& second, Solved& solved) {
+  const std::vector<StepScores> unexplained = solved.scores;
+  for (int round = 0; round < kMostRounds && !solved.revised; ++round) {
+    const std::optional<Revision> revision = Explain(second, solved);
+    if (!revision) break;
+    Apply(second.config, *revision);
+    solved.revised = revision->explains_from_s < INFINITY;
+    if (window_.unsolved() > 0 && !Solve(second, solved)) return;
+  }
+  noise_.UpdateLevels(second.config, segments_, second.tracks);
+  if (solved.revised) return;
+  for (int n = 0; n < std::ssize(state_); ++n) {
+    const StepScores& scores = solved.scores[n];
+    if (scores.empty() || unexplained[n].empty()) continue;
+    for (const Unknown id : {kAccelBias, kGyroBias, kOffset})
+      noise_.UpdateWalk(n, id, unexplained[n].Of(id));
+    dispersion_.Add(n, scores.Of(kPosition, 2));
+    const bool judged = member(n).not_rigid || IsSettled(segments_, n);
+    roster_.NoteFit(
+        second, n, SeesOffset(segments_.back(), noise_, n),
+        judged ? LastingMisfit(second.config, segments_, noise_, n) : 0);
+  }
+}
+
+std::optional<Revision> Estimator::Explain(const Second& second,
+                                           Solved& solved) {
+  steps_.Add(centre_s(), solved.scores, dispersion_);
+  std::vector<Explanation> all =
+      ExplainByStraying(segments_, noise_, roster_.anchor());
+  // Where an IMU has strayed, the linear model says nothing.
+  if (all.empty()) {
+    all = steps_.Explain(second.config);
+    std::ranges::copy(solved.held.explanations, std::back_inserter(all));
+    std::ranges::copy(solved.audited, std::back_inserter(all));
+  }
+  const std::optional<Explanation> best = Judge(all);
+  if (!best) return std::nullopt;
+  if (getenv("RIGCAL_TRACE")) {
+    for (auto& e : all)
+      if (e.merit > best->merit - 15 || e.merit > 0) {
+        printf("%.1f %s cause %d imu %d %s/%zu onset %.1f merit %.1f size",
+               second.now_s, e.merit == best->merit ? "*" : " ", (int)e.cause,
+               e.imu, e.keys.empty() ? "" : e.keys[0].kind->name.data(),
+               e.keys.size(), e.onset_s, e.merit);
+        for (int i = 0; i < std::min<int>(e.size.size(), 24); ++i)
+          printf(" %.4g", e.size[i]);
+        printf(" disp %.1f\n", dispersion_.Of(0).any());
+      }
+  }  // TRACE
+  Revision revision =
+      RevisionFor(second.config, *best, all, layout(),
+                  {centre_s() - window_.size() + 1, centre_s()});
+  if (best->cause == Cause::kHeldWrong) solved.news.freed = revision.freed;
+  return revision;
+}
+
+void Estimator::Apply(const RigConfig& config, const Revision& revision) {
+  if (revision.standing) {
+    const bool starts = !started();
+    if (!roster_.SetStanding(revision, centre_s() + kSegmentDelayS)) return;
+    if (starts) {
+      const Layout layout = InitialLayout(config, revision.imu);
+      window_ = Window(
+          layout,
+          PriorAt(config, layout, NominalValues(config, layout, revision.imu),
+                  revision.imu),
+          std::min<int>(std::ssize(segments_), 2 * Window::kStride - 1));
+      audit_ = Audit(config, window_, revision.imu);
+    }
+  }
+  for (const Revision::Use& use : revision.uses) {
+    for (Segment& segment : segments_) {
+      if (segment.centre_s < use.from_s || segment.centre_s > use.to_s)
+        continue;
+      segment.imus[revision.imu].usable = use.usable;
+      if (!use.usable) segment.imus[revision.imu].residuals = {};
+    }
+    window_.Reopen();
+  }
+
+  if (!revision.forgotten.empty()) {
+    Eigen::VectorXd stddevs = Eigen::VectorXd::Zero(layout().size());
+    for (const auto& [key, stddev] : revision.forgotten) {
+      const Block* block = layout().Find(key);
+      if (block != nullptr && KindOf(key).start != Start::kAbsent)
+        block->Of(stddevs).setConstant(stddev);
+    }
+    window_.Forget(
+        stddevs, Gauges(config, layout(), window_.values(), roster_.anchor()));
+    // What has left the window was fitted to the wrong model.
+    for (auto old = segments_.rbegin() + window_.size();
+         old != segments_.rend(); ++old) {
+      for (SegmentImu& imu : old->imus) imu.residuals = {};
+    }
+  }
+  if (!revision.freed.empty() || !revision.removed.empty()) {
+    const Layout before = layout();
+    window_.Rearrange(With(config, before, revision.freed, revision.removed));
+    for (const Unknown scale : {kAccelScale, kGyroScale}) {
+      if (MeanScaleConstraint(config, before, scale).empty() &&
+          !revision.forgotten.empty())
+        window_.Constrain(MeanScaleConstraint(config, layout(), scale));
+    }
+    if (!revision.freed.empty()) window_.Reopen();
+  }
+  for (const auto& [key, value] : revision.guesses) window_.Guess(key, value);
+  const int age = static_cast<int>(std::clamp(
+      centre_s() - revision.onset_s + 0.01, 0.0, 2.0 * Window::kStride));
+  for (const Jump& jump : revision.jumps) window_.Add(jump, age);
+
+  if (revision.forgotten.empty()) {
+    audit_.Follow(config, layout(), revision.jumps);
+  } else {
+    audit_ = Audit(config, window_, roster_.anchor());
+  }
+  if (revision.explains_from_s == INFINITY) return;
+  steps_.Erase(revision.explains_from_s);
+  dispersion_.ForgetRecent();
+  seconds_since_revision_ = 0;
+}
+
+std::vector<double> Estimator::NextOffsetsS() const {
+  std::vector<double> offsets_s;
+  for (const ImuState& imu : state_)
+    offsets_s.push_back(imu.map.offset_s + imu.map.skew * (kSegmentDelayS + 1));
+  return offsets_s;
+}
+
+std::optional<Learnt> Estimator::learnt() const {
+  if (!started()) return std::nullopt;
+  Learnt learnt{.layout = layout(),
+                .belief = window_.belief(),
+                .time_s = centre_s(),
+                .anchor = roster_.anchor(),
+                .members = {},
+                .dispersions = {},
+                .noise_levels = {}};
+  learnt.belief.MoveTo(layout(), window_.values());
+  for (int n = 0; n < std::ssize(state_); ++n) {
+    learnt.members.push_back(member(n));
+    learnt.dispersions.push_back(dispersion_.record(n));
+    learnt.noise_levels.push_back(noise_.level(n));
+  }
+  return learnt;
+}
+
+void Estimator::Serialize(Archive& archive) {
+  archive(window_, segments_, roster_, noise_, excitation_, steps_, dispersion_,
+          audit_, seconds_since_revision_);
+}
+
+}  // namespace rigcal

@@ -1,0 +1,106 @@
+#include "rigcal/core/inference/held.h"
+
+#include <algorithm>
+
+#include "rigcal/core/math/statistics.h"
+#include "rigcal/core/math/symmetric.h"
+#include "rigcal/core/solver/scores.h"
+
+namespace rigcal {
+namespace {
+
+using Family = std::vector<const Block*>;
+
+std::vector<Family> FamiliesOf(const Layout& layout,
+                               const std::function<Trust(const Key&)>& trust) {
+  std::vector<Family> families;
+  for (const Block& block : layout.blocks()) {
+    if (!block.held || trust(block.key) == Trust::kUntested) continue;
+    const std::string_view name = KindOf(block.key).family;
+    const auto known =
+        std::ranges::find_if(families, [&](const Family& family) {
+          return !name.empty() && KindOf(family[0]->key).family == name;
+        });
+    (known == families.end() ? families.emplace_back() : *known)
+        .push_back(&block);
+  }
+  return families;
+}
+
+Eigen::VectorXd EntriesOf(const Family& family, double UnknownKind::*field) {
+  std::vector<double> entries;
+  for (const Block* block : family)
+    entries.insert(entries.end(), block->size(), KindOf(block->key).*field);
+  return Eigen::Map<Eigen::VectorXd>(entries.data(), std::ssize(entries));
+}
+
+// pullᵀ (information + diagonal)⁻¹ pull.
+double Chi2(const Score& score, const Eigen::VectorXd& diagonal) {
+  const int count = score.pull.size(), padded = PadToLanes(count);
+  Dense system = Zeros(padded, padded + kLanes);
+  system.diagonal().setOnes();
+  system.topLeftCorner(count, count) = score.information;
+  system.diagonal().head(count) += diagonal;
+  system.col(padded).head(count) = score.pull;
+  return FactorInPlace(system) ? system.col(padded).squaredNorm() : 0;
+}
+
+}  // namespace
+
+HeldReview ReviewHeld(const RigConfig& config, const Layout& layout,
+                      const Solution& solution, double dispersion,
+                      const std::function<Trust(const Key&)>& trust) {
+  HeldReview review;
+  for (const Family& family : FamiliesOf(layout, trust)) {
+    Score score = ScoreHeld(layout, solution, family);
+    const int count = score.pull.size();
+    const Eigen::VectorXd prior = EntriesOf(family, &Kind::prior);
+    score.pull /= dispersion;
+    score.information /= dispersion;
+    score.information.diagonal() +=
+        (1 - 1 / dispersion) * prior.cwiseAbs2().cwiseInverse();
+    const double chi2 = Chi2(score, Eigen::VectorXd::Zero(count));
+    double chance = std::max(1 - kSignificant / Surprisal(chi2, count), 0.0);
+    const bool wary = trust(family[0]->key) == Trust::kWary;
+    if (chance == 0 && !wary) continue;
+
+    const Eigen::MatrixXd covariance = InverseOf(score.information);
+    const Eigen::VectorXd size = covariance * score.pull;
+    if (!size.allFinite()) continue;
+    const auto doubt = [&](const Eigen::VectorXd& error) {
+      review.doubts.push_back(Response(layout, solution, family, error));
+    };
+    // An error too small to have shown is as likely as it is small against the
+    // prior's. Below 1 %, that adds nothing that matters.
+    const double unshown =
+        std::min(std::sqrt(covariance.diagonal().maxCoeff()) / prior[0], 0.5);
+    if (wary && unshown > std::exp(-kSignificant)) {
+      chance = std::max(chance, unshown);
+      const Eigen::MatrixXd root = RootOf(covariance);
+      for (int i = 0; i < count; ++i) doubt(std::sqrt(chance) * root.col(i));
+    }
+    if (chance == 0) continue;
+    doubt(size);
+    Explanation explanation{
+        .cause = Cause::kHeldWrong,
+        .imu = family.size() == 1 ? ImuOf(config, family[0]->key) : -1,
+        .size = size,
+        .covariance = covariance};
+    for (const Block* block : family) explanation.keys.push_back(block->key);
+    for (const Block& block : layout.blocks()) {
+      if (!block.held)
+        explanation.effects.emplace_back(block.key,
+                                         block.Of(review.doubts.back()).norm());
+    }
+    review.doubts.back() *= std::sqrt(chance);
+    // What is left when errors of the size that can be feigned are allowed for.
+    const Eigen::VectorXd feigned = EntriesOf(family, &UnknownKind::feigned);
+    explanation.merit =
+        Merit(chi2 - Chi2(score, feigned.cwiseAbs2().cwiseInverse()), count,
+              2 * Window::kStride);
+    review.explanations.push_back(std::move(explanation));
+  }
+  return review;
+}
+
+}  // namespace rigcal

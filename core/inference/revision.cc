@@ -1,0 +1,107 @@
+#include "rigcal/core/inference/revision.h"
+
+#include <algorithm>
+
+#include "rigcal/core/inference/segment.h"
+#include "rigcal/core/math/statistics.h"
+#include "rigcal/core/math/symmetric.h"
+
+namespace rigcal {
+namespace {
+
+using enum Unknown;
+
+// Forgetting this many times an estimated error covers the true one.
+constexpr double kForgetFactor = 3;
+// No bias jumps by this many times its prior.
+constexpr double kImplausiblePriors = 7;
+
+Revision Lose(int imu, double since_s) {
+  return {.imu = imu,
+          .standing = Standing::kLost,
+          .uses = {{false, since_s - kSegmentsOfAnEvent}},
+          .onset_s = since_s,
+          .explains_from_s = since_s - kSegmentsOfAnEvent};
+}
+
+Revision Step(const Explanation& step, const Layout& layout, Span window) {
+  const Kind& first = *step.keys[0].kind;
+  if (first.walks && step.size.norm() > kImplausiblePriors * first.prior)
+    return Lose(step.imu, window.newest_s);
+  Revision revision{.imu = step.imu};
+  // A recent step is solved again from its samples. The evidence for an older
+  // one has left the window, and is too precious to discard.
+  const bool recent = step.onset_s > window.oldest_s;
+  revision.onset_s = recent ? step.onset_s : window.newest_s;
+  if (!first.walks) {
+    revision.explains_from_s = -INFINITY;
+    // The segments around it fit neither side.
+    if (recent) revision.uses = {{false, step.onset_s - 1, step.onset_s}};
+  }
+  int at = 0;
+  for (const Key& key : step.keys) {
+    const int size = key.kind->size;
+    const Eigen::VectorXd error = step.size.segment(at, size);
+    Eigen::MatrixXd covariance = step.covariance.block(at, at, size, size);
+    at += size;
+    if (recent)
+      covariance.diagonal().array() += Square(kForgetFactor * error.norm());
+    const Eigen::VectorXd mean = recent ? Eigen::VectorXd::Zero(size) : error;
+    const Eigen::MatrixXd root = RootOf(covariance);
+    if (step.cause == Cause::kMoved) {
+      revision.Move(key, mean, root);
+    } else {
+      if (!layout.IsFree(key)) revision.freed.push_back(key);
+      revision.jumps.push_back({{key}, mean, root});
+    }
+  }
+  return revision;
+}
+
+Revision Free(const Explanation& wrong, const Layout& layout) {
+  Revision revision{
+      .imu = wrong.imu, .freed = wrong.keys, .explains_from_s = -INFINITY};
+  // Of a block that it carried, the window knows all that the data said.
+  if (layout.Find(wrong.keys[0]) != nullptr) return revision;
+  int at = 0;
+  for (const Key& key : wrong.keys) {
+    revision.guesses.emplace_back(key, wrong.size.segment(at, key.kind->size));
+    at += key.kind->size;
+  }
+  for (const auto& [key, effect] : wrong.effects)
+    revision.forgotten.emplace_back(key, kForgetFactor * effect);
+  return revision;
+}
+
+}  // namespace
+
+void Revision::Move(const Key& key, Eigen::VectorXd mean,
+                    Eigen::MatrixXd root) {
+  const Key book =
+      KeyOf(KindOf(key).id == kPosition ? kShift : kTurn, key.owner);
+  freed.push_back(book);
+  jumps.push_back({{key, book}, std::move(mean), std::move(root)});
+}
+
+Revision RevisionFor(const RigConfig& config, const Explanation& explanation,
+                     std::span<const Explanation> rivals, const Layout& layout,
+                     Span window) {
+  if (explanation.cause == Cause::kStrayed)
+    return Lose(explanation.imu, explanation.onset_s);
+  if (explanation.cause == Cause::kHeldWrong) return Free(explanation, layout);
+  // An IMU that was knocked askew may have shifted too, where that is not seen.
+  const bool askew =
+      explanation.keys[0].kind == &KindOf(kOrientation) &&
+      explanation.size.norm() > config.drift_thresholds.orientation_rad;
+  for (const Explanation& rival : rivals) {
+    if (askew && rival.imu == explanation.imu && rival.keys.size() == 2)
+      return Step(rival, layout, window);
+  }
+  return Step(explanation, layout, window);
+}
+
+Revision Rebase(const std::string& imu_id) {
+  return {.removed = {KeyOf(kShift, imu_id), KeyOf(kTurn, imu_id)}};
+}
+
+}  // namespace rigcal

@@ -1,0 +1,139 @@
+#include "rigcal/core/pipeline/pipeline.h"
+
+#include <algorithm>
+#include <utility>
+
+#include "rigcal/core/health/events.h"
+#include "rigcal/core/health/report.h"
+
+namespace rigcal {
+namespace {
+
+// One clock may stamp all IMUs. Their offsets then survive its step.
+void IgnoreSharedJump(std::span<const Track> tracks,
+                      std::span<ImuCondition> conditions) {
+  constexpr double kSameJumpS = 1e-4;
+  const double least_s =
+      std::ranges::min(conditions, {}, &ImuCondition::jump_s).jump_s;
+  for (size_t n = 0; n < tracks.size(); ++n) {
+    // Some may have lost samples too.
+    const double jump_s = conditions[n].jump_s;
+    if (jump_s == 0 ||
+        std::abs(std::remainder(jump_s - least_s,
+                                tracks[n].clock().period_s())) > kSameJumpS)
+      return;
+  }
+  for (ImuCondition& condition : conditions) condition.jump_s = 0;
+}
+
+}  // namespace
+
+Pipeline::Pipeline(RigConfig rig)
+    : config(std::move(rig)),
+      inputs(config.imus.size()),
+      estimate(PriorEstimate(config)) {
+  std::vector<double> nominal_offsets_s;
+  for (const ImuConfig& imu : config.imus) {
+    nominal_offsets_s.push_back(tracks.empty() ? 0
+                                               : imu.time_offset_s.value_or(0));
+    tracks.emplace_back(imu);
+  }
+  timeline = Timeline(nominal_offsets_s);
+  StartAfresh();
+}
+
+std::optional<Update> Pipeline::Step() {
+  bool any_samples = false;
+  const std::vector<ImuCondition> conditions = Screen(any_samples);
+  if (Misled()) estimator = Estimator(config);
+  const News news =
+      estimator.Step({config, timeline.now_s(), tracks, conditions});
+  NoteClocks(news);
+  if (!any_samples && !news.broke_down) return std::nullopt;
+
+  Report report =
+      MakeReport({config, timeline, tracks, inputs, estimator, news, estimate});
+  report.estimate.sequence = estimate.sequence + 1;
+  Decision decision = acceptance.Judge(config, news, report);
+  return Publish(std::move(report.estimate), std::move(decision));
+}
+
+std::vector<ImuCondition> Pipeline::Screen(bool& any_samples) {
+  const std::vector<double> offsets_s = estimator.NextOffsetsS();
+  std::vector<ImuCondition> conditions;
+  for (int n = 0; n < std::ssize(tracks); ++n) {
+    const Delivery delivery = timeline.Take(n);
+    const double end_s = timeline.now_s() - offsets_s[n];
+    any_samples |= !delivery.readings.empty();
+    tracks[n].Append(delivery, end_s);
+    const ImuState& state = estimator.state()[n];
+    conditions.push_back(
+        inputs[n].Update(delivery, tracks[n], timeline.drops(n), end_s,
+                         {state.rig_from_gyro().transpose() * state.map.gyro,
+                          state.rig_from_imu.transpose() * state.map.accel}));
+  }
+  const bool swinging = std::ranges::any_of(
+      inputs,
+      [](const InputMonitor& input) { return input.checks().swinging(); });
+  for (InputMonitor& input : inputs) input.checks().NoteRigTurning(swinging);
+  IgnoreSharedJump(tracks, conditions);
+  return conditions;
+}
+
+void Pipeline::NoteClocks(const News& news) {
+  for (int n = 0; n < std::ssize(tracks); ++n) {
+    if (!news.clock_steps_s.empty() && news.clock_steps_s[n] != 0)
+      inputs[n].NoteClockStep(news.clock_steps_s[n]);
+    if (estimator.member(n).verdict == Verdict::kUnrelated)
+      timeline.PlaceByArrival(n, estimator.NextOffsetsS());
+  }
+}
+
+Update Pipeline::Publish(Estimate next, Decision decision) {
+  for (const Revision& revision : decision.revisions)
+    estimator.Apply(config, revision);
+  std::ranges::move(EventsBetween(estimate, next),
+                    std::back_inserter(decision.events));
+  estimate = std::move(next);
+  return {estimate, std::move(decision.events)};
+}
+
+// Gyros that are all in deg/s agree, and may have joined before the unit
+// showed.
+bool Pipeline::Misled() const {
+  for (int n = 0; n < std::ssize(inputs) && !acceptance.accepted().estimate;
+       ++n) {
+    if (inputs[n].checks().gyro_in_degrees() &&
+        estimator.member(n).standing != Standing::kWaiting)
+      return true;
+  }
+  return false;
+}
+
+void Pipeline::StartAfresh() {
+  estimator = Estimator(config);
+  acceptance = Acceptance(
+      {.estimate = {}, .imus = std::vector<Watch>(config.imus.size())});
+}
+
+absl::StatusOr<Update> Pipeline::Accept() {
+  Estimate next = estimate;
+  absl::StatusOr<Decision> decision = acceptance.Accept(next);
+  if (!decision.ok()) return decision.status();
+  return Publish(std::move(next), *std::move(decision));
+}
+
+Update Pipeline::Reset() {
+  StartAfresh();
+  for (size_t n = 0; n < tracks.size(); ++n) {
+    tracks[n] = Track(config.imus[n], tracks[n].counts());
+  }
+  Estimate next = PriorEstimate(config);
+  next.sequence = estimate.sequence + 1;
+  next.data_time_ns = estimate.data_time_ns;
+  std::vector<Event> events = {
+      EventAt(next, EventType::kReset, "all that was learnt was discarded")};
+  return Publish(std::move(next), {std::move(events), {}});
+}
+
+}  // namespace rigcal

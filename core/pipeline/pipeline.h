@@ -1,0 +1,47 @@
+// The stages behind a Calibrator, and the order in which a second passes them.
+// Data move one way: input, inference, health.
+#ifndef RIGCAL_CORE_PIPELINE_PIPELINE_H_
+#define RIGCAL_CORE_PIPELINE_PIPELINE_H_
+
+#include <optional>
+#include <vector>
+
+#include "rigcal/core/health/acceptance.h"
+#include "rigcal/core/inference/estimator.h"
+#include "rigcal/core/input/timeline.h"
+
+namespace rigcal {
+
+struct Pipeline {
+  Pipeline() = default;
+  explicit Pipeline(RigConfig rig);
+
+  // Completes the next second if the queued samples allow: see Timeline.
+  bool Advance(bool flush) {
+    return timeline.Advance(estimator.NextOffsetsS(), flush);
+  }
+  // Works through the second just completed. Empty if it had no samples.
+  std::optional<Update> Step();
+
+  absl::StatusOr<Update> Accept();
+  Update Reset();
+
+  RigConfig config;
+  Timeline timeline;
+  std::vector<Track> tracks;
+  std::vector<InputMonitor> inputs;
+  Estimator estimator;
+  Acceptance acceptance;
+  Estimate estimate;
+
+ private:
+  std::vector<ImuCondition> Screen(bool& any_samples);
+  bool Misled() const;
+  void NoteClocks(const News& news);
+  Update Publish(Estimate next, Decision decision);
+  void StartAfresh();
+};
+
+}  // namespace rigcal
+
+#endif  // RIGCAL_CORE_PIPELINE_PIPELINE_H_
