@@ -9,6 +9,7 @@
 #include "rigcal/core/saving/solver_types.h"
 
 namespace rigcal {
+#define T(n, d) ([] { static const double v = getenv(n) ? atof(getenv(n)) : (d); return v; }())  // TRACE
 
 Audit::Audit(const RigConfig& config, const Window& window, int anchor)
     : layout_(WithAudited(config, window.layout())),
@@ -51,7 +52,7 @@ std::vector<Explanation> Audit::Add(const RigConfig& config, const Layout& from,
       [&](const Key& key) {
         if (from.Find(key) != nullptr || (last_filter && is_filter(key)))
           return Trust::kUntested;
-        return KindOf(key).of_rig && !gyros_stated ? Trust::kWary
+        return KindOf(key).of_rig && !gyros_stated && T("WARY", 1) > 0 ? Trust::kWary
                                                    : Trust::kTrusted;
       });
   doubts_ = std::move(review.doubts);
@@ -59,15 +60,12 @@ std::vector<Explanation> Audit::Add(const RigConfig& config, const Layout& from,
     if (is_filter(explanation.keys[0]))
       explanation = AgainstTheFastest(std::move(explanation));
   }
-  std::erase_if(review.explanations, [](const Explanation& explanation) {
-    return explanation.keys.empty();
-  });
   const bool amiss = std::ranges::any_of(
       review.explanations, [](const Explanation& explanation) {
         return explanation.merit > -2 * kSignificant;
       });
   seconds_ = std::min(seconds_ + 1, Window::kStride * Window::kStride);
-  wait_s_ = amiss ? 1 : 1 + seconds_ / kSegmentsOfAnEvent;
+  wait_s_ = amiss ? 1 : 1 + seconds_ / (int)T("AW", 6);
   return std::move(review.explanations);
 }
 

@@ -10,6 +10,7 @@
 #include "rigcal/core/saving/solver_types.h"
 
 namespace rigcal {
+#define T(n, d) ([] { static const double v = getenv(n) ? atof(getenv(n)) : (d); return v; }())  // TRACE
 namespace {
 
 using enum Unknown;
@@ -241,7 +242,7 @@ bool Estimator::SolveOnce(const Second& second, Solved& solved) {
     if (audited && age == 0) {
       // Only there can a sensor's fault be told from the structure's.
       Spectrum rigid = regressors;
-      rigid.bottomRows(kCoefficients - kBandStart[kRigidBands]).setZero();
+      rigid.bottomRows(kCoefficients - kBandStart[(int)T("AB", 4)]).setZero();
       solved.audited = audit_.Add(
           config, layout(), window_.values(),
           Linearize(config, audit_.layout(), states[0], *fits[0], rigid),
@@ -415,11 +416,8 @@ void Estimator::Apply(const RigConfig& config, const Revision& revision) {
   if (!revision.freed.empty() || !revision.removed.empty()) {
     const Layout before = layout();
     window_.Rearrange(With(config, before, revision.freed, revision.removed));
-    for (const Unknown scale : {kAccelScale, kGyroScale}) {
-      if (MeanScaleConstraint(config, before, scale).empty() &&
-          !revision.forgotten.empty())
-        window_.Constrain(MeanScaleConstraint(config, layout(), scale));
-    }
+    if (!revision.freed.empty() && MeanScaleConstraint(config, before, kAccelScale).empty())
+      window_.Constrain(MeanScaleConstraint(config, layout(), kAccelScale));
     if (!revision.freed.empty()) window_.Reopen();
   }
   for (const auto& [key, value] : revision.guesses) window_.Guess(key, value);

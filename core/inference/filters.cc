@@ -33,20 +33,19 @@ Explanation AgainstTheFastest(Explanation filters) {
         lag += Unfilter::Of(difference(i, from)).a1 -
                Unfilter::Of(difference(from, i)).a1;
     }
+    // Of equals, the one that is best known.
+    lag -= std::sqrt(filters.covariance(2 * from, 2 * from));
     if (lag > most_lag) {
       most_lag = lag;
       fastest = from;
     }
   }
-  std::vector<Key> keys;
-  Eigen::VectorXd shapes(2 * count);
-  for (int i = 0; i < count; ++i) {
-    if (surprisal(i, fastest) <= kSignificant) continue;
-    shapes.segment<2>(2 * std::ssize(keys)) = difference(i, fastest);
-    keys.push_back(filters.keys[i]);
-  }
-  filters.size = shapes.head(2 * std::ssize(keys));
-  filters.keys = std::move(keys);
+  // Once some differ, the others are not taken on trust either.
+  Eigen::VectorXd shapes(2 * count - 2);
+  for (int i = 0; i + 1 < count; ++i)
+    shapes.segment<2>(2 * i) = difference(i < fastest ? i : i + 1, fastest);
+  filters.size = shapes;
+  filters.keys.erase(filters.keys.begin() + fastest);
   filters.covariance = {};
   return filters;
 }

@@ -8,8 +8,8 @@
 
 namespace rigcal {
 
-// `filters` concerns every filter that is held. The result has those that
-// differ from the fastest of them, and by how much.
+// `filters` concerns every filter that is held. The result lacks the fastest
+// of them, and has the others' differences from it.
 Explanation AgainstTheFastest(Explanation filters);
 
 }  // namespace rigcal

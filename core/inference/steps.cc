@@ -62,9 +62,11 @@ void Try(const Step& step, const double* sums, double onset_s, double span_s,
   const double ridge = kind.walks ? 1 : 1 / Square(kLargestStep);
   const double* const pull = sums + step.part + step.row;
   const double* const information = pull + (step.row + 1) * step.rows;
-  const double chi2 = SmallChi2(pull, information, step.rows, step.size, ridge);
+  double chi2 = SmallChi2(pull, information, step.rows, step.size, ridge);
   // Far from beating chance, or being a rival to what does.
   if (chi2 < step.size + 3 * kSignificant) return;
+  if (kind.feigned > 0)
+    chi2 -= SmallChi2(pull, information, step.rows, step.size, 1 / Square(kind.feigned));
   Eigen::MatrixXd covariance =
       Eigen::Map<const Eigen::MatrixXd, 0, Eigen::OuterStride<>>(
           information, step.size, step.size, Eigen::OuterStride<>(step.rows));

@@ -4,6 +4,7 @@
 #include <utility>
 
 namespace rigcal {
+#define T(n, d) ([] { static const double v = getenv(n) ? atof(getenv(n)) : (d); return v; }())  // TRACE
 namespace {
 
 using enum Unknown;
@@ -94,10 +95,9 @@ std::vector<Direction> Gauges(const RigConfig& config, const Layout& layout,
   const auto column = [&](Unknown id) {
     return layout.Find(KeyOf(id, config.imus[anchor].id))->column;
   };
-  std::vector<Direction> gauges = {
-      {{column(kOffset), 1 / Exact()}},
-      MeanScaleConstraint(config, layout, kAccelScale),
-      MeanScaleConstraint(config, layout, kGyroScale)};
+  std::vector<Direction> gauges = {{{column(kOffset), 1 / Exact()}},
+                                   MeanScaleConstraint(config, layout, kAccelScale)};
+  if (T("GM", 0) > 0) { gauges.push_back(MeanScaleConstraint(config, layout, kGyroScale)); for (auto& e : gauges.back()) e.second *= Exact() / T("GM", 0); }  // TRACE
   const Mat3 rig_from_gyro =
       StateOf(config, layout, values, 0)[anchor].rig_from_gyro();
   for (int axis = 0; axis < 3; ++axis) {
