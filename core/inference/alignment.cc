@@ -17,13 +17,11 @@ constexpr int kFrames = static_cast<int>(kHistoryS) * kFramesPerSecond;
 constexpr double kMostUnexplained = 0.3;
 constexpr double kUnrelatedShare = 0.45;
 // A failure to match is blamed on the IMU only after this much clear motion.
-constexpr double kClearRateRadS = 0.05;
 constexpr double kClearSpanS = 7;
 // Forces that vary by less than this may be noise, which matches nothing.
 constexpr double kClearForceMS2 = 0.2;
 // Scale and misalignment are not known yet, and leave this share of the signal.
 constexpr double kModelError = 0.02;
-constexpr double kIndependentPerSecond = 4;
 // Biases move the mean force by this much.
 constexpr double kMeanForceErrorMS2 = 0.5;
 // The window's solver converges from this far, with room to spare.
@@ -93,8 +91,9 @@ class RotationCost {
       normal += levers_[i].transpose() * mixed;
     }
     // Keeps directions that the motion hardly excites near zero.
-    inverse_normal_ =
-        (normal + (1e-3 * normal.trace() + 1e-9) * Mat3::Identity()).inverse();
+    inverse_normal_ = (normal + (Square(kModelError) * normal.trace() + 1e-9) *
+                                    Mat3::Identity())
+                          .inverse();
   }
 
   struct Result {
@@ -170,8 +169,7 @@ struct BestRotation {
 
 BestRotation Search(const RotationCost& cost) {
   constexpr int kTurns = 24;
-  constexpr double kTurnRad = 2 * std::numbers::pi / kTurns;
-  constexpr double kRivalCost = 16;
+  const double turn_rad = 2 * std::numbers::pi / kTurns;
   const auto [start, axes] = cost.Kabsch();
   BestRotation best{start, cost(start)};
   const auto attempt = [&](const Mat3& rotation) {
@@ -180,10 +178,10 @@ BestRotation Search(const RotationCost& cost) {
     return fit.cost;
   };
   for (int turn = 1; turn < kTurns; ++turn)
-    attempt(Exp(turn * kTurnRad * axes.col(0)) * start);
+    attempt(Exp(turn * turn_rad * axes.col(0)) * start);
   for (int halvings = 1; halvings <= 6; ++halvings) {
     for (int axis = 0; axis < 3; ++axis) {
-      const Mat3 step = Exp(std::ldexp(kTurnRad, -halvings) * axes.col(axis));
+      const Mat3 step = Exp(std::ldexp(turn_rad, -halvings) * axes.col(axis));
       const Mat3 centre = best.rotation;
       attempt(step * centre);
       attempt(step.transpose() * centre);
@@ -198,7 +196,8 @@ BestRotation Search(const RotationCost& cost) {
                        2;
   }
   for (int turn = 2; turn < kTurns - 1; turn += 2)
-    best.determined &= rise(turn * kTurnRad, axes.col(0)) > kRivalCost;
+    best.determined &=
+        rise(turn * turn_rad, axes.col(0)) > Square(kBeyondChance);
   return best;
 }
 
@@ -207,9 +206,14 @@ double Margin(const Moments& moments) {
   return kIndependentPerSecond * moments.span_s * std::log(5.0);
 }
 
+bool FitsFarBetter(const RotationCost::Result& rival,
+                   const BestRotation& proper, const Moments& moments) {
+  return rival.cost < proper.fit.cost - Margin(moments) &&
+         rival.force_unexplained < kMostUnexplained;
+}
+
 // Whether mirroring the gyro, the accelerometer or both fits far better.
 bool IsMirrored(const Moments& moments, const BestRotation& proper) {
-  const double margin = Margin(moments);
   // A gyro alone can be mirrored about any plane.
   const Eigen::JacobiSVD<Mat3> svd(moments.Between(kRateColumn, kOtherRate));
   const double power =
@@ -218,14 +222,11 @@ bool IsMirrored(const Moments& moments, const BestRotation& proper) {
   if (moments.Between(kRateColumn, kOtherRate).determinant() < 0 &&
       svd.singularValues()[2] > 10 * unexplained + 1e-3 * power)
     return true;
-  if (proper.fit.force_unexplained < 4 * Square(kModelError)) return false;
   return std::ranges::any_of(
       std::array{std::pair(1, -1), std::pair(-1, 1), std::pair(-1, -1)},
       [&](auto signs) {
-        const RotationCost::Result fit =
-            Search(RotationCost(moments, signs.first, signs.second)).fit;
-        return fit.cost < proper.fit.cost - margin &&
-               fit.force_unexplained < kMostUnexplained;
+        const RotationCost cost(moments, signs.first, signs.second);
+        return FitsFarBetter(Search(cost).fit, proper, moments);
       });
 }
 
@@ -241,13 +242,9 @@ void CheckCentripetalForce(const Moments& moments, const BestRotation& proper,
     if (gain > 0 &&
         moments.Power(kRateColumn) * Square(gain) < Square(kClearRateRadS))
       continue;
-    const RotationCost cost(moments, 1, 1, gain);
-    // Where the proper model fits, its rotation is that of a rival too.
-    const bool misfit = proper.fit.force_unexplained > 4 * Square(kModelError);
     const RotationCost::Result fit =
-        misfit ? Search(cost).fit : cost(proper.rotation);
-    if (fit.cost < std::min(least_cost, proper.fit.cost - Margin(moments)) &&
-        fit.force_unexplained < kMostUnexplained)
+        Search(RotationCost(moments, 1, 1, gain)).fit;
+    if (fit.cost < least_cost && FitsFarBetter(fit, proper, moments))
       alignment.verdict = verdict;
     least_cost = std::min(least_cost, fit.cost);
   }
@@ -282,7 +279,7 @@ Alignment Aligner::Align(const History& history, SensorMap map, double since_s,
   const bool clear =
       std::max(moments.Power(kRateColumn), moments.Power(kOtherRate)) >
           Square(kClearRateRadS) &&
-      (moments.span_s > kClearSpanS || std::abs(lag->shift_s) > 1);
+      moments.span_s > kClearSpanS;
   const auto failure = [&](Verdict verdict) {
     return Alignment{.verdict = clear ? verdict : Verdict::kNeedsMotion};
   };

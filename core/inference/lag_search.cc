@@ -3,8 +3,9 @@
 #include <Eigen/Eigenvalues>
 #include <algorithm>
 #include <cmath>
+#include <span>
 
-#include "rigcal/core/input/intake.h"
+#include "rigcal/core/input/thresholds.h"
 #include "rigcal/core/math/statistics.h"
 
 namespace rigcal {
@@ -20,8 +21,6 @@ constexpr double kConvincingShare = 0.003;
 constexpr double kRivalShare = 0.85;
 // The window's solver converges from this far.
 constexpr double kWidestStddevS = 0.015;
-// Of smoothed residuals, which are far from white.
-constexpr double kIndependentPerSecond = 4;
 
 // Per frame: x, y, z, 1 and the squared norm, all zero if it is not valid.
 struct Rate {
@@ -121,8 +120,8 @@ std::vector<Peak> FindPeaks(const std::vector<Rate>& a,
     const double curvature = (before + after) / 2 - at;
     const double beside = (before - after) / (4 * curvature);
     // A parabola's minimum is only this good.
-    const double unexplained = std::max(at - curvature * Square(beside), 0.0) +
-                               Square(curvature) / 4 + 1e-4;
+    const double unexplained =
+        std::max(at - curvature * Square(beside), 0.0) + 1e-4;
     const double stddev_s =
         kFrameSpacingS *
         std::sqrt(unexplained /
@@ -139,17 +138,16 @@ std::vector<Peak> FindPeaks(const std::vector<Rate>& a,
 
 Frames Smoothed(const Frames& frames) {
   constexpr std::array kTaps = {1.0, 6.0, 15.0, 20.0, 15.0, 6.0, 1.0};
-  constexpr int kReach = kTaps.size() / 2;
   const int count = frames.values.rows();
   Frames smooth{Zeros(count, kFrameColumns), std::vector<uint8_t>(count)};
-  for (int j = kReach; j < count - kReach; ++j) {
-    const auto first = frames.valid.begin() + j - kReach;
-    smooth.valid[j] =
-        std::find(first, first + kTaps.size(), 0) == first + kTaps.size();
-    for (int i = 0; smooth.valid[j] && i < std::ssize(kTaps); ++i) {
-      smooth.values.block<1, kFrameColumns>(j, 0) +=
-          kTaps[i] / 64 *
-          frames.values.block<1, kFrameColumns>(j - kReach + i, 0);
+  for (int first = 0; first + std::ssize(kTaps) <= count; ++first) {
+    const auto valid = std::span(frames.valid).subspan(first, kTaps.size());
+    if (std::ranges::find(valid, 0) != valid.end()) continue;
+    const int centre = first + static_cast<int>(kTaps.size() / 2);
+    smooth.valid[centre] = 1;
+    for (int i = 0; i < std::ssize(kTaps); ++i) {
+      smooth.values.block<1, kFrameColumns>(centre, 0) +=
+          kTaps[i] / 64 * frames.values.block<1, kFrameColumns>(first + i, 0);
     }
   }
   return smooth;
@@ -160,11 +158,7 @@ std::optional<Lag> FindLag(const Frames& reference, const Frames& other) {
   std::vector<Peak> peaks = FindPeaks(a, b, kNearS);
   if (peaks.empty() || peaks[0].lag.unexplained > kConvincingShare)
     peaks = FindPeaks(a, b, kLongestBlindJumpS + 0.1);
-  if (peaks.empty()) {
-    const Match unshifted = Compare(a, b, 0, ValidRange(b));
-    if (std::isnan(unshifted.unexplained)) return std::nullopt;
-    return Lag{.unexplained = unshifted.unexplained};
-  }
+  if (peaks.empty()) return std::nullopt;
   const double rivalry = kRivalShare * peaks[0].evidence;
   std::erase_if(peaks, [&](const Peak& peak) {
     return peak.evidence < std::min(rivalry, peaks[0].evidence);

@@ -8,6 +8,9 @@
 
 namespace rigcal {
 
+// Of smoothed residuals, which are far from white.
+inline constexpr double kIndependentPerSecond = 4;
+
 struct Lag {
   // To add to the other IMU's time.
   double shift_s = 0;
@@ -20,7 +23,8 @@ struct Lag {
 // Frames averaged to twice their width, which keeps vibration out.
 Frames Smoothed(const Frames& frames);
 
-// Both are smoothed and on the same grid. Empty if they hardly overlap.
+// Both are smoothed and on the same grid. Empty if they hardly overlap, or
+// no shift matches better than its neighbours.
 std::optional<Lag> FindLag(const Frames& reference, const Frames& other);
 
 }  // namespace rigcal

@@ -6,9 +6,6 @@
 namespace rigcal {
 namespace {
 
-constexpr int kHitsToBeARail = 3;
-// Counts are halved here, so that they follow a change.
-constexpr int kMostCounted = 1000;
 // Chance puts about this many times as many samples on these levels below an
 // extreme as on the extreme itself.
 constexpr float kNearLevels = 8.5f;
@@ -30,13 +27,17 @@ ClippingDetector::ClippingDetector(std::optional<double> gyro_range,
 }
 
 bool ClippingDetector::IsClipped(const Reading& reading) {
+  if (!started_) {
+    for (int c = 0; c < kChannels; ++c) {
+      rails_[c] = {Rail{.extreme = reading[c], .near = reading[c]},
+                   Rail{.extreme = -reading[c], .near = -reading[c]}};
+    }
+    started_ = true;
+  }
   bool clipped = false;
+#pragma GCC unroll 6
   for (int c = 0; c < kChannels; ++c) {
     const float value = reading[c];
-    if (!started_) {
-      rails_[c] = {Rail{.extreme = value, .near = value},
-                   Rail{.extreme = -value, .near = -value}};
-    }
     const float step = std::abs(value - previous_[c]);
     if ((step < quantum_[c] || quantum_[c] == 0) && step > 0)
       quantum_[c] = step;
@@ -45,7 +46,6 @@ bool ClippingDetector::IsClipped(const Reading& reading) {
     if (-value >= rails_[c][1].near)
       clipped |= Reaches(c, 1, -value, -previous_[c]);
   }
-  started_ = true;
   previous_ = reading;
   return clipped;
 }
@@ -58,11 +58,9 @@ bool ClippingDetector::Reaches(int channel, int end, float value,
   const float near_levels = kNearLevels * quantum_[channel];
   // One wild value must neither unlearn a rail nor hide one for good.
   if (value > rail.extreme) {
-    const float credible =
-        std::min(value, std::max(previous, rail.extreme + 0.01f * swing));
-    if (rail.hits > 4 * kHitsToBeARail + rail.misses &&
-        previous <= rail.extreme)
-      return true;
+    const float credible = std::min(
+        value, std::max(previous, rail.extreme + kMarginShare * swing));
+    if (rail.confirmed() && previous <= rail.extreme) return true;
     rail.misses =
         credible - rail.extreme < near_levels ? rail.misses + rail.hits : 0;
     rail.extreme = credible;
@@ -72,13 +70,13 @@ bool ClippingDetector::Reaches(int channel, int end, float value,
     rail.entered_steeply =
         value - previous > std::max(kSteepShare * swing, near_levels / 3);
   rail.hits += value == rail.extreme && rail.entered_steeply &&
-               swing > std::max(kNarrowestSwing, 4 * near_levels) && value > 0;
+               swing > kNarrowestSwing && value > 0;
   rail.misses += value < rail.extreme && value > rail.extreme - near_levels;
-  if (rail.hits + rail.misses > kMostCounted) {
+  if (rail.hits + rail.misses > kLongMemory) {
     rail.hits /= 2;
     rail.misses /= 2;
   }
-  const bool is_rail = rail.hits >= kHitsToBeARail + rail.misses;
+  const bool is_rail = rail.confirmed();
   const float margin = is_rail ? kMarginShare * swing : 0;
   rail.near = std::min(rail.extreme - std::max(margin, near_levels),
                        stated_range_[channel]);

@@ -6,6 +6,7 @@
 #include <optional>
 
 #include "rigcal/core/input/reading.h"
+#include "rigcal/core/input/thresholds.h"
 
 namespace rigcal {
 
@@ -35,6 +36,7 @@ class ClippingDetector {
     bool entered_steeply = false;
     // Samples on the few levels below the extreme.
     int misses = 0;
+    bool confirmed() const { return hits >= kConfirmations + misses; }
     void Serialize(Archive& archive) {
       archive(extreme, near, hits, entered_steeply);
       if (archive.version() >= 2) archive(misses);

@@ -23,10 +23,12 @@ std::vector<double> Convolve(const std::vector<double>& taps,
 
 }  // namespace
 
-Decimator::Decimator(double period_s)
-    : factor_(
-          std::max(1, static_cast<int>(1 / (period_s * kLowestKeptRateHz)))),
-      taps_{1} {
+void Decimator::SetPeriod(double period_s) {
+  const int factor =
+      std::max(1, static_cast<int>(1 / (period_s * kLowestKeptRateHz)));
+  if (factor == factor_) return;
+  factor_ = factor;
+  taps_ = {1};
   if (factor_ == 1) return;
   const std::vector<double> box(factor_, 1.0 / factor_);
   for (int i = 0; i < 4; ++i) taps_ = Convolve(taps_, box, 1);
@@ -41,7 +43,6 @@ Decimator::Decimator(double period_s)
 Reading Decimator::At(const TimedReading* centre) const {
   if (factor_ == 1) return centre->value;
   // Two overlapping sets of lanes: channels 0 to 3, and 2 to 5.
-
   Reading value;
   Vectorized([&] {
     Lanes first = {}, last = {};

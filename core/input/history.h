@@ -33,7 +33,7 @@ using History = std::deque<Stretch>;
 // fourth-order nulls at every frequency that would alias into it.
 class Decimator {
  public:
-  explicit Decimator(double period_s);
+  void SetPeriod(double period_s);
 
   // One of this many readings is kept.
   int factor() const { return factor_; }
@@ -42,8 +42,8 @@ class Decimator {
   Reading At(const TimedReading* centre) const;
 
  private:
-  int factor_;
-  std::vector<double> taps_;
+  int factor_ = 1;
+  std::vector<double> taps_ = {1};
 };
 
 }  // namespace rigcal

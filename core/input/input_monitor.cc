@@ -10,14 +10,10 @@ namespace {
 
 // A finding about single events stays this long after the last.
 constexpr int kRecentS = 60;
-constexpr int kSilentS = 3;
-// Rates and jitter are reported once they have been measured this long.
-constexpr int kSettlingS = 3;
 // Oscillators are within a few per cent of their nominal rate.
 constexpr double kRateTolerance = 0.05;
 // Less than this disturbs nobody: a tenth of a degree at 5 rad/s.
 constexpr double kNoticeableJitterS = 4e-4;
-constexpr uint64_t kNoticeableClipping = 5;
 
 }  // namespace
 
@@ -64,7 +60,7 @@ void InputMonitor::NoteClockStep(double size_s) {
 
 ImuHealth InputMonitor::Health(const Track& track,
                                const DropCounts& drops) const {
-  const bool silent = samples_.quiet_s >= kSilentS;
+  const bool silent = samples_.quiet_s >= kConfirmations;
   return {.rate_hz = silent ? 0 : track.rate_hz(),
           .jitter_s = track.clock().jitter_s(),
           .samples = track.counts().samples,
@@ -89,8 +85,8 @@ void InputMonitor::AddFindings(const ImuConfig& config, const Track& track,
                          "IMUs within 5 s of each other",
                          dropped_.lately, id)});
   }
-  if (samples_.quiet_s >= kSilentS) {
-    if (seconds_ < kSilentS) return;
+  if (samples_.quiet_s >= kConfirmations) {
+    if (seconds_ < kConfirmations) return;
     findings.push_back(
         {FindingCode::kImuSilent, id,
          samples_.total == 0
@@ -120,7 +116,7 @@ void InputMonitor::AddClockFindings(const ImuConfig& config, const Track& track,
             id, last_step_s_));
   }
   const double rate_hz = track.rate_hz();
-  if (seconds_ < kSettlingS || rate_hz == 0) return;
+  if (seconds_ < kConfirmations || rate_hz == 0) return;
   if (rate_hz < kLowestRateHz) {
     return add(
         FindingCode::kRateTooLow,
@@ -191,7 +187,7 @@ void InputMonitor::AddSensorFindings(const ImuConfig& config,
                         id, channel < 3 ? "gyro" : "accelerometer",
                         "xyz"[channel % 3]));
   }
-  if (clipped_.quiet_s < kRecentS && clipped_.lately >= kNoticeableClipping) {
+  if (clipped_.quiet_s < kRecentS && clipped_.lately >= kFewestSamples) {
     add(FindingCode::kClipping,
         absl::StrFormat(
             "%d samples of %s lately reached the sensor's limit and are left "

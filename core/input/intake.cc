@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <limits>
+#include <numbers>
 
 #include "rigcal/core/math/statistics.h"
 
@@ -11,23 +12,16 @@ namespace {
 
 // Beyond any sensor, even in mg or in counts.
 constexpr double kLargestValue = 2e5;
-// A longer interval may be one wild stamp, so it waits for confirmation.
-constexpr double kSuspectIntervalS = 0.107;
-constexpr size_t kSamplesToConfirmForward = 3;
-// Stamps that stay in the past this long are a step, not a late batch.
-constexpr double kTimeToConfirmBackwardS = 1.2;
-constexpr double kFingerprintSpacingS = 0.5;
+// The signal is followed across a pause up to this long. A longer one may be
+// one wild stamp, so it waits for confirmation.
+constexpr double kMomentS = 0.107;
+// Enough to recognize a replay of the last five minutes.
 constexpr size_t kFingerprints = 512;
-// Four times the highest supported rate. It bounds the queue when stamps stand
-// still.
-constexpr uint32_t kMostSamplesPerFingerprint = 16'000;
-constexpr uint32_t kIntervalMemory = 128;
 // A jump of the stamps is a step, not a gap, if the signal goes on within the
 // first number of its usual prediction errors, where in that time it would have
 // moved by the second.
 constexpr double kSeamlessErrors = 2.5;
 constexpr double kTellingErrors = 12;
-constexpr double kTrailS = 0.1;
 
 uint32_t Fingerprint(const QueuedSample& sample) {
   auto hash = static_cast<uint64_t>(sample.stamp_ns);
@@ -71,7 +65,7 @@ void Intake::Follow(const QueuedSample& sample) {
     return Drop(1, 0);
   }
   replaying_ = false;
-  if (interval_s < -BackwardToleranceS() || interval_s > kSuspectIntervalS) {
+  if (interval_s < -BackwardToleranceS() || interval_s > kMomentS) {
     held_.push_back(sample);
   } else {
     Accept(sample);
@@ -87,12 +81,12 @@ void Intake::FollowHeld(const QueuedSample& sample) {
   const bool steady = from_held_s <= 2.5 * interval_s_ + tolerance_s;
   const bool goes_on =
       from_held_s >= -tolerance_s &&
-      (forward || steady || (from_last_s < 0 && from_held_s < 1));
+      (forward || steady || (from_last_s < 0 && from_held_s < kLateBatchS));
   const bool caught_up = !forward && from_last_s > 0;
 
   if (Fingerprint(sample) == Fingerprint(held_.back())) return Drop(1, 0);
   if (!goes_on || (caught_up && held_.size() == 1) ||
-      held_.size() > kMostSamplesPerFingerprint) {
+      static_cast<double>(held_.size()) > kHighestRateHz * kLateBatchS) {
     Drop(0, held_.size());
     held_.clear();
     return Follow(sample);
@@ -105,8 +99,8 @@ void Intake::FollowHeld(const QueuedSample& sample) {
   }
   held_.push_back(sample);
   const double held_s = SecondsBetween(held_[0].stamp_ns, sample.stamp_ns);
-  if (forward ? held_.size() >= kSamplesToConfirmForward
-              : caught_up || held_s > kTimeToConfirmBackwardS) {
+  if (forward ? held_.size() >= kConfirmations
+              : caught_up || held_s > kLateBatchS) {
     held_[0].after_jump = !forward;
     AcceptHeld();
   }
@@ -122,9 +116,10 @@ void Intake::AcceptHeld() {
 }
 
 void Intake::Accept(QueuedSample sample) {
+  // A replay must meet one of these before it is taken for a step.
+  const double spacing_s = kLateBatchS / 2;
   if (sample.after_jump ||
-      SecondsBetween(fingerprint_stamp_ns_, sample.stamp_ns) >
-          kFingerprintSpacingS) {
+      SecondsBetween(fingerprint_stamp_ns_, sample.stamp_ns) > spacing_s) {
     // The very first is kept for good: it is where a repeated upload begins.
     if (fingerprints_.size() == kFingerprints)
       fingerprints_.erase(fingerprints_.begin() + 1);
@@ -132,7 +127,7 @@ void Intake::Accept(QueuedSample sample) {
     fingerprint_stamp_ns_ = sample.stamp_ns;
     samples_since_fingerprint_ = 0;
   }
-  if (samples_since_fingerprint_ == kMostSamplesPerFingerprint)
+  if (samples_since_fingerprint_ >= kHighestRateHz * spacing_s)
     return Drop(1, 0);
   ++samples_since_fingerprint_;
 
@@ -140,7 +135,7 @@ void Intake::Accept(QueuedSample sample) {
   if (sample.after_jump ||
       interval_s > 2.5 * interval_s_ + BackwardToleranceS()) {
     sample.seamless = IsSeamless(
-        sample.value, sample.after_jump ? kTrailS + interval_s_ : interval_s);
+        sample.value, sample.after_jump ? kMomentS + interval_s_ : interval_s);
     sample.after_jump |= sample.seamless;
   }
   if (!sample.after_jump) {
@@ -148,8 +143,8 @@ void Intake::Accept(QueuedSample sample) {
       FollowSignal(sample.value);
     // A gap is no interval, but a slow stream must still be learnt.
     if (intervals_ > 0)
-      interval_s = std::min(interval_s, 2 * interval_s_ + kSuspectIntervalS);
-    intervals_ = std::min(intervals_ + 1, kIntervalMemory);
+      interval_s = std::min(interval_s, 2 * interval_s_ + kMomentS);
+    intervals_ = std::min<uint32_t>(intervals_ + 1, kLongMemory);
     const double gain = 1.0 / intervals_;
     interval_s_ += gain * (interval_s - interval_s_);
     interval_spread_s_ +=
@@ -165,7 +160,7 @@ void Intake::Accept(QueuedSample sample) {
 
 void Intake::FollowSignal(const Reading& value) {
   if (std::isnan(value[0] + last_.value[0])) return;
-  const auto pull = static_cast<float>(std::min(interval_s_ / kTrailS, 1.0));
+  const auto pull = static_cast<float>(std::min(interval_s_ / kMomentS, 1.0));
   std::array<float, 2> error2 = {};
 #pragma GCC unroll 6
   for (int c = 0; c < kChannels; ++c) {
@@ -175,13 +170,13 @@ void Intake::FollowSignal(const Reading& value) {
     trail_[c] += pull * (value[c] - trail_[c]);
   }
   for (int s = 0; s < 2; ++s)
-    prediction_error2_[s] += (error2[s] - prediction_error2_[s]) / 32;
+    prediction_error2_[s] += (error2[s] - prediction_error2_[s]) / kLongMemory;
 }
 
 bool Intake::IsSeamless(const Reading& value, double interval_s) const {
-  if (intervals_ < kIntervalMemory || interval_spread_s_ > 0.5 * interval_s_)
+  if (intervals_ < kLongMemory || interval_spread_s_ > 0.5 * interval_s_)
     return false;
-  const double elapsed = std::min((interval_s - interval_s_) / kTrailS, 1.0);
+  const double elapsed = std::min((interval_s - interval_s_) / kMomentS, 1.0);
   bool telling = false;
   for (int s = 0; s < 2; ++s) {
     double error2 = 0, motion2 = 0;
@@ -222,7 +217,10 @@ bool Intake::SeenBefore(const QueuedSample& sample) const {
 }
 
 // Jitter alone can put a stamp before the one that precedes it.
-double Intake::BackwardToleranceS() const { return 5 * interval_spread_s_; }
+double Intake::BackwardToleranceS() const {
+  const double stddev_s = std::sqrt(std::numbers::pi / 2) * interval_spread_s_;
+  return kBeyondChance * stddev_s;
+}
 
 void Intake::Serialize(Archive& archive) {
   archive(queue_, held_, started_, last_, replaying_, fingerprints_,

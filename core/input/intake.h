@@ -7,14 +7,10 @@
 #include <vector>
 
 #include "rigcal/core/input/reading.h"
+#include "rigcal/core/input/thresholds.h"
 #include "rigcal/core/sample.h"
 
 namespace rigcal {
-
-// A forward jump up to this long is taken for a gap, and the search for a time
-// offset reaches as far. Twice the allowed lag, so that the order of arrival
-// can tell longer gaps from steps.
-inline constexpr double kLongestBlindJumpS = 10;
 
 struct DropCounts {
   uint64_t duplicate = 0;
@@ -78,12 +74,11 @@ class Intake {
   QueuedSample last_;
   // Whether the stream is repeating samples that it sent before.
   bool replaying_ = false;
-  // Hashes of the first sample and of two a second, to recognize a replay.
+  // Hashes of the first sample and of a few since, to recognize a replay.
   std::vector<uint32_t> fingerprints_;
   int64_t fingerprint_stamp_ns_ = 0;
   uint32_t samples_since_fingerprint_ = 0;
-  // The signal's last increment, its mean over a tenth of a second, and for
-  // each
+  // The signal's last increment, its mean over the last moment, and for each
   // sensor the mean square error of a prediction by that increment.
   Reading increment_ = {};
   Reading trail_ = {};

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <utility>
 
+#include "rigcal/core/input/thresholds.h"
 #include "rigcal/core/math/statistics.h"
 
 namespace rigcal {
@@ -11,9 +12,6 @@ namespace {
 
 // In units of the mean roughness: 8 standard deviations of Gaussian noise.
 constexpr float kSpikeRoughness = 10;
-constexpr float kSmoothRoughness = 4;
-constexpr int kRoughnessMemory = 64;
-constexpr int kReadingsToLearnRoughness = 16;
 
 bool IsMissing(const TimedReading& reading) {
   return std::isnan(reading.value[0]);
@@ -37,7 +35,7 @@ Reading Interpolate(std::span<const TimedReading> nodes, double time_s) {
 }
 
 // A value's distance from the cubic through its four neighbours.
-float Bend(const TimedReading* at, int c) {
+inline float Bend(const TimedReading* at, int c) {
   return at[0].value[c] - (4 * (at[-1].value[c] + at[1].value[c]) -
                            at[-2].value[c] - at[2].value[c]) *
                               (1.0f / 6);
@@ -46,7 +44,7 @@ float Bend(const TimedReading* at, int c) {
 // A real shock rings, and reaches all IMUs, so it must be left alone: a value
 // is replaced only if that leaves the signal around it as smooth as usual.
 void MendIfSpike(TimedReading* at, int c, float bend, float roughness) {
-  const float slack = kSmoothRoughness * roughness;
+  const float slack = static_cast<float>(kBeyondChance) * roughness;
   float& value = at->value[c];
   // A lone spike bends each neighbour by -2/3 of itself.
   if (std::abs(Bend(at + 1, c) + bend * 2 / 3) < slack &&
@@ -90,14 +88,16 @@ void FillMissing(std::span<TimedReading> readings) {
 
 void SpikeFilter::Apply(std::span<TimedReading> readings, int begin, int end) {
   for (int i = begin; i < end; ++i) {
-    examined_ = std::min(examined_ + 1, kRoughnessMemory);
+    examined_ = std::min(examined_ + 1, kLongMemory);
     const float gain = 1.0f / static_cast<float>(examined_);
+#pragma GCC unroll 6
     for (int c = 0; c < kChannels; ++c) {
       const float bend = Bend(&readings[i], c);
       float size = std::abs(bend);
       if (size > kSpikeRoughness * roughness_[c] &&
-          examined_ > kReadingsToLearnRoughness) {
+          examined_ > kFewestSamples) {
         MendIfSpike(&readings[i], c, bend, roughness_[c]);
+        // Spikes must not hide each other, but a level of zero must rise.
         size = 3 * roughness_[c] + 1e-6f;
       }
       roughness_[c] += gain * (size - roughness_[c]);
@@ -107,11 +107,11 @@ void SpikeFilter::Apply(std::span<TimedReading> readings, int begin, int end) {
 
 void UnevenSampling::Observe(std::span<const TimedReading> readings,
                              double period_s) {
-  constexpr double kKeep = 0.95;
-  for (double* sum : {&agreement_, &weight_, &scatter_, &count_}) *sum *= kKeep;
+  for (double* sum : {&agreement_, &weight_, &scatter_, &count_})
+    *sum *= 1 - 1.0 / kLongMemory;
   for (size_t i = 1; i + 1 < readings.size(); ++i) {
     const double span_s = readings[i + 1].time_s - readings[i - 1].time_s;
-    if (std::abs(span_s - 2 * period_s) > 0.9 * period_s) continue;
+    if (std::abs(span_s - 2 * period_s) > period_s / 2) continue;
     const double off_centre =
         (readings[i].time_s - readings[i - 1].time_s) / span_s - 0.5;
     const Vec3 before = GyroOf(readings[i - 1].value),
@@ -132,12 +132,15 @@ void UnevenSampling::MoveToTicks(std::span<const TimedReading> readings,
   Observe(readings.first(ticked.size()), period_s);
   const TimedReading before =
       std::exchange(before_, readings[ticked.size() - 1]);
-  const bool significant =
-      Square(agreement_) * count_ > 16 * weight_ * scatter_;
-  if (!significant || agreement_ < 0.5 * weight_) return;
+  // How much better the bends fit a slope of one, as true stamps give, than
+  // none.
+  if ((2 * agreement_ - weight_) * count_ <= Square(kBeyondChance) * scatter_)
+    return;
   std::vector<TimedReading> nodes;
   for (int i = 0; i < std::ssize(ticked); ++i) {
-    if (IsMissing(readings[i])) continue;
+    if (IsMissing(readings[i]) ||
+        std::abs(readings[i].time_s - ticked[i].time_s) > 2 * period_s)
+      continue;
     nodes = {readings[i]};
     // The neighbours on both sides, and one more on the side of the tick.
     for (const int j :
@@ -147,15 +150,12 @@ void UnevenSampling::MoveToTicks(std::span<const TimedReading> readings,
       const TimedReading& node = j < 0 ? before : readings[j];
       const bool apart =
           std::ranges::all_of(nodes, [&](const TimedReading& other) {
-            return std::abs(node.time_s - other.time_s) > 0.2 * period_s;
+            return std::abs(node.time_s - other.time_s) >
+                   kSameInstantPeriods * period_s;
           });
-      if (apart && !IsMissing(node) &&
-          std::abs(node.time_s - ticked[i].time_s) < 4 * period_s)
-        nodes.push_back(node);
+      if (apart && !IsMissing(node)) nodes.push_back(node);
     }
-    if (std::abs(readings[i].time_s - ticked[i].time_s) < 2 * period_s) {
-      ticked[i].value = Interpolate(nodes, ticked[i].time_s);
-    }
+    ticked[i].value = Interpolate(nodes, ticked[i].time_s);
   }
 }
 

@@ -33,7 +33,7 @@ class SpikeFilter {
 // and the values are interpolated to their ticks.
 class UnevenSampling {
  public:
-  // The values at `ticks_s`, from `readings`, which begin with the same
+  // Gives `ticked` its values from `readings`, which begin with the same
   // samples.
   void MoveToTicks(std::span<const TimedReading> readings, double period_s,
                    std::span<TimedReading> ticked);
@@ -51,7 +51,7 @@ class UnevenSampling {
   double scatter_ = 0;
   double count_ = 0;
   // The last reading of the previous call.
-  TimedReading before_;
+  TimedReading before_ = {.value = {NAN}};
 };
 
 }  // namespace rigcal

@@ -3,26 +3,18 @@
 #include <algorithm>
 #include <cmath>
 
+#include "rigcal/core/input/thresholds.h"
 #include "rigcal/core/math/statistics.h"
 
 namespace rigcal {
 namespace {
 
-constexpr int kSamplesToAcquire = 10;
-constexpr double kShortestPeriodS = 2e-5;
 // A rise of the envelope by less than this many periods is slewed out.
 constexpr double kSmallestJumpPeriods = 0.41;
-constexpr double kJumpStddevs = 4.5;
-// An interval under this many periods joins two samples into one burst.
-constexpr double kBunchedPeriods = 0.21;
 // A sensor's oscillator wanders with temperature, per √s.
 constexpr double kRateWalk = 2e-6;
 // Stamps are whole nanoseconds, and local time is a double.
 constexpr double kSmallestJitterS = 1e-8;
-// Levels are means over about this many calls.
-constexpr int kMemory = 8;
-// The line has lost the stamps when it misses them by 5 standard deviations.
-constexpr double kSurpriseChi2 = 25;
 
 // The least-squares line through points (sample number, seconds).
 struct LineFit {
@@ -46,6 +38,12 @@ struct LineFit {
 
   double count = 0, sum_x = 0, sum_y = 0, sum_xx = 0, sum_xy = 0, sum_yy = 0;
 };
+
+// Whether a reading came in one burst with the next.
+bool Bunched(std::span<const TimedReading> readings, int i, double period_s) {
+  return readings[i + 1].time_s - readings[i].time_s <
+         kSameInstantPeriods * period_s;
+}
 
 }  // namespace
 
@@ -73,9 +71,9 @@ std::vector<Tick> SampleClock::Retime(std::span<const TimedReading> readings,
   Numbering numbering = Number(readings, count);
   // Jumps at every turn mean that the rate has changed.
   // A scatter that hides lost samples may itself come from having missed some.
-  const bool derailed = numbering.jumps > 3 + count / 3;
+  const bool derailed = numbering.jumps > kConfirmations + count / 3;
   if (!restarted &&
-      (derailed || kJumpStddevs * std::sqrt(envelope_s2_) > period_s())) {
+      (derailed || kBeyondChance * std::sqrt(envelope_s2_) > period_s())) {
     SampleClock fresh;
     if (fresh.Acquire(readings) &&
         (derailed || 9 * fresh.envelope_s2_ < envelope_s2_)) {
@@ -88,13 +86,11 @@ std::vector<Tick> SampleClock::Retime(std::span<const TimedReading> readings,
   const double expected_s = next_tick_s_ + numbering.end * period_s();
   Correct(numbering);
 
-  // After a long gap there is nothing to be continuous with.
   std::vector<Tick>& ticks = numbering.ticks;
-  if (restarted || ticks[0].broken)
-    next_tick_s_ = line_[0] - numbering.end * period_s();
+  if (restarted) next_tick_s_ = line_[0] - numbering.end * period_s();
   slew_s_ = restarted ? 0 : line_[0] - expected_s;
-  const double step_s = std::clamp((line_[0] - next_tick_s_) / numbering.end,
-                                   0.5 * period_s(), 2 * period_s());
+  const double step_s =
+      std::max((line_[0] - next_tick_s_) / numbering.end, 1 / kHighestRateHz);
   const double jumps_s = ticks.back().time_s;
   ticks[0].broken |= restarted;
   double number = 0;
@@ -110,7 +106,7 @@ std::vector<Tick> SampleClock::Retime(std::span<const TimedReading> readings,
 
 bool SampleClock::Acquire(std::span<const TimedReading> readings) {
   const int count = std::ssize(readings);
-  if (count < kSamplesToAcquire) return false;
+  if (count < kFewestSamples) return false;
   // Spans of many samples see through bursts, and their median through a gap.
   const int span = count / 4;
   std::vector<double> periods;
@@ -118,18 +114,14 @@ bool SampleClock::Acquire(std::span<const TimedReading> readings) {
     periods.push_back((readings[i].time_s - readings[i - span].time_s) / span);
   }
   double period_s = Quantile(periods, 0.5);
-  if (period_s < kShortestPeriodS)
-    period_s = (readings.back().time_s - readings[0].time_s) / count;
-  if (period_s < kShortestPeriodS) return false;
+  if (period_s < 1 / kHighestRateHz) return false;
 
   // Only the last stamp of a burst is on time. Without bursts, each is one.
   std::vector<int> ends;
-  for (int i = 0; i < count; ++i) {
-    if (i + 1 < count && readings[i + 1].time_s - readings[i].time_s >
-                             kBunchedPeriods * period_s)
-      ends.push_back(i);
+  for (int i = 0; i + 1 < count; ++i) {
+    if (!Bunched(readings, i, period_s)) ends.push_back(i);
   }
-  if (ends.size() < 3) return false;
+  if (ends.size() < kConfirmations) return false;
   const double bunched_share =
       1 - static_cast<double>(ends.size()) / (count - 1);
   const auto pause_s = [&](size_t j) {
@@ -142,26 +134,25 @@ bool SampleClock::Acquire(std::span<const TimedReading> readings) {
   const double usual_s = Quantile(periods, 0.5);
   const double spread_s =
       (Quantile(periods, 0.75) - Quantile(periods, 0.25)) / (1 - bunched_share);
-  if (spread_s < 0.25 * usual_s) period_s = std::max(usual_s, kShortestPeriodS);
+  if (spread_s < 0.25 * usual_s)
+    period_s = std::max(usual_s, 1 / kHighestRateHz);
 
   std::vector<double> numbers(count);
   for (int i = 1, j = 1; i < count; ++i) {
     numbers[i] = numbers[i - 1] + 1;
     if (j == std::ssize(ends) || i != ends[j - 1] + 1) continue;
     const double excess_s = pause_s(j) - (ends[j] - ends[j - 1]) * period_s;
-    if (excess_s > std::max(0.51 * period_s, 2.5 * spread_s))
+    if (excess_s > 2.5 * spread_s)
       numbers[i] += std::round(excess_s / period_s);
     ++j;
   }
-  LineFit fit;
-  for (int i = 0; i < count; ++i)
-    fit.Add(numbers[i],
-            readings[i].time_s - readings[0].time_s - numbers[i] * period_s);
-  LineFit on_time;
-  for (const int i : ends)
-    on_time.Add(numbers[i], readings[i].time_s - readings[0].time_s -
-                                numbers[i] * period_s);
-  period_s = std::max(period_s + on_time.slope(), kShortestPeriodS);
+  const auto lateness_s = [&](int i) {
+    return readings[i].time_s - readings[0].time_s - numbers[i] * period_s;
+  };
+  LineFit fit, on_time;
+  for (int i = 0; i < count; ++i) fit.Add(numbers[i], lateness_s(i));
+  for (const int i : ends) on_time.Add(numbers[i], lateness_s(i));
+  period_s = std::max(period_s + on_time.slope(), 1 / kHighestRateHz);
   line_ = {readings[0].time_s + on_time.mean_y() -
                on_time.slope() * on_time.mean_x(),
            period_s};
@@ -174,19 +165,17 @@ bool SampleClock::Acquire(std::span<const TimedReading> readings) {
     envelope_s_ = std::min(
         envelope_s_, readings[i].time_s - line_[0] - numbers[i] * period_s);
   }
-  envelope_s2_ = on_time.variance() + (bursty() ? Square(0.05 * period_s) : 0);
-  lowest_s2_ = envelope_s2_;
+  envelope_s2_ = lowest_s2_ = scatter_s2_;
   corrections_ = 0;
   return true;
 }
 
 // The last two stamps must agree on it, as those of a delay would not.
 double SampleClock::FindJump(std::span<const TimedReading> readings) const {
-  constexpr double kSmallestJumpS = 1e-4;
   // Stamps that scatter more than this have excursions that look the same.
   constexpr double kMostJitterPeriods = 0.02;
   const int last = std::ssize(readings) - 1;
-  if (corrections_ < kMemory / 2 || last < 1 ||
+  if (period_s() == 0 || last < 1 ||
       jitter_s() > kMostJitterPeriods * period_s())
     return 0;
   const auto lateness_s = [&](int i) {
@@ -195,8 +184,8 @@ double SampleClock::FindJump(std::span<const TimedReading> readings) const {
   const Eigen::Vector2d ahead(1,
                               (readings[last].time_s - line_[0]) / period_s());
   const double least_s =
-      kSmallestJumpS +
-      kJumpStddevs * std::sqrt(jitter_s2_ + ahead.dot(covariance_ * ahead));
+      kSmallestStepS +
+      kBeyondChance * std::sqrt(jitter_s2_ + ahead.dot(covariance_ * ahead));
   const double jump_s = lateness_s(last);
   const bool agreed = std::abs(jump_s - lateness_s(last - 1)) < least_s;
   return agreed && std::abs(std::remainder(jump_s, period_s())) > least_s
@@ -214,9 +203,9 @@ SampleClock::Numbering SampleClock::Number(
   std::vector<double> lowest_ahead_s(size + 1, INFINITY);
   for (int i = size - 1; i >= 0; --i)
     lowest_ahead_s[i] = std::min(lowest_ahead_s[i + 1], lateness_s(i));
-  const double envelope_stddev_s = std::sqrt(envelope_s2_);
+  const double chance_s = kBeyondChance * std::sqrt(envelope_s2_);
   const double smallest_jump_s =
-      std::max(kSmallestJumpPeriods * period, kJumpStddevs * envelope_stddev_s);
+      std::max(kSmallestJumpPeriods * period, chance_s);
 
   Numbering numbering;
   numbering.ticks.resize(count);
@@ -231,8 +220,7 @@ SampleClock::Numbering SampleClock::Number(
       const double rest_s = rise_s - static_cast<double>(tick.missing) * period;
       // Anything but whole periods is a new phase, which only the stamps know.
       tick.broken =
-          tick.missing == 0 || rise_s > 1 ||
-          std::abs(rest_s) > std::max(0.13 * period, 3 * envelope_stddev_s);
+          std::abs(rest_s) > std::max(kSameInstantPeriods * period, chance_s);
       if (tick.broken) jumps_s += rest_s;
       skipped += static_cast<double>(tick.missing);
       ++numbering.jumps;
@@ -242,17 +230,15 @@ SampleClock::Numbering SampleClock::Number(
           floor_s;
       tick.broken = fall_s < -smallest_jump_s;
       if (tick.broken) jumps_s += fall_s;
-      numbering.jumps += tick.broken ? 8 : 0;
+      numbering.jumps += tick.broken;
     }
     tick.time_s = jumps_s;
     const double residual_s = lateness_s(i) - skipped * period - jumps_s;
     numbering.residuals.Add(i + skipped, residual_s);
-    if (!bursty() || i + 1 == count ||
-        readings[i + 1].time_s - readings[i].time_s > kBunchedPeriods * period)
+    if (!bursty() || i + 1 == count || !Bunched(readings, i, period))
       numbering.on_time.Add(i + skipped, residual_s);
     numbering.lowest_s = std::min(numbering.lowest_s, residual_s);
-    numbering.bunched += i > 0 && readings[i].time_s - readings[i - 1].time_s <
-                                      kBunchedPeriods * period;
+    numbering.bunched += i > 0 && Bunched(readings, i - 1, period);
   }
   numbering.end = count + skipped;
   numbering.lowest_ahead_s =
@@ -272,7 +258,7 @@ void SampleClock::Correct(const Numbering& numbering) {
   const auto observe = [&](int index, double value, double variance) {
     const double innovation = value - correction[index];
     if (Square(innovation) >
-        kSurpriseChi2 * (covariance_(index, index) + variance)) {
+        Square(kBeyondChance) * (covariance_(index, index) + variance)) {
       covariance_(index, index) += Square(innovation);
     }
     const Eigen::Vector2d gain =
@@ -284,19 +270,17 @@ void SampleClock::Correct(const Numbering& numbering) {
                   variance * gain * gain.transpose();
   };
 
-  const double gain = 1.0 / std::min(++corrections_ + 1, kMemory);
-  if (const LineFit& all = numbering.residuals;
-      all.count >= kSamplesToAcquire) {
+  const double gain = 1.0 / std::min(++corrections_ + 1, kMemoryS);
+  if (const LineFit& all = numbering.residuals; all.count >= kFewestSamples) {
     jitter_s2_ += gain * (all.variance() - jitter_s2_);
     bunched_share_ += gain * (numbering.bunched / all.count - bunched_share_);
   }
-  if (fit.count > 3) scatter_s2_ += gain * (fit.variance() - scatter_s2_);
+  if (fit.count > kConfirmations)
+    scatter_s2_ += gain * (fit.variance() - scatter_s2_);
   const double variance =
       std::max({scatter_s2_, fit.variance(), Square(kSmallestJitterS)});
   covariance_(1, 1) +=
       Square(kRateWalk * period_s()) * numbering.end * period_s();
-  if (std::ranges::any_of(numbering.ticks, &Tick::broken))
-    covariance_(0, 0) += envelope_s2_;
   advance(fit.mean_x());
   if (fit.count > 1) observe(1, fit.slope(), variance / fit.spread_x());
   observe(0, fit.mean_y(), variance / fit.count);
@@ -310,7 +294,7 @@ void SampleClock::Correct(const Numbering& numbering) {
   envelope_s_ += gain * (std::min(envelope_s, 0.0) - envelope_s_);
   advance(numbering.end - fit.mean_x());
   line_[0] += numbering.end * period_s() + correction[0];
-  line_[1] = std::max(line_[1] + correction[1], kShortestPeriodS);
+  line_[1] = std::max(line_[1] + correction[1], 1 / kHighestRateHz);
 }
 
 // Jitter as wide as the period bunches a quarter of the stamps by chance.

@@ -6,17 +6,20 @@
 namespace rigcal {
 namespace {
 
-constexpr size_t kFewestReadings = 8;
 // Above the noise of a poor gyro at 200 Hz.
 constexpr double kTurningStddevRadS = 0.008;
-constexpr double kSwingingStddevRadS = 0.05;
 // No vehicle falls, or pulls this hard without spinning, for seconds on end.
 constexpr double kLowForceMS2 = 0.45 * kGravityMS2;
 constexpr double kHighForceMS2 = 2.8 * kGravityMS2;
-constexpr int kMemoryS = 6;
 // 4000 °/s: the widest range that gyros are sold with.
 constexpr double kFastestRadS = 70;
 constexpr int kSecondsToBeStuck = 2;
+
+// Whether a force, in g, is mostly gravity.
+bool IsAboutOne(double force) { return std::abs(force - 1) < 0.3; }
+
+// A share of seconds as a verdict that does not flicker.
+bool Mostly(double share, bool before) { return share > (before ? 0.4 : 0.6); }
 
 std::vector<TimedReading> ReadingsOf(const History& history, double begin_s,
                                      double end_s) {
@@ -89,8 +92,8 @@ void SensorChecks::Update(const History& history, double end_s,
   const std::vector<TimedReading> readings =
       ReadingsOf(history, end_s - 1, end_s);
   has_samples_ = !history.empty() && history.back().end_s() > end_s - 2;
-  seconds_still_ = std::min(seconds_still_ + 1, 1000);
-  if (readings.size() < kFewestReadings) return;
+  seconds_still_ = std::min(seconds_still_ + 1, kConfirmations);
+  if (readings.size() < kFewestSamples) return;
   seconds_ = seconds_ < 1000 ? seconds_ + 1 : 997;
 
   Vec3 rate = Vec3::Zero(), rate2 = Vec3::Zero(), force = Vec3::Zero();
@@ -131,9 +134,9 @@ void SensorChecks::CheckForce(double mean_norm, const Vec3& mean) {
   follow(low_share_, mean_norm < kLowForceMS2);
   follow(high_share_, mean.norm() > kHighForceMS2 && rate_rms_.norm() < 2);
   follow(near_one_share_,
-         mean_norm > 0.8 && mean_norm < 1.3 && mean.norm() > 0.75 * mean_norm);
-  force_low_ = low_share_ > (force_low_ ? 0.4 : 0.6);
-  force_high_ = high_share_ > (force_high_ ? 0.4 : 0.8);
+         IsAboutOne(mean_norm) && mean.norm() > 0.75 * mean_norm);
+  force_low_ = Mostly(low_share_, force_low_);
+  force_high_ = Mostly(high_share_, force_high_);
 }
 
 void SensorChecks::CheckTurningOfGravity(std::span<const TimedReading> readings,
@@ -143,32 +146,29 @@ void SensorChecks::CheckTurningOfGravity(std::span<const TimedReading> readings,
   const Reading& middle = readings[readings.size() / 2].value;
   const bool too_fast =
       (nominal.gyro * GyroOf(middle)).cwiseAbs().maxCoeff() > kFastestRadS;
-  if (std::abs(mean_norm / g - 1) > 0.3) return degrees_.Cast(too_fast, false);
+  if (!IsAboutOne(mean_norm / g)) return degrees_.Cast(too_fast, false);
   const double as_given = MeanFixedForce(readings, nominal, 1) / g;
   const double as_degrees = MeanFixedForce(readings, nominal, kRadPerDeg) / g;
   const double reversed = MeanFixedForce(readings, nominal, -1) / g;
   // Axes in the wrong order or sense lose four times as much as no turning.
   const bool scrambled =
       mean_norm / g - as_given > 7 * (mean_norm / g - as_degrees);
-  degrees_.Cast(too_fast || (scrambled && as_given < 0.92 &&
-                             as_given < 0.93 * as_degrees &&
-                             std::abs(as_degrees - 1) < 0.2),
-                as_given > as_degrees + 0.003);
-  mirrored_.Cast(reversed > as_degrees + 0.003 && as_degrees > as_given + 0.003,
+  const auto beats = [](double a, double b) { return a > b + 0.003; };
+  degrees_.Cast(too_fast || (scrambled && as_given < 0.93 * as_degrees),
+                beats(as_given, as_degrees));
+  mirrored_.Cast(beats(reversed, as_degrees) && beats(as_degrees, as_given),
                  as_given > reversed);
 }
 
 void SensorChecks::Votes::Cast(bool in_favour, bool against) {
-  constexpr double kToRaise = 2.5;
-  constexpr double kMost = 8;
   if (in_favour) {
-    score = std::min(score + 1, kMost);
+    score = std::min<double>(score + 1, kMemoryS);
   } else if (against) {
     score = std::max(score - 2, 0.0);
   } else if (!raised) {
-    score *= 0.8;
+    score *= 1 - 1.0 / kMemoryS;
   }
-  raised = score > (raised ? 0 : kToRaise);
+  raised = raised ? score > 0 : std::round(score) >= kConfirmations;
 }
 
 void SensorChecks::CheckStuck(std::span<const TimedReading> readings) {
@@ -198,7 +198,7 @@ void SensorChecks::NoteRigTurning(bool turning) {
 }
 
 bool SensorChecks::swinging() const {
-  return has_samples_ && rate_stddev_ > kSwingingStddevRadS;
+  return has_samples_ && rate_stddev_ > kClearRateRadS;
 }
 
 int SensorChecks::stuck_channel() const {

@@ -3,6 +3,7 @@
 #define RIGCAL_CORE_INPUT_SENSOR_CHECKS_H_
 
 #include "rigcal/core/input/history.h"
+#include "rigcal/core/input/thresholds.h"
 
 namespace rigcal {
 
@@ -23,7 +24,7 @@ class SensorChecks {
 
   bool has_samples() const { return has_samples_; }
   // Whether the gyro's reading has varied in the last few seconds.
-  bool turning() const { return seconds_still_ < 3; }
+  bool turning() const { return seconds_still_ < kConfirmations; }
   // Whether it has by far more than vibration would explain.
   bool swinging() const;
   const Vec3& rate_rms() const { return rate_rms_; }
@@ -58,7 +59,7 @@ class SensorChecks {
 
   bool has_samples_ = false;
   int seconds_ = 0;
-  int seconds_still_ = 1000;
+  int seconds_still_ = kConfirmations;
   double rate_stddev_ = 0;
   Vec3 rate_rms_ = Vec3::Zero();
   double mean_force_ = 0;

@@ -7,20 +7,10 @@
 namespace rigcal {
 namespace {
 
-// The allowed lag of 5 s, and room for time offsets and held samples.
-constexpr double kPatienceS = 7.5;
+// With room for time offsets and held samples.
+constexpr double kPatienceS = 1.5 * kAllowedLagS;
 // An IMU that keeps sending is waited for until the others queue this much.
 constexpr double kLongestQueueS = 30;
-// The same for streams whose stamps are too odd to measure the queue in time.
-constexpr size_t kMostQueuedSamples = 300'000;
-// Samples this little behind a completed second still serve the next one.
-constexpr double kLateGraceS = 1;
-// Samples that are late for this long have a wrong epoch, not a slow link.
-constexpr int kSecondsLateToReplace = 10;
-// Two clocks whose steps differ by less than this are one.
-constexpr double kSameStepS = 1e-4;
-// IMUs that stop and restart together do so within this time of each other.
-constexpr double kSharedStepSpreadS = 3;
 
 // The time that the queue spans up to its next jump.
 double QueuedS(const std::deque<QueuedSample>& queue) {
@@ -92,7 +82,7 @@ void Timeline::Stage(Lane& lane, double offset_s) {
     const double time_s =
         SecondsBetween(lane.origin_ns, queue.front().stamp_ns);
     if (time_s >= end_s) break;
-    if (lane.passed_over && time_s < end_s - 1 - kLateGraceS) {
+    if (lane.passed_over && time_s < end_s - 1 - kLateBatchS) {
       ++lane.intake.drops().late;
       lane.sent_late = true;
     } else {
@@ -115,10 +105,12 @@ bool Timeline::MayPassOver(int imu, std::span<const double> offsets_s) const {
     // Counted in samples, so that gaps and jumps in the queue do not add to it.
     lead_s = std::max(
         lead_s, static_cast<double>(queue.size()) * queue.back().interval_s);
-    if (queue.size() > kMostQueuedSamples) return true;
+    // Stamps may be too odd to measure the queue in time.
+    if (static_cast<double>(queue.size()) > kHighestRateHz * kPatienceS)
+      return true;
   }
   const bool hopeless =
-      lane.passed_over && lane.last_s + offsets_s[imu] < now_s() - kLateGraceS;
+      lane.passed_over && lane.last_s + offsets_s[imu] < now_s() - kLateBatchS;
   return lead_s > kLongestQueueS ||
          (lead_s > kPatienceS && (hopeless || silent_s > kPatienceS));
 }
@@ -219,8 +211,8 @@ void Timeline::PlaceAfterJump(int imu, std::span<const double> offsets_s) {
       !sample.seamless && stamped_s > lane.last_s + kLongestBlindJumpS;
 
   const double spread_s = was_away          ? kLongestBlindJumpS
-                          : may_have_paused ? kSharedStepSpreadS
-                                            : kSameStepS;
+                          : may_have_paused ? kAllowedLagS
+                                            : kSmallestStepS;
   bool shared = false;
   bool harmless = sample.seamless;
   for (Lane& other : lanes_) {
@@ -231,7 +223,7 @@ void Timeline::PlaceAfterJump(int imu, std::span<const double> offsets_s) {
     const int64_t shared_ns = WrappingSum(lane.origin_ns, other.shift_ns);
     const double landing_s = SecondsBetween(shared_ns, sample.stamp_ns);
     if (std::abs(landing_s - time_s) >= spread_s) continue;
-    if (std::abs(landing_s - time_s) < kSameStepS)
+    if (std::abs(landing_s - time_s) < kSmallestStepS)
       harmless = other.delivery.step_harmless = true;
     shared = true;
     origin_ns = shared_ns;
@@ -271,7 +263,8 @@ void Timeline::CloseSecond(std::span<const double> offsets_s) {
     lane.passed_over = lane.intake.queue().empty();
     if (!lane.delivery.readings.empty()) {
       lane.seconds_late = 0;
-    } else if (lane.sent_late && ++lane.seconds_late >= kSecondsLateToReplace) {
+    } else if (lane.sent_late && ++lane.seconds_late >= kLongestBlindJumpS) {
+      // Late for so long, it has a wrong epoch, not a slow link.
       const double behind_s =
           LeaderS(n, offsets_s) - offsets_s[n] - lane.last_s;
       lane.origin_ns =

@@ -17,8 +17,7 @@ struct Delivery {
   // Local times at which the clock stepped.
   std::vector<double> steps_s;
   // The last of those steps, and whether the IMU's offset is sure to survive
-  // it:
-  // other IMUs' clocks made it too, or the signal went on without a break.
+  // it: other IMUs' clocks made it too, or the signal went on without a break.
   double step_size_s = 0;
   bool step_harmless = false;
   // Placed by the order of arrival alone, so seconds may be wrong.

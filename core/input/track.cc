@@ -8,14 +8,10 @@ namespace {
 
 // How far the clock looks ahead to tell a lost sample from a delayed one.
 constexpr double kLookAheadS = 0.1713;
-// Readings wait this long for enough others to show their rate.
-constexpr double kLongestWaitS = 3;
 // Holes are interpolated up to two samples within the first of these times, or
 // any number within the second.
 constexpr double kLongestCubicFillS = 0.043;
 constexpr double kLongestLinearFillS = 0.0107;
-// Shorter runs cannot hold one frame.
-constexpr double kShortestRunS = 0.1;
 
 }  // namespace
 
@@ -35,8 +31,8 @@ void Track::Append(const Delivery& delivery, double now_s) {
   std::vector<TimedReading> ticked(pending_.begin(),
                                    pending_.begin() + std::ssize(ticks));
   for (size_t i = 0; i < ticks.size(); ++i) ticked[i].time_s = ticks[i].time_s;
-  if (!ticks.empty() && !clock_.bursty() &&
-      clock_.jitter_s() > 2e-3 * clock_.period_s()) {
+  // Stamps as even as this leave nothing to move.
+  if (!ticks.empty() && clock_.jitter_s() > 2e-3 * clock_.period_s()) {
     uneven_.MoveToTicks(pending_, clock_.period_s(), ticked);
   }
   for (size_t i = 0; i < ticks.size(); ++i) {
@@ -50,11 +46,10 @@ void Track::Append(const Delivery& delivery, double now_s) {
   pending_.erase(pending_.begin(), pending_.begin() + std::ssize(ticks));
   if (clock_.period_s() == 0) {
     std::erase_if(pending_, [&](const TimedReading& r) {
-      return r.time_s < now_s - kLongestWaitS;
+      return r.time_s < now_s - kAllowedLagS;
     });
     steps_s_.clear();
-    if (pending_.size() > 1 &&
-        pending_.back().time_s > pending_[0].time_s + 0.5) {
+    if (pending_.size() > 1 && pending_.back().time_s > pending_[0].time_s) {
       slow_rate_hz_ = static_cast<double>(pending_.size() - 1) /
                       (pending_.back().time_s - pending_[0].time_s);
     }
@@ -94,38 +89,33 @@ void Track::Extend(const TimedReading& reading, const Tick& tick) {
 void Track::Emit(bool run_ends) {
   const int size = std::ssize(run_);
   if (size == 0) return;
-  if (run_ends && !run_continues_ && size * clock_.period_s() < kShortestRunS) {
-    run_.clear();
-    examined_ = next_kept_ = 0;
-    return;
-  }
   FillMissing(run_);
   const int settled = size - SpikeFilter::kReach;
 
   spikes_.Apply(run_, std::max(examined_, SpikeFilter::kReach), settled);
   examined_ = std::max(settled, 0);
 
-  const Decimator decimator(clock_.period_s());
-  const int first = std::max(next_kept_, decimator.reach());
-  const int end = (run_ends ? size : settled) - decimator.reach();
+  decimator_.SetPeriod(clock_.period_s());
+  const int first = std::max(next_kept_, decimator_.reach());
+  const int end = (run_ends ? size : settled) - decimator_.reach();
   if (first < end) {
     Stretch& stretch = history_.emplace_back();
-    const int count = (end - first - 1) / decimator.factor() + 1;
-    const int last = first + (count - 1) * decimator.factor();
+    const int count = (end - first - 1) / decimator_.factor() + 1;
+    const int last = first + (count - 1) * decimator_.factor();
     stretch.start_s = run_[first].time_s;
     stretch.period_s = count > 1
                            ? (run_[last].time_s - stretch.start_s) / (count - 1)
-                           : clock_.period_s() * decimator.factor();
+                           : clock_.period_s() * decimator_.factor();
     stretch.continues = run_continues_ && first == next_kept_;
     stretch.values.resize(count);
     for (int i = 0; i < count; ++i)
-      stretch.values[i] = decimator.At(&run_[first + i * decimator.factor()]);
-    next_kept_ = last + decimator.factor();
+      stretch.values[i] = decimator_.At(&run_[first + i * decimator_.factor()]);
+    next_kept_ = last + decimator_.factor();
     run_continues_ = true;
   }
   const int spent =
       run_ends ? size
-               : std::max(0, std::min(next_kept_ - decimator.reach(),
+               : std::max(0, std::min(next_kept_ - decimator_.reach(),
                                       examined_ - SpikeFilter::kReach));
   run_.erase(run_.begin(), run_.begin() + spent);
   examined_ = std::max(examined_ - spent, 0);

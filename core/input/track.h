@@ -58,6 +58,7 @@ class Track {
   UnevenSampling uneven_;
   ClippingDetector clipping_;
   SpikeFilter spikes_;
+  Decimator decimator_;
   TrackCounts counts_;
   // For streams too slow for the clock.
   double slow_rate_hz_ = 0;
