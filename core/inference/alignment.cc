@@ -163,7 +163,7 @@ class RotationCost {
 struct BestRotation {
   Mat3 rotation;
   RotationCost::Result fit;
-  // Whether turning it by kWidestStddevRad, or far, about any axis fits worse.
+  // Whether turning it by kWidestStddevRad about any axis fits worse.
   bool determined = true;
 };
 
@@ -195,9 +195,6 @@ BestRotation Search(const RotationCost& cost) {
                            rise(-kWidestStddevRad, axes.col(axis)) >
                        2;
   }
-  for (int turn = 2; turn < kTurns - 1; turn += 2)
-    best.determined &=
-        rise(turn * turn_rad, axes.col(0)) > Square(kBeyondChance);
   return best;
 }
 

@@ -6,6 +6,8 @@
 namespace rigcal {
 namespace {
 
+// Counts are halved here, so that they follow a change.
+constexpr int kMostCounted = 1000;
 // Chance puts about this many times as many samples on these levels below an
 // extreme as on the extreme itself.
 constexpr float kNearLevels = 8.5f;
@@ -72,7 +74,7 @@ bool ClippingDetector::Reaches(int channel, int end, float value,
   rail.hits += value == rail.extreme && rail.entered_steeply &&
                swing > kNarrowestSwing && value > 0;
   rail.misses += value < rail.extreme && value > rail.extreme - near_levels;
-  if (rail.hits + rail.misses > kLongMemory) {
+  if (rail.hits + rail.misses > kMostCounted) {
     rail.hits /= 2;
     rail.misses /= 2;
   }

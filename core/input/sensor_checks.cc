@@ -166,7 +166,7 @@ void SensorChecks::Votes::Cast(bool in_favour, bool against) {
   } else if (against) {
     score = std::max(score - 2, 0.0);
   } else if (!raised) {
-    score *= 1 - 1.0 / kMemoryS;
+    score *= 0.8;
   }
   raised = raised ? score > 0 : std::round(score) >= kConfirmations;
 }
