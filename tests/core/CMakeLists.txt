@@ -1,6 +1,9 @@
 rigcal_test(core_parts_test
   SOURCES estimation_test.cc input_test.cc
   LIBRARIES rigcal_simulation Eigen3::Eigen)
+rigcal_test(input_rules_test
+  SOURCES alignment_test.cc sensor_checks_test.cc timeline_test.cc track_test.cc
+  LIBRARIES rigcal_core Eigen3::Eigen)
 rigcal_test(calibrator_test
   SOURCES calibrator_test.cc faults_test.cc vehicles_test.cc
   LIBRARIES rigcal_simulation)
