@@ -9,6 +9,7 @@ void AddScaleFindings(const RigConfig& config, const Estimator& estimator,
                       std::vector<Finding>& findings) {
   using enum Unknown;
   const Layout& layout = estimator.layout();
+  const bool shared = layout.IsFree(KeyOf(kSharedGyroScale));
   double mean_gain = 0, worst = -1;
   std::string worst_sensor;
   for (size_t n = 0; n < config.imus.size(); ++n) {
@@ -21,7 +22,7 @@ void AddScaleFindings(const RigConfig& config, const Estimator& estimator,
            Mat3::Identity())
               .cwiseAbs()
               .maxCoeff();
-      if (error <= worst || !IsStated(config, key) || !layout.IsFree(key))
+      if (error <= worst || !IsStated(config, key) || !(layout.IsFree(key) || (scale == kGyroScale && shared)))
         continue;
       worst = error;
       worst_sensor =
@@ -38,7 +39,7 @@ void AddScaleFindings(const RigConfig& config, const Estimator& estimator,
              "file, or take out `model: calibrated` and the M matrices",
              worst_sensor, 100 * worst)});
   }
-  if (layout.IsFree(KeyOf(kSharedGyroScale))) {
+  if (shared) {
     findings.push_back(
         {FindingCode::kScaleUnknown, "",
          absl::StrFormat(

@@ -36,9 +36,6 @@ std::vector<Explanation> Audit::Add(const RigConfig& config, const Layout& from,
   if (!minimum) return {};
   belief_ = PackedBelief::Of(belief);
 
-  const bool gyros_stated = std::ranges::any_of(
-      config.imus,
-      [](const ImuConfig& imu) { return imu.gyroscope_scale.has_value(); });
   const auto is_filter = [](const Key& key) {
     return KindOf(key).family == KindOf(Unknown::kGyroFilter).family;
   };
@@ -52,8 +49,7 @@ std::vector<Explanation> Audit::Add(const RigConfig& config, const Layout& from,
       [&](const Key& key) {
         if (from.Find(key) != nullptr || (last_filter && is_filter(key)))
           return Trust::kUntested;
-        return KindOf(key).of_rig && !gyros_stated && T("WARY", 1) > 0 ? Trust::kWary
-                                                   : Trust::kTrusted;
+        return Trust::kTrusted;
       });
   doubts_ = std::move(review.doubts);
   for (Explanation& explanation : review.explanations) {

@@ -7,6 +7,7 @@
 #include "rigcal/core/math/statistics.h"
 
 namespace rigcal {
+#define T(n, d) ([] { static const double v = getenv(n) ? atof(getenv(n)) : (d); return v; }())  // TRACE
 namespace {
 
 // Of the sums, for each batch of seconds: a memory of seven minutes.
@@ -17,14 +18,18 @@ constexpr double kSecondsToProve = 12;
 // One batch counts for at most this many usual ones.
 constexpr double kLargestRatio = 15;
 
-Dispersion::Factors FactorsOf(const Dispersion::Record& record,
-                              double stddevs_off) {
+Dispersion::Factors FactorsOf(const Dispersion::Record& record, double span_s) {
   const double unproven = 1 + Square(kSecondsToProve / (record.lively_s + 1));
+  // Errors that outlast a batch of seconds are like flicker noise: more data
+  // lessen them, but only half as fast.
+  const double growth = std::pow(std::max(span_s / (kSegmentsOfAnEvent + 1), 1.0), T("GR", 0.5));
   const auto factor = [&](int part) {
     const double freedom = std::max(record.freedom[part], 1.0);
     // Less some standard deviations, so that chance seldom widens anything.
-    return std::max(unproven, record.chi2[part] / freedom -
-                                  stddevs_off * std::sqrt(2 / freedom));
+    const auto excess = [&](double stddevs) {
+      return std::max(record.chi2[part] / freedom - 1 - stddevs * std::sqrt(2 / freedom), 0.0);
+    };
+    return std::max(unproven, 1 + excess(T("E1", 1.5)) + (growth - 1) * excess(T("E2", 3)));
   };
   return {factor(0), factor(1)};
 }
@@ -88,11 +93,11 @@ Dispersion::Record Dispersion::record(int imu) const {
 }
 
 Dispersion::Factors Dispersion::Of(int imu) const {
-  return FactorsOf(record(imu), 1);
+  return FactorsOf(record(imu), imus_[imu].proven.lively_s);
 }
 
-double Dispersion::Proven(int imu) const {
-  return FactorsOf(imus_[imu].proven, 2).any();
+double Dispersion::Proven(int imu, double span_s) const {
+  return FactorsOf(imus_[imu].proven, span_s).any();
 }
 
 }  // namespace rigcal

@@ -44,10 +44,11 @@ class Dispersion {
   // Discards the last seconds, whose scatter has been explained.
   void ForgetRecent();
 
+  // For all that is known of the IMU.
   Factors Of(int imu) const;
-  // The same beyond doubt, and without the last seconds, which may show the
-  // very change that is being tested for.
-  double Proven(int imu) const;
+  // For evidence from span_s seconds, and without the scatter of the last ones,
+  // which may be the very change that is being tested for.
+  double Proven(int imu, double span_s) const;
   Record record(int imu) const;
 
   void Serialize(Archive& archive) { archive(imus_); }

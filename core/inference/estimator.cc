@@ -349,7 +349,7 @@ std::optional<Revision> Estimator::Explain(const Second& second,
       ExplainByStraying(segments_, noise_, roster_.anchor());
   // Where an IMU has strayed, the linear model says nothing.
   if (all.empty()) {
-    all = steps_.Explain(second.config);
+    all = steps_.Explain(second.config, dispersion_);
     std::ranges::copy(solved.held.explanations, std::back_inserter(all));
     std::ranges::copy(solved.audited, std::back_inserter(all));
   }

@@ -98,6 +98,10 @@ HeldReview ReviewHeld(const RigConfig& config, const Layout& layout,
     explanation.merit =
         Merit(chi2 - Chi2(score, feigned.cwiseAbs2().cwiseInverse()), count,
               2 * Window::kStride);
+    // Evidence so rough that the block is not linear over its own error comes
+    // from too little motion to be believed.
+    const double linear = KindOf(family[0]->key).linear;
+    if (count == 1 && linear > 0 && std::sqrt(covariance(0, 0)) > 6 * linear) continue;
     review.explanations.push_back(std::move(explanation));
   }
   return review;

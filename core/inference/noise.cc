@@ -182,14 +182,14 @@ std::vector<BandTable> NoiseModel::Variances() const {
   for (const Imu& imu : imus_) {
     variances.push_back(imu.level);
     variances.back().bottomRows(kBands - imu.bands_sampled) *= kBoundless;
-    for (int band = kRigidBands; band < kBands && T("FP", 0) > 0; ++band) {
+    for (int band = kRigidBands; band < kBands && T("FP", 2) > 0; ++band) {
       double ratio = 1;
       for (const Sensor sensor : kSensors) {
         const Eigen::VectorXd totals = imu.level.middleCols<3>(sensor).rowwise().sum();
         ratio = std::max(ratio, totals[band] / totals.segment(1, band - 1).minCoeff() / T("FR", 2));
       }
-      variances.back().bottomRows(T("FC", 0) > 0 ? kBands - band : 0) *= std::pow(ratio, T("FP", 0));
-      if (T("FC", 0) == 0) variances.back().row(band) *= std::pow(ratio, T("FP", 0));
+      variances.back().bottomRows(T("FC", 1) > 0 ? kBands - band : 0) *= std::pow(ratio, T("FP", 2));
+      if (T("FC", 1) == 0) variances.back().row(band) *= std::pow(ratio, T("FP", 2));
     }
   }
   return variances;

@@ -61,8 +61,11 @@ Revision Step(const Explanation& step, const Layout& layout, Span window) {
 Revision Free(const Explanation& wrong, const Layout& layout) {
   Revision revision{
       .imu = wrong.imu, .freed = wrong.keys, .explains_from_s = -INFINITY};
-  // Of a block that it carried, the window knows all that the data said.
-  if (layout.Find(wrong.keys[0]) != nullptr) return revision;
+  // Of a block that it carried, the window knows all that the data said, as far
+  // as that is linear.
+  const double linear = KindOf(wrong.keys[0]).linear;
+  if (layout.Find(wrong.keys[0]) && (linear == 0 || wrong.size.norm() < 10 * linear))
+    return revision;
   int at = 0;
   for (const Key& key : wrong.keys) {
     revision.guesses.emplace_back(key, wrong.size.segment(at, key.kind->size));

@@ -124,7 +124,7 @@ void StepEvidence::Add(double centre_s, std::span<const StepScores> scores,
     const double chi2 = SmallChi2(pose.pull.data(), pose.information.data(), 6,
                                   6, 1 / Square(kLargestStep));
     const double weight =
-        1 / std::max(dispersion.Proven(n), chi2 / largest_chi2);
+        1 / std::max(dispersion.Proven(n, 1), chi2 / largest_chi2);
     Put(pose, weight, &sums(kPosePart, n));
     Put(scores[n].Of(kFlex), weight, &sums(kFlexPart, n));
     Put(scores[n].Of(kOffset), 1, &sums(kOffsetPart, n));
@@ -139,7 +139,7 @@ void StepEvidence::Erase(double since_s) {
   }
 }
 
-std::vector<Explanation> StepEvidence::Explain(const RigConfig& config) const {
+std::vector<Explanation> StepEvidence::Explain(const RigConfig& config, const Dispersion& dispersion) const {
   std::vector<Explanation> explanations;
   const int count = std::ssize(config.imus);
   for (int n = 0; n < count; ++n) {
@@ -151,10 +151,11 @@ std::vector<Explanation> StepEvidence::Explain(const RigConfig& config) const {
       if (seconds_ % std::max(bin.seconds / kBinsOfALength, 1) != 0) break;
       sums += bin.sums.col(n).cast<double>();
       span_s += bin.seconds;
+      const decltype(sums) believed = sums * (dispersion.Proven(n, 1) / dispersion.Proven(n, span_s));
       for (size_t i = 0; i < best.size(); ++i) {
         // Of a pair, whose scores mirror each other, the second is taken.
         if (n > 0 || count > 2 || KindOf(kSteps[i].first).walks)
-          Try(kSteps[i], sums.data(), bin.first_s, span_s, best[i]);
+          Try(kSteps[i], believed.data(), bin.first_s, span_s, best[i]);
       }
     }
     for (size_t i = 0; i < best.size(); ++i) {

@@ -2,7 +2,9 @@
 
 #include <algorithm>
 
+#include "rigcal/core/inference/explanation.h"
 #include "rigcal/core/math/statistics.h"
+#include "rigcal/core/math/symmetric.h"
 #include "rigcal/core/model/priors.h"
 #include "rigcal/core/solver/scores.h"
 
@@ -84,6 +86,12 @@ double SharedScaleVariance(const RigConfig& config, const Layout& layout) {
     if (!MeanScaleConstraint(config, layout, scale).empty())
       variance += Square(KindOf(scale).prior);
   }
+  // Nor can the filter of the fastest sensor be seen, which the others' are
+  // measured by.
+  if (std::ranges::any_of(layout.blocks(), [](const Block& block) {
+        return KindOf(block.key).family == KindOf(kGyroFilter).family;
+      }))
+    variance += Square(KindOf(kGyroScale).feigned);
   return variance;
 }
 
@@ -108,6 +116,28 @@ void AddMoves(const RigConfig& config, const Layout& layout,
       move->covariance = Widened(covariances[n].first.topLeftCorner<6, 6>(),
                                  errors.dispersion.Of(n)) +
                          covariances[n].second.topLeftCorner<6, 6>();
+  }
+}
+
+void AddFilters(const RigConfig& config, const Layout& layout,
+                const Eigen::VectorXd& values, const Errors& errors,
+                std::vector<RelativeImu>& imus) {
+  for (const Unknown id : {kGyroFilter, kAccelFilter}) {
+    if (std::ranges::none_of(layout.blocks(), [&](const Block& block) {
+          return block.key.kind == &KindOf(id);
+        }))
+      continue;
+    Jacobian shapes(config, layout, 2);
+    for (int n = 0; n < std::ssize(imus); ++n)
+      shapes.Add(n, 0, id, n, Eigen::Matrix2d::Identity());
+    const auto covariances = shapes.Propagate(errors);
+    for (int n = 0; n < std::ssize(imus); ++n) {
+      const Eigen::VectorXd shape = layout.ValueOf(KeyOf(id, config.imus[n].id), values);
+      const Eigen::MatrixXd covariance = errors.dispersion.Of(n).any() * covariances[n].first;
+      imus[n].filtered[id == kGyroFilter ? 0 : 1] =
+          Surprisal(SmallChi2(shape.data(), covariance.data(), 2, 2, Square(KindOf(id).feigned)), 2) >
+          2 * kSignificant;
+    }
   }
 }
 
@@ -186,6 +216,7 @@ std::vector<RelativeImu> RelativeToBase(const RigConfig& config,
     imu.skew_variance = clock(kSkewRow, kSkewRow);
   }
   AddMoves(config, layout, values, errors, imus);
+  AddFilters(config, layout, values, errors, imus);
   return imus;
 }
 

@@ -36,6 +36,9 @@ struct RelativeImu {
   double offset_variance = 0;
   double skew = 0;
   double skew_variance = 0;
+  // Whether the shape of the gyro's filter, and of the accelerometer's, is
+  // significantly different from none.
+  std::array<bool, 2> filtered = {};
   // Absent unless a move has been found.
   std::optional<Move> move = {};
 };

@@ -39,17 +39,23 @@ ImuCondition InputMonitor::Update(const Delivery& delivery, const Track& track,
     NoteClockStep(delivery.step_size_s);
   steps_.Follow(step_count_);
   const bool stepped = !delivery.steps_s.empty();
-  // On a clock that is known to step, a gap may be another step.
+  // Where stamps cannot tell, a gap may be a step, unless this IMU's gaps have
+  // by now far outnumbered its steps.
+  const SampleClock& clock = track.clock();
+  const bool suspect = gaps_.total < kConfirmations * (step_count_ + 1);
   const bool gapped = gaps_.Follow(counts.gaps);
+  // Nobody knows on which side of the second's end such a step fell.
+  const bool at_the_end = stepped && checks_.turning() &&
+                          delivery.steps_s.back() > end_s - clock.period_s();
   jittery_ =
       track.clock().jitter_s() > kNoticeableJitterS * (jittery_ ? 0.5 : 1.5);
   return {.sound = checks_.sound() && track.rate_hz() >= kLowestRateHz,
           .turning = checks_.turning(),
           .clock_event = gapped || stepped,
           .stepped_alone =
-              stepped ? !delivery.step_harmless
-                      : gapped && step_count_ > 0 && !checks_.turning(),
-          .jump_s = track.clock().jump_s(),
+              stepped ? !delivery.step_harmless || at_the_end
+                      : gapped && suspect && (step_count_ > 0 || !clock.precise()),
+          .jump_s = clock.precise() || suspect ? clock.jump_s() : 0,
           .placed_blindly = delivery.placed_blindly};
 }
 

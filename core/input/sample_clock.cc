@@ -63,9 +63,9 @@ struct SampleClock::Numbering {
 };
 
 std::vector<Tick> SampleClock::Retime(std::span<const TimedReading> readings,
-                                      int count) {
+                                      int count, std::optional<double> next_s) {
   slew_s_ = 0;
-  jump_s_ = FindJump(readings);
+  jump_s_ = FindJump(readings, next_s);
   bool restarted = period_s() == 0;
   if (count == 0 || (restarted && !Acquire(readings))) return {};
   Numbering numbering = Number(readings, count);
@@ -170,25 +170,30 @@ bool SampleClock::Acquire(std::span<const TimedReading> readings) {
   return true;
 }
 
-// The last two stamps must agree on it, as those of a delay would not.
-double SampleClock::FindJump(std::span<const TimedReading> readings) const {
-  // Stamps that scatter more than this have excursions that look the same.
+// Stamps that scatter more have excursions that look like a jump.
+bool SampleClock::precise() const {
   constexpr double kMostJitterPeriods = 0.02;
-  const int last = std::ssize(readings) - 1;
-  if (period_s() == 0 || last < 1 ||
-      jitter_s() > kMostJitterPeriods * period_s())
-    return 0;
-  const auto lateness_s = [&](int i) {
-    return readings[i].time_s - line_[0] - i * period_s();
-  };
-  const Eigen::Vector2d ahead(1,
-                              (readings[last].time_s - line_[0]) / period_s());
-  const double least_s =
-      kSmallestStepS +
+  return jitter_s() <= kMostJitterPeriods * period_s();
+}
+
+double SampleClock::FindJump(std::span<const TimedReading> readings,
+                             std::optional<double> next_s) const {
+  const int last = std::ssize(readings) - (next_s ? 0 : 1);
+  if (period_s() == 0 || last < 1) return 0;
+  const double last_s = next_s.value_or(readings.back().time_s);
+  const double jump_s = last_s - line_[0] - last * period_s();
+  const double before_s =
+      readings[last - 1].time_s - line_[0] - (last - 1) * period_s();
+  const Eigen::Vector2d ahead(1, (last_s - line_[0]) / period_s());
+  const double chance_s =
       kBeyondChance * std::sqrt(jitter_s2_ + ahead.dot(covariance_ * ahead));
-  const double jump_s = lateness_s(last);
-  const bool agreed = std::abs(jump_s - lateness_s(last - 1)) < least_s;
-  return agreed && std::abs(std::remainder(jump_s, period_s())) > least_s
+  const bool wide = std::abs(jump_s) > kSmallestJumpPeriods * period_s() + chance_s;
+  if (!precise()) return wide ? jump_s : 0;
+  // Two stamps must agree on a small jump, as those of a delay would not.
+  const bool shown = wide || (std::abs(jump_s) > kSmallestStepS + chance_s &&
+                              std::abs(jump_s - before_s) < kSmallestStepS + chance_s);
+  // Stamps may be rounded to microseconds.
+  return shown && std::abs(std::remainder(jump_s, period_s())) > chance_s + 2e-6
              ? jump_s
              : 0;
 }

@@ -4,6 +4,7 @@
 #define RIGCAL_CORE_INPUT_SAMPLE_CLOCK_H_
 
 #include <cstdint>
+#include <optional>
 #include <span>
 #include <vector>
 
@@ -26,8 +27,8 @@ struct Tick {
 class SampleClock {
  public:
   // The ticks of the first `count` readings; the others are looked ahead at.
-  // Empty while there are too few to find the rate.
-  std::vector<Tick> Retime(std::span<const TimedReading> readings, int count);
+  // So is next_s, the time of the reading after them all. Empty while there are too few to find the rate.
+  std::vector<Tick> Retime(std::span<const TimedReading> readings, int count, std::optional<double> next_s = {});
 
   // Zero until it is known.
   double period_s() const { return line_[1]; }
@@ -41,8 +42,10 @@ class SampleClock {
   double stddev_s() const;
   // How far the last call moved the ticks towards the stamps.
   double slew_s() const { return slew_s_; }
-  // How far the stamps jumped in the last call, if not by whole periods. Lost
-  // samples cannot do that: the sensor paused, or the stamps' clock stepped.
+  // Whether the stamps show a jump that is not a whole number of periods.
+  bool precise() const;
+  // How far the stamps jumped in the last call. If they are precise, lost
+  // samples are ruled out: the sensor paused, or the stamps' clock stepped.
   double jump_s() const { return jump_s_; }
 
   void Serialize(Archive& archive);
@@ -50,7 +53,7 @@ class SampleClock {
  private:
   struct Numbering;
   bool Acquire(std::span<const TimedReading> readings);
-  double FindJump(std::span<const TimedReading> readings) const;
+  double FindJump(std::span<const TimedReading> readings, std::optional<double> next_s) const;
   Numbering Number(std::span<const TimedReading> readings, int count) const;
   void Correct(const Numbering& numbering);
 

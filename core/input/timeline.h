@@ -3,6 +3,7 @@
 #define RIGCAL_CORE_INPUT_TIMELINE_H_
 
 #include <cstdint>
+#include <optional>
 #include <span>
 #include <vector>
 
@@ -22,6 +23,8 @@ struct Delivery {
   bool step_harmless = false;
   // Placed by the order of arrival alone, so seconds may be wrong.
   bool placed_blindly = false;
+  // The local time of the next reading, if it has come. Set by Take().
+  std::optional<double> next_s = {};
   void Serialize(Archive& archive) {
     archive(readings, steps_s, step_size_s, step_harmless, placed_blindly);
   }

@@ -12,7 +12,6 @@ namespace {
 // One clock may stamp all IMUs. Their offsets then survive its step.
 void IgnoreSharedJump(std::span<const Track> tracks,
                       std::span<ImuCondition> conditions) {
-  constexpr double kSameJumpS = 1e-4;
   const double least_s =
       std::ranges::min(conditions, {}, &ImuCondition::jump_s).jump_s;
   for (size_t n = 0; n < tracks.size(); ++n) {
@@ -20,7 +19,7 @@ void IgnoreSharedJump(std::span<const Track> tracks,
     const double jump_s = conditions[n].jump_s;
     if (jump_s == 0 ||
         std::abs(std::remainder(jump_s - least_s,
-                                tracks[n].clock().period_s())) > kSameJumpS)
+                                tracks[n].clock().period_s())) > kSmallestStepS)
       return;
   }
   for (ImuCondition& condition : conditions) condition.jump_s = 0;
