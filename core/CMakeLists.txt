@@ -29,6 +29,7 @@ add_library(rigcal_core STATIC
   input/history.cc
   input/input_monitor.cc
   input/intake.cc
+  input/lasting.cc
   input/repair.cc
   input/sample_clock.cc
   input/sensor_checks.cc
@@ -46,8 +47,19 @@ add_library(rigcal_core STATIC
   model/spectra.cc
   pipeline/pipeline.cc
   saving/envelope.cc
+  saving/knowledge.cc
+  saving/knowledge_format.cc
+  saving/migration.cc
+  saving/old_belief.cc
+  saving/old_moves.cc
+  saving/old_state.cc
   saving/public_types.cc
+  saving/saved_state.cc
   saving/solver_types.cc
+  saving/stored_belief.cc
+  saving/tagged.cc
+  saving/validation.cc
+  saving/working_state.cc
   solver/belief.cc
   solver/blocks.cc
   solver/scores.cc

@@ -5,14 +5,12 @@
 
 #include "absl/strings/str_cat.h"
 #include "rigcal/core/pipeline/pipeline.h"
-#include "rigcal/core/saving/envelope.h"
-#include "rigcal/core/saving/public_types.h"
-#include "rigcal/core/saving/solver_types.h"
+#include "rigcal/core/saving/saved_state.h"
 
 namespace rigcal {
 
 struct Calibrator::State : Pipeline {
-  using Pipeline::Pipeline;
+  explicit State(Pipeline pipeline) : Pipeline(std::move(pipeline)) {}
 
   std::vector<Update> Run(bool flush) {
     std::vector<Update> updates;
@@ -21,10 +19,6 @@ struct Calibrator::State : Pipeline {
         updates.push_back(*std::move(update));
     }
     return updates;
-  }
-
-  void Serialize(Archive& archive) {
-    archive(config, timeline, tracks, inputs, estimator, acceptance, estimate);
   }
 };
 
@@ -36,29 +30,16 @@ Calibrator::~Calibrator() = default;
 
 absl::StatusOr<Calibrator> Calibrator::Create(RigConfig config) {
   if (absl::Status status = config.Validate(); !status.ok()) return status;
-  return Calibrator(std::make_unique<State>(std::move(config)));
+  return Calibrator(std::make_unique<State>(Pipeline(std::move(config))));
 }
 
 absl::StatusOr<Calibrator> Calibrator::Restore(std::string_view saved) {
-  const absl::StatusOr<Unsealed> unsealed = Unseal(saved);
-  if (!unsealed.ok()) return unsealed.status();
-  Archive archive(unsealed->version, unsealed->contents);
-  auto state = std::make_unique<State>();
-  archive(*state);
-  if (!archive.complete() || !state->config.Validate().ok() ||
-      state->tracks.size() != state->config.imus.size()) {
-    return absl::DataLossError(
-        "the saved state does not have the layout of its format version");
-  }
-  state->estimator.Resume(state->config);
-  return Calibrator(std::move(state));
+  absl::StatusOr<Pipeline> pipeline = RestoreState(saved);
+  if (!pipeline.ok()) return pipeline.status();
+  return Calibrator(std::make_unique<State>(*std::move(pipeline)));
 }
 
-std::string Calibrator::Save() const {
-  Archive archive(kStateVersion);
-  archive(*state_);
-  return Seal(archive.output());
-}
+std::string Calibrator::Save() const { return SaveState(*state_); }
 
 absl::Status Calibrator::AddSamples(int imu,
                                     std::span<const ImuSample> samples) {

@@ -8,7 +8,6 @@
 #include "rigcal/core/health/events.h"
 #include "rigcal/core/health/findings.h"
 #include "rigcal/core/health/observability.h"
-#include "rigcal/core/saving/public_types.h"
 
 namespace rigcal {
 namespace {
@@ -192,13 +191,9 @@ bool Acceptance::any_moved() const {
   return std::ranges::any_of(accepted_.imus, &Watch::moved);
 }
 
-static void Serialize(Archive& archive, Watch& watch) {
-  archive(watch.watched, watch.watchable, watch.moved, watch.drift);
-}
-
 void Acceptance::Serialize(Archive& archive) {
-  archive(accepted_.estimate, accepted_.provisional, accepted_.calibrated,
-          accepted_.imus, counts_, seconds_within_);
+  archive.PerImu(counts_);
+  archive(seconds_within_);
 }
 
 }  // namespace rigcal

@@ -49,6 +49,7 @@ class Acceptance {
 
   const Accepted& accepted() const { return accepted_; }
 
+  // All but accepted(), which is saved as knowledge.
   void Serialize(Archive& archive);
 
  private:

@@ -12,6 +12,7 @@
 namespace rigcal {
 
 // Stored: add at the end.
+// Stored by number: add at the end.
 enum class Verdict {
   kNeedsMotion,
   kAligned,

@@ -16,6 +16,13 @@ Audit::Audit(const RigConfig& config, const Window& window, int anchor)
           PriorAt(config, layout_,
                   layout_.From(window.layout(), window.values()), anchor))) {}
 
+void Audit::Inherit(const Layout& window,
+                    const std::vector<Eigen::VectorXd>& doubts, int seconds) {
+  for (const Eigen::VectorXd& doubt : doubts)
+    doubts_.push_back(layout_.From(window, doubt));
+  inherited_s_ = std::min(seconds, Window::kStride * Window::kStride);
+}
+
 std::vector<Explanation> Audit::Add(const RigConfig& config, const Layout& from,
                                     const Eigen::VectorXd& values,
                                     const Quadratic& cost, double dispersion) {
@@ -54,7 +61,7 @@ std::vector<Explanation> Audit::Add(const RigConfig& config, const Layout& from,
         return KindOf(key).of_rig && !gyros_stated ? Trust::kWary
                                                    : Trust::kTrusted;
       });
-  doubts_ = std::move(review.doubts);
+  if (seconds_ >= inherited_s_) doubts_ = std::move(review.doubts);
   for (Explanation& explanation : review.explanations) {
     if (is_filter(explanation.keys[0]))
       explanation = AgainstTheFastest(std::move(explanation));
@@ -90,7 +97,10 @@ void Audit::Follow(const RigConfig& config, const Layout& window,
 }
 
 void Audit::Serialize(Archive& archive) {
-  archive(layout_, belief_, doubts_, seconds_, wait_s_);
+  archive(layout_, belief_, doubts_, seconds_, inherited_s_, wait_s_);
+  archive.Require(belief_.point.size() == layout_.size());
+  for (const Eigen::VectorXd& doubt : doubts_)
+    archive.Require(doubt.size() == layout_.size());
 }
 
 }  // namespace rigcal

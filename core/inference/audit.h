@@ -7,6 +7,7 @@
 #ifndef RIGCAL_CORE_INFERENCE_AUDIT_H_
 #define RIGCAL_CORE_INFERENCE_AUDIT_H_
 
+#include <algorithm>
 #include <vector>
 
 #include "rigcal/core/inference/held.h"
@@ -18,6 +19,11 @@ class Audit {
   Audit() = default;
   // Begins with no data, at the window's estimate.
   Audit(const RigConfig& config, const Window& window, int anchor);
+
+  // Stands in for an audit that had taken in `seconds` and had these doubts,
+  // laid out as `window` is. They hold until this one has seen as much.
+  void Inherit(const Layout& window, const std::vector<Eigen::VectorXd>& doubts,
+               int seconds);
 
   // Whether the next second of motion is wanted.
   bool Due() { return --wait_s_ <= 0; }
@@ -32,6 +38,8 @@ class Audit {
 
   const Layout& layout() const { return layout_; }
   const std::vector<Eigen::VectorXd>& doubts() const { return doubts_; }
+  // How many seconds they rest on.
+  int seconds() const { return std::max(seconds_, inherited_s_); }
 
   void Serialize(Archive& archive);
 
@@ -40,6 +48,7 @@ class Audit {
   PackedBelief belief_;
   std::vector<Eigen::VectorXd> doubts_;
   int seconds_ = 0;
+  int inherited_s_ = 0;
   int wait_s_ = 0;
 };
 

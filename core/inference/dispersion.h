@@ -50,7 +50,7 @@ class Dispersion {
   double Proven(int imu) const;
   Record record(int imu) const;
 
-  void Serialize(Archive& archive) { archive(imus_); }
+  void Serialize(Archive& archive) { archive.PerImu(imus_); }
 
  private:
   struct Imu {

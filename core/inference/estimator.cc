@@ -64,7 +64,10 @@ struct Estimator::Solved {
 };
 
 Estimator::Estimator(const RigConfig& config)
-    : roster_(std::vector<Member>(config.imus.size()), 0),
+    : Estimator(config, std::vector<Member>(config.imus.size())) {}
+
+Estimator::Estimator(const RigConfig& config, std::vector<Member> waiting)
+    : roster_(std::move(waiting), 0),
       noise_(config),
       dispersion_(std::vector<Dispersion::Record>(config.imus.size())) {
   Resume(config);
@@ -80,6 +83,7 @@ Estimator::Estimator(const RigConfig& config, const Learnt& learnt)
       noise_(learnt.noise_levels),
       dispersion_(learnt.dispersions),
       audit_(config, window_, learnt.anchor) {
+  audit_.Inherit(layout(), learnt.doubts, learnt.audited_s);
   Resume(config);
 }
 
@@ -460,12 +464,21 @@ std::optional<Learnt> Estimator::learnt() const {
     learnt.dispersions.push_back(dispersion_.record(n));
     learnt.noise_levels.push_back(noise_.level(n));
   }
+  for (const Eigen::VectorXd& doubt : audit_.doubts())
+    learnt.doubts.push_back(layout().From(audit_.layout(), doubt));
+  learnt.audited_s = audit_.seconds();
   return learnt;
 }
 
 void Estimator::Serialize(Archive& archive) {
   archive(window_, segments_, roster_, noise_, excitation_, steps_, dispersion_,
           audit_, seconds_since_revision_);
+  if (!archive.reading() || archive.failed()) return;
+  archive.Require(started() == (layout().size() > 0) &&
+                  started() == (audit_.layout().size() > 0) &&
+                  std::ssize(segments_) >=
+                      std::max<int>(window_.size(), started()) &&
+                  segments_.size() <= kRememberedSegments);
 }
 
 }  // namespace rigcal

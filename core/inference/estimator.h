@@ -39,12 +39,18 @@ struct Learnt {
   std::vector<Member> members;
   std::vector<Dispersion::Record> dispersions;
   std::vector<BandTable> noise_levels;
+  // The audit's doubts, and the seconds that they rest on: see
+  // Audit::Inherit().
+  std::vector<Eigen::VectorXd> doubts = {};
+  int audited_s = 0;
 };
 
 class Estimator {
  public:
   Estimator() = default;
   explicit Estimator(const RigConfig& config);
+  // Goes on from what alignments have said, before any IMU has joined.
+  Estimator(const RigConfig& config, std::vector<Member> waiting);
   // Goes on from what was learnt, with an empty window.
   Estimator(const RigConfig& config, const Learnt& learnt);
 

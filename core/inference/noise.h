@@ -38,7 +38,7 @@ class NoiseModel {
   // The standard deviation of one second's step of a block that walks.
   double Walk(const RigConfig& config, int imu, Unknown id) const;
 
-  void Serialize(Archive& archive) { archive(imus_); }
+  void Serialize(Archive& archive) { archive.PerImu(imus_); }
 
  private:
   struct Imu {
@@ -50,6 +50,7 @@ class NoiseModel {
     double offset_trend = 0;
     void Serialize(Archive& archive) {
       archive(level, bands_sampled, walk_factors, offset_trend);
+      archive.Require(bands_sampled >= kRigidBands && bands_sampled <= kBands);
     }
   };
 

@@ -261,6 +261,7 @@ bool Roster::SetStanding(const Revision& revision, double now_s) {
 void Member::Serialize(Archive& archive) {
   archive(standing, since_s, verdict, reference, rate_ratio, failures,
           pose_in_doubt, not_rigid, clock_event_s, stepped_s, clock_doubt_s);
+  archive.Require(reference >= 0 && reference < archive.imus());
 }
 
 }  // namespace rigcal

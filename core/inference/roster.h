@@ -70,7 +70,11 @@ class Roster {
   const Member& member(int imu) const { return members_[imu]; }
   bool ClockIsSuspect(int imu, double now_s) const;
 
-  void Serialize(Archive& archive) { archive(members_, anchor_, refusals_); }
+  void Serialize(Archive& archive) {
+    archive.PerImu(members_);
+    archive(anchor_, refusals_);
+    archive.Require(anchor_ >= 0 && anchor_ < archive.imus() && refusals_ >= 0);
+  }
 
  private:
   int ChooseReference(const Second& second) const;

@@ -50,7 +50,8 @@ struct Segment {
   std::optional<Motion> motion;
   HeldMean held_mean;
   void Serialize(Archive& archive) {
-    archive(centre_s, imus, motion, held_mean);
+    archive(centre_s, motion, held_mean);
+    archive.PerImu(imus);
   }
 };
 

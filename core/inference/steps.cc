@@ -168,4 +168,9 @@ std::vector<Explanation> StepEvidence::Explain(const RigConfig& config) const {
   return explanations;
 }
 
+void StepEvidence::Bin::Serialize(Archive& archive) {
+  archive(first_s, seconds, sums);
+  archive.Require(sums.rows() == kPartsEnd && sums.cols() == archive.imus());
+}
+
 }  // namespace rigcal

@@ -55,7 +55,7 @@ class StepEvidence {
     int seconds = 1;
     // A column for each IMU.
     Eigen::MatrixXf sums;
-    void Serialize(Archive& archive) { archive(first_s, seconds, sums); }
+    void Serialize(Archive& archive);
   };
 
   // Newest first.

@@ -22,8 +22,7 @@ class ClippingDetector {
   bool IsClipped(const Reading& reading);
 
   void Serialize(Archive& archive) {
-    archive(rails_, stated_range_, previous_, started_);
-    if (archive.version() >= 2) archive(quantum_);
+    archive(rails_, stated_range_, previous_, started_, quantum_);
   }
 
  private:
@@ -38,8 +37,7 @@ class ClippingDetector {
     int misses = 0;
     bool confirmed() const { return hits >= kConfirmations + misses; }
     void Serialize(Archive& archive) {
-      archive(extreme, near, hits, entered_steeply);
-      if (archive.version() >= 2) archive(misses);
+      archive(extreme, near, hits, entered_steeply, misses);
     }
   };
   bool Reaches(int channel, int end, float value, float previous);

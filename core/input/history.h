@@ -23,6 +23,7 @@ struct Stretch {
   }
   void Serialize(Archive& archive) {
     archive(start_s, period_s, continues, values);
+    archive.Require(IsTime(start_s) && IsPeriod(period_s) && !values.empty());
   }
 };
 

@@ -31,6 +31,16 @@ struct ImuCondition {
 
 class InputMonitor {
  public:
+  // A count, and how long ago it last rose.
+  struct Recent {
+    bool Follow(uint64_t count);
+    uint64_t total = 0;
+    // Since it was last quiet for kRecentS.
+    uint64_t lately = 0;
+    int quiet_s = 1'000'000;
+    void Serialize(Archive& archive) { archive(total, lately, quiet_s); }
+  };
+
   // Takes in one second, which `track` has just appended. end_s is local time.
   ImuCondition Update(const Delivery& delivery, const Track& track,
                       const DropCounts& drops, double end_s,
@@ -44,19 +54,13 @@ class InputMonitor {
   void AddFindings(const ImuConfig& config, const Track& track,
                    std::vector<Finding>& findings) const;
 
+  // See lasting.h.
+  void Keep(LastingInput& lasting) const;
+  void Resume(int64_t second, const LastingInput& lasting);
+
   void Serialize(Archive& archive);
 
  private:
-  // A count, and how long ago it last rose.
-  struct Recent {
-    bool Follow(uint64_t count);
-    uint64_t total = 0;
-    // Since it was last quiet for kRecentS.
-    uint64_t lately = 0;
-    int quiet_s = 1'000'000;
-    void Serialize(Archive& archive) { archive(total, lately, quiet_s); }
-  };
-
   void AddClockFindings(const ImuConfig& config, const Track& track,
                         std::vector<Finding>& findings) const;
   void AddSensorFindings(const ImuConfig& config,

@@ -23,6 +23,7 @@ constexpr size_t kFingerprints = 512;
 constexpr double kSeamlessErrors = 2.5;
 constexpr double kTellingErrors = 12;
 
+// These are stored: another hash would miss replays across an upgrade.
 uint32_t Fingerprint(const QueuedSample& sample) {
   auto hash = static_cast<uint64_t>(sample.stamp_ns);
   for (const float value : sample.value) {
@@ -121,7 +122,7 @@ void Intake::Accept(QueuedSample sample) {
   if (sample.after_jump ||
       SecondsBetween(fingerprint_stamp_ns_, sample.stamp_ns) > spacing_s) {
     // The very first is kept for good: it is where a repeated upload begins.
-    if (fingerprints_.size() == kFingerprints)
+    if (fingerprints_.size() >= kFingerprints)
       fingerprints_.erase(fingerprints_.begin() + 1);
     fingerprints_.push_back(Fingerprint(sample));
     fingerprint_stamp_ns_ = sample.stamp_ns;

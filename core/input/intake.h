@@ -12,6 +12,8 @@
 
 namespace rigcal {
 
+struct LastingInput;
+
 struct DropCounts {
   uint64_t duplicate = 0;
   uint64_t late = 0;
@@ -54,6 +56,10 @@ class Intake {
   // Of the samples that have left the queue.
   DropCounts& drops() { return drops_; }
   const DropCounts& drops() const { return drops_; }
+
+  // See lasting.h.
+  void Keep(LastingInput& lasting) const;
+  void Resume(const LastingInput& lasting);
 
   void Serialize(Archive& archive);
 

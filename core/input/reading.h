@@ -5,6 +5,7 @@
 #include <array>
 #include <cstdint>
 
+#include "rigcal/core/input/thresholds.h"
 #include "rigcal/core/math/rotation.h"
 #include "rigcal/core/saving/archive.h"
 
@@ -18,12 +19,24 @@ using Reading = std::array<float, kChannels>;
 inline Vec3 GyroOf(const Reading& r) { return {r[0], r[1], r[2]}; }
 inline Vec3 AccelOf(const Reading& r) { return {r[3], r[4], r[5]}; }
 
+// Whether a number that was restored can be a time, as stamps can express one,
+// or the time between two samples.
+inline bool IsTime(double time_s) {
+  return std::abs(time_s) * 1e9 < static_cast<double>(INT64_MAX);
+}
+inline bool IsPeriod(double period_s) {
+  return IsTime(period_s) && 2 * period_s * kHighestRateHz > 1;
+}
+
 // A reading in its IMU's local time: its stamps, in seconds since the rig's
 // start, with the steps of its clock taken out.
 struct TimedReading {
   double time_s = 0;
   Reading value = {};
-  void Serialize(Archive& archive) { archive(time_s, value); }
+  void Serialize(Archive& archive) {
+    archive(time_s, value);
+    archive.Require(IsTime(time_s));
+  }
 };
 
 // Stamps may be anything, so their arithmetic wraps instead of overflowing.

@@ -213,10 +213,18 @@ bool SensorChecks::sound() const {
          stuck_channel() < 0;
 }
 
+void SensorChecks::Resume(bool gyro_in_degrees, bool turns_the_wrong_way,
+                          int stuck_channel) {
+  if (gyro_in_degrees) degrees_ = {kMemoryS, true};
+  if (turns_the_wrong_way) mirrored_ = {kMemoryS, true};
+  if (stuck_channel >= 0) seconds_stuck_[stuck_channel] = kSecondsToBeStuck;
+}
+
 void SensorChecks::Serialize(Archive& archive) {
   archive(has_samples_, seconds_, seconds_still_, rate_stddev_, rate_rms_,
           mean_force_, low_share_, high_share_, near_one_share_, force_low_,
           force_high_, degrees_, mirrored_, constant_, seconds_stuck_);
+  archive.Require(seconds_ >= 0);
 }
 
 }  // namespace rigcal

@@ -41,6 +41,10 @@ class SensorChecks {
   // Whether none of the faults above, but the hint, is present.
   bool sound() const;
 
+  // Goes on from these verdicts, which take some seconds to reach.
+  void Resume(bool gyro_in_degrees, bool turns_the_wrong_way,
+              int stuck_channel);
+
   void Serialize(Archive& archive);
 
  private:

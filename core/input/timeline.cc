@@ -280,8 +280,8 @@ void Timeline::CloseSecond(std::span<const double> offsets_s) {
 
 void Timeline::Lane::Serialize(Archive& archive) {
   archive(intake, delivery, nominal_offset_ns, placed, foreign_epoch, origin_ns,
-          last_s, shift_ns, shift_time_s, passed_over, sent_late, seconds_late,
-          delivered_when_heard_s);
+          last_s, shift_ns, shift_time_s, passed_over, sent_late, seconds_late);
+  archive.PerImu(delivered_when_heard_s);
 }
 
 }  // namespace rigcal

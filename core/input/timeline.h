@@ -61,7 +61,14 @@ class Timeline {
   bool foreign_epoch(int imu) const { return lanes_[imu].foreign_epoch; }
   const DropCounts& drops(int imu) const { return lanes_[imu].intake.drops(); }
 
-  void Serialize(Archive& archive) { archive(lanes_, second_); }
+  // See lasting.h.
+  void Keep(int imu, LastingInput& lasting) const;
+  void Resume(int64_t second, std::span<const LastingInput> inputs);
+
+  void Serialize(Archive& archive) {
+    archive.PerImu(lanes_);
+    archive(second_);
+  }
 
  private:
   struct Lane {

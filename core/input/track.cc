@@ -127,6 +127,9 @@ void Track::Serialize(Archive& archive) {
   archive(clock_, uneven_, clipping_, spikes_, counts_, slow_rate_hz_, pending_,
           steps_s_, run_, examined_, next_kept_, missing_, run_continues_,
           history_);
+  archive.Require(examined_ >= 0 && examined_ <= std::ssize(run_) &&
+                  next_kept_ >= 0 && missing_ >= 0 &&
+                  (run_.empty() || clock_.period_s() > 0));
 }
 
 }  // namespace rigcal

@@ -1,10 +1,11 @@
-// Writes state as bytes and reads it back through the same code.
+// Writes working state as bytes and reads it back through the same code.
 #ifndef RIGCAL_CORE_SAVING_ARCHIVE_H_
 #define RIGCAL_CORE_SAVING_ARCHIVE_H_
 
 #include <Eigen/Core>
 #include <array>
 #include <bit>
+#include <cmath>
 #include <cstdint>
 #include <cstring>
 #include <deque>
@@ -14,43 +15,83 @@
 #include <type_traits>
 #include <vector>
 
+#include "rigcal/core/rig_config.h"
+
 namespace rigcal {
 
 static_assert(std::endian::native == std::endian::little,
               "saved state is little-endian");
 
 // A type takes part by listing its fields in `void Serialize(Archive&)`, or in
-// a free `void Serialize(Archive&, Type&)`. The order of that list is the
-// stored format: a new field is read only `if (archive.version() >= ...)`.
+// a free `void Serialize(Archive&, Type&)`. The lists may change freely: see
+// working_state.h. What must outlast a release belongs in knowledge.h.
 class Archive {
  public:
-  // For writing.
-  explicit Archive(uint32_t version) : version_(version) {}
-  // For reading.
-  Archive(uint32_t version, std::string_view input)
-      : version_(version), reading_(true), input_(input) {}
+  // What the writer and the reader both have, from the rig's knowledge.
+  struct Known {
+    const RigConfig& config;
+    // As in a PackedBelief. Empty before the estimator has started.
+    Eigen::VectorXd information;
+  };
+
+  static Archive Writing(const Known& known) { return {kWriting, known, {}}; }
+  static Archive Reading(const Known& known, std::string_view input) {
+    return {kReading, known, input};
+  }
+  // Its output names the fields' types in order, whatever their values.
+  static Archive Describing(const Known& known) {
+    return {kDescribing, known, {}};
+  }
 
   template <typename... Fields>
   void operator()(Fields&... fields) {
     (Field(fields), ...);
   }
+  // A field with an element for each IMU.
+  template <typename T>
+  void PerImu(std::vector<T>& range) {
+    Field(range);
+    Require(range.size() == known_.config.imus.size());
+  }
+  // Fails the reading of values that the code could not go on from, such as an
+  // index out of range.
+  void Require(bool holds) { failed_ |= reading() && !holds; }
 
-  uint32_t version() const { return version_; }
+  const Known& known() const { return known_; }
+  int imus() const { return std::ssize(known_.config.imus); }
+  bool reading() const { return mode_ == kReading; }
+  bool failed() const { return failed_; }
   // Whether reading took exactly the bytes that were given.
   bool complete() const { return !failed_ && input_.empty(); }
-  void Fail() { failed_ = true; }
   std::string& output() { return output_; }
 
  private:
-  void Bytes(void* data, size_t size) {
-    if (size == 0) return;
-    if (!reading_) {
-      output_.append(static_cast<const char*>(data), size);
+  enum Mode { kWriting, kReading, kDescribing };
+
+  Archive(Mode mode, const Known& known, std::string_view input)
+      : mode_(mode), known_(known), input_(input) {}
+
+  template <typename T>
+  void Numbers(T* data, size_t count) {
+    const size_t size = count * sizeof(T);
+    if (mode_ == kDescribing) {
+      output_ += std::is_floating_point_v<T> ? 'f'
+                 : std::is_unsigned_v<T>     ? 'u'
+                                             : 'i';
+      output_ += std::to_string(sizeof(T)) + 'x' + std::to_string(count);
+    } else if (mode_ == kWriting) {
+      output_.append(reinterpret_cast<const char*>(data), size);
     } else if (size > input_.size()) {
       failed_ = true;
-    } else {
-      std::memcpy(data, input_.data(), size);
+    } else if (size > 0) {
+      for (size_t i = 0; std::is_same_v<T, bool> && i < count; ++i)
+        Require(input_[i] == 0 || input_[i] == 1);
+      if (!failed_) std::memcpy(data, input_.data(), size);
       input_.remove_prefix(size);
+      // A float may be NaN, which marks a missing sample.
+      if constexpr (std::is_same_v<T, double>) {
+        for (size_t i = 0; i < count; ++i) Require(!std::isnan(data[i]));
+      }
     }
   }
 
@@ -58,14 +99,23 @@ class Archive {
   uint32_t Count(size_t size) {
     auto count = static_cast<uint32_t>(size);
     Field(count);
-    failed_ |= reading_ && count > input_.size();
+    Require(count <= input_.size());
     return failed_ ? 0 : count;
+  }
+
+  // Stands for any number of elements.
+  template <typename T>
+  void Describe(char bracket) {
+    T element = T();
+    output_ += bracket;
+    Field(element);
+    output_ += bracket;
   }
 
   template <typename T>
   void Field(T& value) {
     if constexpr (std::is_arithmetic_v<T> || std::is_enum_v<T>) {
-      Bytes(&value, sizeof value);
+      Numbers(&value, 1);
     } else if constexpr (requires { value.Serialize(*this); }) {
       value.Serialize(*this);
     } else {
@@ -75,11 +125,8 @@ class Archive {
 
   template <typename Range>
   void Elements(Range& range) {
-    if constexpr (requires {
-                    requires std::is_arithmetic_v<
-                        std::remove_pointer_t<decltype(range.data())>>;
-                  }) {
-      Bytes(range.data(), range.size() * sizeof *range.data());
+    if constexpr (std::is_arithmetic_v<typename Range::value_type>) {
+      Numbers(range.data(), range.size());
     } else {
       for (auto& element : range) Field(element);
     }
@@ -87,8 +134,19 @@ class Archive {
 
   template <typename Range>
   void Sequence(Range& range) {
-    range.resize(Count(range.size()));
-    Elements(range);
+    using T = typename Range::value_type;
+    if (mode_ == kDescribing) return Describe<T>('|');
+    const uint32_t count = Count(range.size());
+    if (!reading() || std::is_arithmetic_v<T>) {
+      range.resize(count);
+      return Elements(range);
+    }
+    // One at a time, so that a wrong count claims no memory.
+    range.clear();
+    while (range.size() < count && !failed_) {
+      range.push_back(T());
+      Field(range.back());
+    }
   }
 
   void Field(std::string& text) { Sequence(text); }
@@ -107,6 +165,7 @@ class Archive {
 
   template <typename T>
   void Field(std::optional<T>& value) {
+    if (mode_ == kDescribing) return Describe<T>('?');
     bool present = value.has_value();
     Field(present);
     if (present != value.has_value())
@@ -117,16 +176,17 @@ class Archive {
   template <typename T, int kRows, int kColumns, int kOptions>
   void Field(Eigen::Matrix<T, kRows, kColumns, kOptions>& matrix) {
     if constexpr (kRows == Eigen::Dynamic) {
+      if (mode_ == kDescribing) return Describe<T>(kColumns == 1 ? '|' : '#');
       const uint32_t size = Count(matrix.size());
       const uint32_t columns =
           kColumns == Eigen::Dynamic ? Count(matrix.cols()) : kColumns;
       matrix.resize(columns == 0 ? 0 : size / columns, columns);
     }
-    Elements(matrix);
+    Numbers(matrix.data(), matrix.size());
   }
 
-  uint32_t version_;
-  bool reading_ = false;
+  Mode mode_;
+  const Known& known_;
   bool failed_ = false;
   std::string_view input_;
   std::string output_;

@@ -12,18 +12,6 @@ namespace {
 constexpr std::string_view kMagic = "RGCL";
 constexpr size_t kHeaderBytes = kMagic.size() + sizeof(uint32_t);
 
-// Each step is one-to-one, so no change within one word goes unnoticed.
-uint64_t Checksum(std::string_view bytes) {
-  uint64_t sum = bytes.size();
-  for (size_t at = 0; at < bytes.size(); at += sizeof sum) {
-    uint64_t word = 0;
-    std::memcpy(&word, bytes.data() + at,
-                std::min(sizeof word, bytes.size() - at));
-    sum = std::rotl((sum ^ word) * 0x9e3779b97f4a7c15, 31);
-  }
-  return sum;
-}
-
 template <typename Number>
 void Append(Number number, std::string& bytes) {
   bytes.append(reinterpret_cast<const char*>(&number), sizeof number);
@@ -37,6 +25,23 @@ Number ReadAt(std::string_view bytes, size_t at) {
 }
 
 }  // namespace
+
+// Each step is one-to-one, so no change within one word goes unnoticed.
+uint64_t Checksum(std::string_view bytes) {
+  uint64_t sum = bytes.size();
+  for (size_t at = 0; at < bytes.size(); at += sizeof sum) {
+    uint64_t word = 0;
+    std::memcpy(&word, bytes.data() + at,
+                std::min(sizeof word, bytes.size() - at));
+    sum = std::rotl((sum ^ word) * 0x9e3779b97f4a7c15, 31);
+  }
+  return sum;
+}
+
+absl::Status Unsound(const char* reason) {
+  return absl::DataLossError(
+      absl::StrCat("the saved state is damaged: ", reason));
+}
 
 std::string Seal(std::string_view contents) {
   std::string saved;

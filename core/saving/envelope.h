@@ -11,8 +11,11 @@
 
 namespace rigcal {
 
-// Raise it with any change to a Serialize(), and keep reading the older ones.
+// Raise it only when a release that skips the new tags would misread the rest,
+// and keep reading the older ones.
 inline constexpr uint32_t kStateVersion = 3;
+// Those before it are positional: see old_state.h.
+inline constexpr uint32_t kFirstTaggedVersion = 3;
 
 struct Unsealed {
   uint32_t version = 0;
@@ -21,6 +24,10 @@ struct Unsealed {
 
 std::string Seal(std::string_view contents);
 absl::StatusOr<Unsealed> Unseal(std::string_view saved);
+
+uint64_t Checksum(std::string_view bytes);
+// DATA_LOSS, for contents that cannot be used though their checksum matches.
+absl::Status Unsound(const char* reason);
 
 }  // namespace rigcal
 

@@ -2,72 +2,137 @@
 
 namespace rigcal {
 
-// Found by Archive through argument-dependent lookup, which does not reach into
+// Found by Record through argument-dependent lookup, which does not reach into
 // an unnamed namespace.
-static void Serialize(Archive& archive, Vector3& v) { archive(v.x, v.y, v.z); }
-
-static void Serialize(Archive& archive, Quaternion& q) {
-  archive(q.x, q.y, q.z, q.w);
+static void Fields(Record& record, Vector3& v) {
+  record(1, v.x);
+  record(2, v.y);
+  record(3, v.z);
 }
 
-static void Serialize(Archive& archive, ImuConfig& imu) {
-  archive(imu.id, imu.accelerometer_noise_density,
-          imu.accelerometer_random_walk, imu.gyroscope_noise_density,
-          imu.gyroscope_random_walk, imu.update_rate_hz,
-          imu.accelerometer_scale, imu.gyroscope_scale,
-          imu.accelerometer_range_m_s2, imu.gyroscope_range_rad_s,
-          imu.position_m, imu.orientation, imu.time_offset_s);
+static void Fields(Record& record, Quaternion& q) {
+  record(1, q.x);
+  record(2, q.y);
+  record(3, q.z);
+  record(4, q.w);
 }
 
-static void Serialize(Archive& archive, ImuHealth& health) {
-  archive(health.in_use, health.rate_hz, health.jitter_s, health.samples,
-          health.gaps, health.clock_steps, health.clipped_samples,
-          health.dropped_non_finite, health.dropped_duplicate,
-          health.dropped_late, health.accelerometer_noise_density,
-          health.gyroscope_noise_density, health.excitation_rad_s);
+static void Fields(Record& record, ImuConfig& imu) {
+  record(1, imu.id);
+  record(2, imu.accelerometer_noise_density);
+  record(3, imu.accelerometer_random_walk);
+  record(4, imu.gyroscope_noise_density);
+  record(5, imu.gyroscope_random_walk);
+  record(6, imu.update_rate_hz);
+  record(7, imu.accelerometer_scale);
+  record(8, imu.gyroscope_scale);
+  record(9, imu.accelerometer_range_m_s2);
+  record(10, imu.gyroscope_range_rad_s);
+  record(11, imu.position_m);
+  record(12, imu.orientation);
+  record(13, imu.time_offset_s);
 }
 
-void Serialize(Archive& archive, Drift& drift) {
-  archive(drift.position_m, drift.orientation_rad, drift.position_threshold_m,
-          drift.orientation_threshold_rad);
+static void Fields(Record& record, Tolerances& tolerances) {
+  record(1, tolerances.position_m);
+  record(2, tolerances.position_per_m);
+  record(3, tolerances.orientation_rad);
+  record(4, tolerances.gyro_misalignment_rad);
+  record(5, tolerances.time_offset_s);
 }
 
-static void Serialize(Archive& archive, LowPassFilter& filter) {
-  archive(filter.order, filter.cutoff_hz);
+static void Fields(Record& record, DriftThresholds& thresholds) {
+  record(1, thresholds.position_m);
+  record(2, thresholds.position_per_m);
+  record(3, thresholds.orientation_rad);
 }
 
-static void Serialize(Archive& archive, ImuEstimate& imu) {
-  archive(imu.imu_id, imu.position_m, imu.orientation, imu.gyro_misalignment,
-          imu.time_offset_s, imu.clock_skew, imu.position_stddev_m,
-          imu.orientation_stddev_rad, imu.gyro_misalignment_stddev_rad,
-          imu.time_offset_stddev_s, imu.clock_skew_stddev, imu.pose_covariance,
-          imu.position_unobserved, imu.orientation_unobserved,
-          imu.accelerometer_bias_m_s2, imu.gyro_bias_rad_s,
-          imu.accelerometer_scale, imu.gyroscope_scale, imu.drift, imu.health,
-          imu.accelerometer_filter, imu.gyroscope_filter,
-          imu.accelerometer_delay_s);
+void Fields(Record& record, RigConfig& config) {
+  record(1, config.imus);
+  record(2, config.estimate_gyro_misalignment);
+  record(3, config.tolerances);
+  record(4, config.drift_thresholds);
 }
 
-static void Serialize(Archive& archive, Finding& finding) {
-  archive(finding.code, finding.imu_id, finding.message);
+static void Fields(Record& record, ImuHealth& health) {
+  record(1, health.in_use);
+  record(2, health.rate_hz);
+  record(3, health.jitter_s);
+  record(4, health.samples);
+  record(5, health.gaps);
+  record(6, health.clock_steps);
+  record(7, health.clipped_samples);
+  record(8, health.dropped_non_finite);
+  record(9, health.dropped_duplicate);
+  record(10, health.dropped_late);
+  record(11, health.accelerometer_noise_density);
+  record(12, health.gyroscope_noise_density);
+  record(13, health.excitation_rad_s);
 }
 
-void Serialize(Archive& archive, RigConfig& config) {
-  Tolerances& tolerances = config.tolerances;
-  DriftThresholds& thresholds = config.drift_thresholds;
-  archive(config.imus, config.estimate_gyro_misalignment, tolerances.position_m,
-          tolerances.position_per_m, tolerances.orientation_rad,
-          tolerances.gyro_misalignment_rad, tolerances.time_offset_s,
-          thresholds.position_m, thresholds.position_per_m,
-          thresholds.orientation_rad);
+void Fields(Record& record, Drift& drift) {
+  record(1, drift.position_m);
+  record(2, drift.orientation_rad);
+  record(3, drift.position_threshold_m);
+  record(4, drift.orientation_threshold_rad);
 }
 
-void Serialize(Archive& archive, Estimate& estimate) {
-  archive(estimate.sequence, estimate.data_time_ns, estimate.imus,
-          estimate.angular_acceleration_rad_s2,
-          estimate.angular_acceleration_time_ns,
-          estimate.angular_acceleration_span_s, estimate.health.state,
-          estimate.health.findings, estimate.health.monitored);
+static void Fields(Record& record, LowPassFilter& filter) {
+  record(1, filter.order);
+  record(2, filter.cutoff_hz);
+}
+
+static void Fields(Record& record, ImuEstimate& imu) {
+  record(1, imu.imu_id);
+  record(2, imu.position_m);
+  record(3, imu.orientation);
+  record(4, imu.gyro_misalignment);
+  record(5, imu.time_offset_s);
+  record(6, imu.clock_skew);
+  record(7, imu.position_stddev_m);
+  record(8, imu.orientation_stddev_rad);
+  record(9, imu.gyro_misalignment_stddev_rad);
+  record(10, imu.time_offset_stddev_s);
+  record(11, imu.clock_skew_stddev);
+  record(12, imu.pose_covariance);
+  record(13, imu.position_unobserved);
+  record(14, imu.orientation_unobserved);
+  record(15, imu.accelerometer_bias_m_s2);
+  record(16, imu.gyro_bias_rad_s);
+  record(17, imu.accelerometer_scale);
+  record(18, imu.gyroscope_scale);
+  record(19, imu.drift);
+  record(20, imu.health);
+  record(21, imu.accelerometer_filter);
+  record(22, imu.gyroscope_filter);
+  record(23, imu.accelerometer_delay_s);
+}
+
+static void Fields(Record& record, Finding& finding) {
+  record(1, finding.code);
+  record(2, finding.imu_id);
+  record(3, finding.message);
+}
+
+static void Fields(Record& record, Health& health) {
+  record(1, health.state);
+  record(2, health.findings);
+  record(3, health.monitored);
+  // Those that only a later release has a name for.
+  if (record.reading())
+    std::erase_if(health.findings, [](const Finding& finding) {
+      return !HasName(finding.code);
+    });
+}
+
+void Fields(Record& record, Estimate& estimate) {
+  record(1, estimate.sequence);
+  record(2, estimate.data_time_ns);
+  record(3, estimate.imus);
+  record(4, estimate.angular_acceleration_rad_s2);
+  record(5, estimate.angular_acceleration_time_ns);
+  record(6, estimate.angular_acceleration_span_s);
+  record(7, estimate.health);
 }
 
 }  // namespace rigcal

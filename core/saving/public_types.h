@@ -1,16 +1,22 @@
-// The stored form of the public structs, which know nothing of archives.
+// The tags of the public structs, which know nothing of records.
 #ifndef RIGCAL_CORE_SAVING_PUBLIC_TYPES_H_
 #define RIGCAL_CORE_SAVING_PUBLIC_TYPES_H_
 
 #include "rigcal/core/estimate.h"
 #include "rigcal/core/rig_config.h"
-#include "rigcal/core/saving/archive.h"
+#include "rigcal/core/saving/tagged.h"
 
 namespace rigcal {
 
-void Serialize(Archive& archive, RigConfig& config);
-void Serialize(Archive& archive, Drift& drift);
-void Serialize(Archive& archive, Estimate& estimate);
+// Whether this release knows the enumerator.
+template <typename Enum>
+bool HasName(Enum value) {
+  return Name(value) != Name(static_cast<Enum>(-1));
+}
+
+void Fields(Record& record, RigConfig& config);
+void Fields(Record& record, Drift& drift);
+void Fields(Record& record, Estimate& estimate);
 
 }  // namespace rigcal
 

@@ -139,6 +139,16 @@ void Window::Rearrange(Layout layout) {
   layout_ = std::move(layout);
 }
 
+bool Window::SizesAgree() const {
+  const auto fits = [&](const Eigen::VectorXd& values) {
+    return values.size() == layout_.size();
+  };
+  return size() <= 2 * kStride && unsolved_ >= 0 && unsolved_ <= size() &&
+         fits(prior_.point) && fits(next_prior_.point) && fits(head_.point) &&
+         fits(linearized_at_) &&
+         std::ranges::all_of(stages_, fits, &Stage::values);
+}
+
 Eigen::VectorXd Window::Drift(const Eigen::VectorXd& values) const {
   Eigen::VectorXd drift = Eigen::VectorXd::Zero(layout_.size());
   for (const Block& block : layout_.blocks()) {

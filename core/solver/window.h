@@ -101,9 +101,11 @@ class Window {
   void Serialize(Visitor& visit) {
     visit(layout_, stages_, unsolved_, prior_, next_prior_, head_,
           linearized_at_);
+    visit.Require(SizesAgree());
   }
 
  private:
+  bool SizesAgree() const;
   // The known part of the step into a stage, from the given values.
   Eigen::VectorXd Drift(const Eigen::VectorXd& values) const;
   Eigen::VectorXd MeanOf(const std::vector<Jump>& jumps) const;

@@ -1,0 +1,74 @@
+#include "rigcal/core/saving/knowledge.h"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+namespace rigcal {
+namespace {
+
+// A fresh sample clock is fitted to one second of stamps, so where they jitter
+// its phase differs from that of the clock that the offset was learnt with.
+void DoubtFreshClock(const ImuHealth& health, double now_s, Member& member) {
+  const double doubt_s = std::min(
+      2 * health.jitter_s / std::sqrt(health.rate_hz), kSmallestClockStepS);
+  if (!(doubt_s > 0)) return;
+  member.clock_doubt_s = std::max(member.clock_doubt_s, doubt_s);
+  member.stepped_s = now_s + 1;
+}
+
+Learnt Waiting(const Estimator& estimator, int imus) {
+  Learnt learnt;
+  learnt.dispersions.resize(imus);
+  for (int n = 0; n < imus; ++n) {
+    learnt.members.push_back(estimator.member(n));
+    learnt.noise_levels.push_back(estimator.noise().level(n));
+  }
+  return learnt;
+}
+
+}  // namespace
+
+Knowledge Knowledge::Blank(RigConfig config) {
+  return KnowledgeOf(Pipeline(std::move(config)));
+}
+
+Knowledge KnowledgeOf(const Pipeline& pipeline) {
+  const int imus = std::ssize(pipeline.config.imus);
+  std::optional<Learnt> learnt = pipeline.estimator.learnt();
+  Knowledge knowledge{
+      .config = pipeline.config,
+      .estimate = pipeline.estimate,
+      .second = static_cast<int64_t>(pipeline.timeline.now_s()),
+      .inputs = std::vector<LastingInput>(imus),
+      .learnt = learnt ? *std::move(learnt) : Waiting(pipeline.estimator, imus),
+      .accepted = pipeline.acceptance.accepted()};
+  for (int n = 0; n < imus; ++n) {
+    pipeline.timeline.Keep(n, knowledge.inputs[n]);
+    pipeline.inputs[n].Keep(knowledge.inputs[n]);
+    knowledge.inputs[n].counts = pipeline.tracks[n].counts();
+  }
+  return knowledge;
+}
+
+Pipeline PipelineFrom(const Knowledge& knowledge) {
+  const RigConfig& config = knowledge.config;
+  Pipeline pipeline(config);
+  pipeline.estimate = knowledge.estimate;
+  pipeline.acceptance = Acceptance(knowledge.accepted);
+  pipeline.timeline.Resume(knowledge.second, knowledge.inputs);
+  Learnt learnt = knowledge.learnt;
+  for (size_t n = 0; n < config.imus.size(); ++n) {
+    pipeline.tracks[n] = Track(config.imus[n], knowledge.inputs[n].counts);
+    pipeline.inputs[n].Resume(knowledge.second, knowledge.inputs[n]);
+    if (learnt.members[n].standing == Standing::kJoined)
+      DoubtFreshClock(knowledge.estimate.imus[n].health,
+                      pipeline.timeline.now_s(), learnt.members[n]);
+  }
+  pipeline.estimator = knowledge.started()
+                           ? Estimator(config, learnt)
+                           : Estimator(config, std::move(learnt.members));
+  return pipeline;
+}
+
+}  // namespace rigcal
