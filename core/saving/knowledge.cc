@@ -1,21 +1,10 @@
 #include "rigcal/core/saving/knowledge.h"
 
-#include <algorithm>
-#include <cmath>
+#include <optional>
 #include <utility>
 
 namespace rigcal {
 namespace {
-
-// A fresh sample clock is fitted to one second of stamps, so where they jitter
-// its phase differs from that of the clock that the offset was learnt with.
-void DoubtFreshClock(const ImuHealth& health, double now_s, Member& member) {
-  const double doubt_s = std::min(
-      2 * health.jitter_s / std::sqrt(health.rate_hz), kSmallestClockStepS);
-  if (!(doubt_s > 0)) return;
-  member.clock_doubt_s = std::max(member.clock_doubt_s, doubt_s);
-  member.stepped_s = now_s + 1;
-}
 
 Learnt Waiting(const Estimator& estimator, int imus) {
   Learnt learnt;
@@ -57,17 +46,13 @@ Pipeline PipelineFrom(const Knowledge& knowledge) {
   pipeline.estimate = knowledge.estimate;
   pipeline.acceptance = Acceptance(knowledge.accepted);
   pipeline.timeline.Resume(knowledge.second, knowledge.inputs);
-  Learnt learnt = knowledge.learnt;
+  const Learnt& learnt = knowledge.learnt;
   for (size_t n = 0; n < config.imus.size(); ++n) {
     pipeline.tracks[n] = Track(config.imus[n], knowledge.inputs[n].counts);
     pipeline.inputs[n].Resume(knowledge.second, knowledge.inputs[n]);
-    if (learnt.members[n].standing == Standing::kJoined)
-      DoubtFreshClock(knowledge.estimate.imus[n].health,
-                      pipeline.timeline.now_s(), learnt.members[n]);
   }
-  pipeline.estimator = knowledge.started()
-                           ? Estimator(config, learnt)
-                           : Estimator(config, std::move(learnt.members));
+  pipeline.estimator = knowledge.started() ? Estimator(config, learnt)
+                                           : Estimator(config, learnt.members);
   return pipeline;
 }
 

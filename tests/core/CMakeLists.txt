@@ -8,3 +8,12 @@ rigcal_test(calibrator_test
   SOURCES calibrator_test.cc faults_test.cc vehicles_test.cc
   LIBRARIES rigcal_simulation)
 rigcal_python_test(accuracy_test.py)
+
+rigcal_test(saving_test
+  SOURCES migration_test.cc saving_test.cc tagged_test.cc
+  LIBRARIES rigcal_simulation Eigen3::Eigen)
+set(fixture_states ${CMAKE_CURRENT_BINARY_DIR}/fixture_states)
+target_compile_definitions(saving_test PRIVATE RIGCAL_FIXTURE_STATES="${fixture_states}")
+add_custom_command(TARGET saving_test POST_BUILD
+  COMMAND ${RIGCAL_PYTHON} -B ${PROJECT_SOURCE_DIR}/tests/server/extract_fixture_states.py
+          ${fixture_states})

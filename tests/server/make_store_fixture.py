@@ -1,9 +1,12 @@
 """Writes a store as this build leaves it, for later releases to read.
 
-Usage, after ./dev build: /usr/bin/python3 tests/server/make_store_fixture.py NAME
+Usage, after ./dev build:
+  /usr/bin/python3 tests/server/make_store_fixture.py NAME [RIG]
 
 Run it for each new version of the schema or of the saved state, under a new
-NAME. A fixture of a version that was released is never written again.
+NAME. A fixture of a version that was released is never written again. RIG is
+calibrated (the default), drifted, nudged or waiting. RIGCAL_BIN_DIR names
+another release's programs.
 """
 
 import contextlib
@@ -24,21 +27,27 @@ from api import Api, Recording, Upload, as_json, v1  # noqa: E402
 from servers import Server  # noqa: E402
 
 RIG, UPLOAD = "truck-7", "fixture"
-# In batches of half a second: up to the checkpoint, and to the end of the log.
-CHECKPOINTED, LOGGED = 60, 66
+# In batches of half a second: the log after the checkpoint.
+LOGGED = 6
+# The seconds up to the checkpoint and in all, the stored state, and what is
+# simulated.
+RIGS = {
+    "calibrated": (30, 38, "CALIBRATED", "--imus 2"),
+    "drifted": (45, 53, "DRIFTED", "--imus 3 --fault knock:imu=imu0,deg=2,at=25"),
+    "nudged": (60, 68, "CALIBRATED", "--imus 2 --fault knock:deg=0,mm=2,at=35"),
+    "waiting": (5, 38, "INITIALIZING", "--imus 2 --motion parked:10,handheld:28"),
+}
 
 
-def fill(store, config, batches):
+def fill(store, config, batches, checkpointed):
     """Leaves a checkpoint with a log after it, as a crash does."""
     with Server("--silent-after", "1h", store=store) as server:
         api = Api(server.address)
-        Upload(api).open(RIG, config, UPLOAD).deliver(batches[:CHECKPOINTED]).finish()
+        Upload(api).open(RIG, config, UPLOAD).deliver(batches[:checkpointed]).finish()
         upload = Upload(api).open(RIG, config, UPLOAD)
-        upload.deliver(batches[CHECKPOINTED:LOGGED])
-        rig = api.GetRig(rig_id=RIG)
-        assert rig.estimate.health.state == v1.Health.CALIBRATED, rig.estimate.health
+        upload.deliver(batches[checkpointed:checkpointed + LOGGED])
         stored = {
-            "rig": as_json(rig),
+            "rig": as_json(api.GetRig(rig_id=RIG)),
             "history": [as_json(estimate) for estimate in api.history(RIG)],
             "events": [as_json(event) for event in api.events()],
         }
@@ -49,15 +58,19 @@ def fill(store, config, batches):
     return stored
 
 
-def main(name):
-    recording = Recording("--duration", "38", "--imus", "2", "--rate", "50")
+def main(name, rig="calibrated"):
+    checkpoint_s, duration_s, state, flags = RIGS[rig]
+    recording = Recording("--duration", str(duration_s), "--rate", "50", *flags.split())
     batches = recording.batches()
     with tempfile.TemporaryDirectory() as folder:
         store = Path(folder, "store.db")
-        facts = fill(store, recording.config, batches)
+        facts = fill(store, recording.config, batches, 2 * checkpoint_s)
         database = store.read_bytes()
+    health = facts["rig"]["estimate"]["health"]
+    assert v1.Health.State.Value(health["state"]) == getattr(v1.Health, state), health
     facts["upload_id"] = UPLOAD
-    facts["next_batches"] = [as_json(batch) for batch in batches[LOGGED:]]
+    unsent = batches[2 * checkpoint_s + LOGGED:]
+    facts["next_batches"] = [as_json(batch) for batch in unsent]
     facts["true_position_m"] = recording.truth["imus"][1]["position_m"]
     for suffix, content in [("db", database), ("json", json.dumps(facts).encode())]:
         path = HERE / "fixtures" / f"{name}.{suffix}.xz"
@@ -67,4 +80,4 @@ def main(name):
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:]) if len(sys.argv) == 2 else sys.exit(__doc__)
+    main(*sys.argv[1:]) if len(sys.argv) in (2, 3) else sys.exit(__doc__)
