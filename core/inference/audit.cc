@@ -9,7 +9,25 @@
 #include "rigcal/core/saving/solver_types.h"
 
 namespace rigcal {
-#define T(n, d) ([] { static const double v = getenv(n) ? atof(getenv(n)) : (d); return v; }())  // TRACE
+namespace {
+
+double PositionVariance(const Layout& layout,
+                        const std::vector<Eigen::VectorXd>& doubts) {
+  double variance = 0;
+  for (const Block& block : layout.blocks()) {
+    if (KindOf(block.key).id != Unknown::kPosition) continue;
+    for (const Eigen::VectorXd& doubt : doubts)
+      variance += block.Of(doubt).squaredNorm();
+  }
+  return variance;
+}
+
+}  // namespace
+#define T(n, d)                                                \
+  ([] {                                                        \
+    static const double v = getenv(n) ? atof(getenv(n)) : (d); \
+    return v;                                                  \
+  }())  // TRACE
 
 Audit::Audit(const RigConfig& config, const Window& window, int anchor)
     : layout_(WithAudited(config, window.layout())),
@@ -18,10 +36,10 @@ Audit::Audit(const RigConfig& config, const Window& window, int anchor)
                   layout_.From(window.layout(), window.values()), anchor))) {}
 
 void Audit::Inherit(const Layout& window,
-                    const std::vector<Eigen::VectorXd>& doubts, int seconds) {
+                    const std::vector<Eigen::VectorXd>& doubts) {
   for (const Eigen::VectorXd& doubt : doubts)
     doubts_.push_back(layout_.From(window, doubt));
-  inherited_s_ = std::min(seconds, Window::kStride * Window::kStride);
+  inherited_ = true;
 }
 
 std::vector<Explanation> Audit::Add(const RigConfig& config, const Layout& from,
@@ -59,10 +77,13 @@ std::vector<Explanation> Audit::Add(const RigConfig& config, const Layout& from,
       [&](const Key& key) {
         if (from.Find(key) != nullptr || (last_filter && is_filter(key)))
           return Trust::kUntested;
-        return KindOf(key).of_rig && !gyros_stated && T("WARY", 1) > 0 ? Trust::kWary
-                                                   : Trust::kTrusted;
+        return KindOf(key).of_rig && !gyros_stated && T("WARY", 1) > 0
+                   ? Trust::kWary
+                   : Trust::kTrusted;
       });
-  if (seconds_ >= inherited_s_) doubts_ = std::move(review.doubts);
+  inherited_ &= PositionVariance(layout_, review.doubts) >
+                PositionVariance(layout_, doubts_);
+  if (!inherited_) doubts_ = std::move(review.doubts);
   for (Explanation& explanation : review.explanations) {
     if (is_filter(explanation.keys[0]))
       explanation = AgainstTheFastest(std::move(explanation));
@@ -95,7 +116,7 @@ void Audit::Follow(const RigConfig& config, const Layout& window,
 }
 
 void Audit::Serialize(Archive& archive) {
-  archive(layout_, belief_, doubts_, seconds_, inherited_s_, wait_s_);
+  archive(layout_, belief_, doubts_, seconds_, inherited_, wait_s_);
   archive.Require(belief_.point.size() == layout_.size());
   for (const Eigen::VectorXd& doubt : doubts_)
     archive.Require(doubt.size() == layout_.size());

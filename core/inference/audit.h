@@ -7,7 +7,6 @@
 #ifndef RIGCAL_CORE_INFERENCE_AUDIT_H_
 #define RIGCAL_CORE_INFERENCE_AUDIT_H_
 
-#include <algorithm>
 #include <vector>
 
 #include "rigcal/core/inference/held.h"
@@ -20,10 +19,10 @@ class Audit {
   // Begins with no data, at the window's estimate.
   Audit(const RigConfig& config, const Window& window, int anchor);
 
-  // Stands in for an audit that had taken in `seconds` and had these doubts,
-  // laid out as `window` is. They hold until this one has seen as much.
-  void Inherit(const Layout& window, const std::vector<Eigen::VectorXd>& doubts,
-               int seconds);
+  // Stands in for an audit of earlier data that had these doubts, laid out as
+  // `window` is. They hold until its own are no larger.
+  void Inherit(const Layout& window,
+               const std::vector<Eigen::VectorXd>& doubts);
 
   // Whether the next second of motion is wanted.
   bool Due() { return --wait_s_ <= 0; }
@@ -38,8 +37,8 @@ class Audit {
 
   const Layout& layout() const { return layout_; }
   const std::vector<Eigen::VectorXd>& doubts() const { return doubts_; }
-  // How many seconds they rest on.
-  int seconds() const { return std::max(seconds_, inherited_s_); }
+  // Whether they rest on any data.
+  bool begun() const { return seconds_ > 0 || inherited_; }
 
   void Serialize(Archive& archive);
 
@@ -48,7 +47,7 @@ class Audit {
   PackedBelief belief_;
   std::vector<Eigen::VectorXd> doubts_;
   int seconds_ = 0;
-  int inherited_s_ = 0;
+  bool inherited_ = false;
   int wait_s_ = 0;
 };
 

@@ -10,7 +10,11 @@
 #include "rigcal/core/saving/solver_types.h"
 
 namespace rigcal {
-#define T(n, d) ([] { static const double v = getenv(n) ? atof(getenv(n)) : (d); return v; }())  // TRACE
+#define T(n, d)                                                \
+  ([] {                                                        \
+    static const double v = getenv(n) ? atof(getenv(n)) : (d); \
+    return v;                                                  \
+  }())  // TRACE
 namespace {
 
 using enum Unknown;
@@ -84,7 +88,7 @@ Estimator::Estimator(const RigConfig& config, const Learnt& learnt)
       noise_(learnt.noise_levels),
       dispersion_(learnt.dispersions),
       audit_(config, window_, learnt.anchor) {
-  audit_.Inherit(layout(), learnt.doubts, learnt.audited_s);
+  if (learnt.audited) audit_.Inherit(layout(), learnt.doubts);
   Resume(config);
 }
 
@@ -420,7 +424,8 @@ void Estimator::Apply(const RigConfig& config, const Revision& revision) {
   if (!revision.freed.empty() || !revision.removed.empty()) {
     const Layout before = layout();
     window_.Rearrange(With(config, before, revision.freed, revision.removed));
-    if (!revision.freed.empty() && MeanScaleConstraint(config, before, kAccelScale).empty())
+    if (!revision.freed.empty() &&
+        MeanScaleConstraint(config, before, kAccelScale).empty())
       window_.Constrain(MeanScaleConstraint(config, layout(), kAccelScale));
     if (!revision.freed.empty()) window_.Reopen();
   }
@@ -464,7 +469,7 @@ std::optional<Learnt> Estimator::learnt() const {
   }
   for (const Eigen::VectorXd& doubt : audit_.doubts())
     learnt.doubts.push_back(layout().From(audit_.layout(), doubt));
-  learnt.audited_s = audit_.seconds();
+  learnt.audited = audit_.begun();
   return learnt;
 }
 

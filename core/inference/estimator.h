@@ -39,10 +39,9 @@ struct Learnt {
   std::vector<Member> members;
   std::vector<Dispersion::Record> dispersions;
   std::vector<BandTable> noise_levels;
-  // The audit's doubts, and the seconds that they rest on: see
-  // Audit::Inherit().
+  // Whether the audit had begun, and its doubts: see Audit::Inherit().
+  bool audited = false;
   std::vector<Eigen::VectorXd> doubts = {};
-  int audited_s = 0;
 };
 
 class Estimator {

@@ -173,7 +173,7 @@ struct StoredRig {
   std::optional<StoredBelief> belief;
   double belief_time_s = 0;
   std::string anchor;
-  int audited_s = 0;
+  bool audited = false;
   std::optional<Estimate> accepted;
   bool provisional = false;
   bool calibrated = false;
@@ -187,7 +187,7 @@ void Fields(Record& record, StoredRig& rig) {
   record(5, rig.belief);
   record(6, rig.belief_time_s);
   record(7, rig.anchor);
-  record(8, rig.audited_s);
+  record(8, rig.audited);
   record(9, rig.accepted);
   record(10, rig.provisional);
   record(11, rig.calibrated);
@@ -210,7 +210,7 @@ std::string EncodeKnowledge(const Knowledge& knowledge) {
                 .belief = {},
                 .belief_time_s = learnt.time_s,
                 .anchor = imus[learnt.anchor].id,
-                .audited_s = learnt.audited_s,
+                .audited = learnt.audited,
                 .accepted = knowledge.accepted.estimate,
                 .provisional = knowledge.accepted.provisional,
                 .calibrated = knowledge.accepted.calibrated};
@@ -257,7 +257,7 @@ absl::StatusOr<Knowledge> DecodeKnowledge(std::string_view bytes) {
   if (!rig.anchor.empty()) learnt.anchor = IndexOf(config, rig.anchor);
   if (learnt.anchor < 0) return Unsound("its anchor is none of its IMUs");
   learnt.time_s = rig.belief_time_s;
-  learnt.audited_s = rig.audited_s;
+  learnt.audited = rig.audited;
   if (rig.belief) {
     if (absl::Status status = rig.belief->Fill(config, learnt); !status.ok())
       return status;

@@ -39,9 +39,8 @@ void MigrateLearnt(const OldState& old, Learnt& learnt) {
   if (!old.started) return;
   learnt.time_s = old.time_s;
   learnt.anchor = old.anchor;
-  // Every second of motion was checked for a scale that all gyros share.
-  learnt.audited_s = static_cast<int>(
-      std::clamp<double>(old.imus[old.anchor].lively_s, 0, INT16_MAX));
+  // What was accepted had been checked for a scale that all gyros share.
+  learnt.audited = old.accepted.has_value();
   MigrateBelief(old, learnt);
   BookOldMoves(old, learnt);
 }

@@ -39,8 +39,7 @@ bool AreInRange(const Layout& layout, const Eigen::VectorXd& values) {
 
 bool IsSound(const Learnt& learnt) {
   const Belief& belief = learnt.belief;
-  if (!IsTime(learnt.time_s) || !IsCount(learnt.audited_s) ||
-      !AreInRange(learnt.layout, belief.point) ||
+  if (!IsTime(learnt.time_s) || !AreInRange(learnt.layout, belief.point) ||
       !belief.cost.information.allFinite() || !belief.cost.pull.allFinite())
     return false;
   const std::optional<Minimum> minimum = belief.Minimize(learnt.layout);

@@ -53,13 +53,17 @@ TEST_P(ReleasedState, KeepsItsEstimateAndItsUncertainty) {
       EXPECT_NEAR(imus[n].position_m[i], ToEigen(stored.position_m)[i],
                   0.05 * stddev_m);
       EXPECT_NEAR(turn[i], 0, 0.05 * stddev_rad);
-      // A scale that all IMUs share is now allowed 1 %, and was 1.05 %.
-      EXPECT_NEAR(std::sqrt(imus[n].pose_covariance(i, i)) / stddev_m, 1, 0.06);
+      // The stored one allowed 1.05 % for a scale that all IMUs share, not 1 %,
+      // and just after a knock also allowed for flex.
+      const double ratio = std::sqrt(imus[n].pose_covariance(i, i)) / stddev_m;
+      EXPECT_LT(ratio, 1.005);
+      EXPECT_GT(ratio, knowledge.accepted.imus[0].moved ? 0.7 : 0.93);
       EXPECT_NEAR(std::sqrt(imus[n].pose_covariance(3 + i, 3 + i)) / stddev_rad,
                   1, 0.01);
+      // The mean of the gyros' scales was not held exactly.
       EXPECT_NEAR(
           misalignment[i] / ToEigen(stored.gyro_misalignment_stddev_rad)[i], 1,
-          0.01);
+          0.03);
     }
     EXPECT_NEAR(imus[n].offset_s, stored.time_offset_s,
                 0.05 * stored.time_offset_stddev_s);

@@ -79,12 +79,23 @@ INSTANTIATE_TEST_SUITE_P(
     testing::Values("skew:ppm=100", "scale:imu=all", "jitter:imu=all", "bursts",
                     "epoch", "clock-step:s=100,at=20", "clock-wander",
                     "dropout:at=30", "late-start:at=55", "gyro-in-deg",
-                    "stuck-axis", "different-run", "hinge:swing=20", "noise:factor=50",
-                    "accel-delay", "knock:deg=2,at=25"));
+                    "stuck-axis", "different-run", "hinge:swing=20",
+                    "noise:factor=50", "accel-delay", "knock:deg=2,at=25"));
 
 TEST(Knowledge, CarriesACarWithNoRigFile) {
   ExpectUpgradeChangesLittle(With(sim::CarScenario(1, 300), {"scale:imu=all"}),
                              200.7);
+}
+
+TEST(Knowledge, KeepsItsCertaintyWhileTheAuditBeginsAgain) {
+  Rig rig(With(sim::CarScenario(1, 700), {"scale:imu=all"}), 400);
+  const double stddev_m = rig.estimate().imus[1].position_stddev_m.x;
+  rig.calibrator = Upgraded(rig.calibrator);
+  for (int until_s = 405; until_s < 700; until_s += 5) {
+    rig.Run(until_s);
+    ASSERT_LT(rig.estimate().imus[1].position_stddev_m.x, 1.2 * stddev_m)
+        << until_s;
+  }
 }
 
 TEST(Knowledge, CarriesARigThatIsParked) {
