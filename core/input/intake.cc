@@ -228,6 +228,8 @@ void Intake::Serialize(Archive& archive) {
           fingerprint_stamp_ns_, samples_since_fingerprint_, increment_, trail_,
           prediction_error2_, intervals_, interval_s_, interval_spread_s_,
           delivered_s_, drops_);
+  for (const QueuedSample& sample : queue_)
+    archive.Require(std::abs(sample.interval_s) < 2 * kLongestBlindJumpS);
 }
 
 }  // namespace rigcal

@@ -306,8 +306,7 @@ double SampleClock::stddev_s() const {
 
 void SampleClock::Serialize(Archive& archive) {
   archive(line_, covariance_, next_tick_s_, jitter_s2_, scatter_s2_,
-          bunched_share_, envelope_s_, envelope_s2_, slew_s_, corrections_,
-          lowest_s2_);
+          bunched_share_, envelope_s_, envelope_s2_, corrections_, lowest_s2_);
   archive.Require(
       IsTime(line_[0]) && IsTime(next_tick_s_) && IsTime(envelope_s_) &&
       (period_s() == 0 || IsPeriod(period_s())) && corrections_ >= 0);

@@ -51,7 +51,17 @@ inline std::string Mutated(std::string_view original, std::mt19937_64& random) {
   std::string bytes(original);
   if (random() % 16 == 0) return bytes.substr(0, random() % bytes.size());
   for (uint64_t left = 1 + random() % 4; left > 0; --left) {
-    char* const at = &bytes[random() % (bytes.size() - sizeof(double))];
+    const size_t end = bytes.size() - sizeof(double);
+    size_t place = random() % end;
+    // Most bytes are in matrices. Counts and indices have zeros after them.
+    const auto is_count = [&] {
+      return bytes[place] != 0 && bytes[place + 1] == 0 &&
+             bytes[place + 2] == 0;
+    };
+    for (int tries = random() % 2 == 0 ? 10'000 : 0; tries > 0 && !is_count();
+         --tries)
+      place = random() % end;
+    char* const at = &bytes[place];
     if (random() % 4 == 0) {
       std::memcpy(at, &kOdd[random() % std::size(kOdd)], sizeof(double));
     } else {
