@@ -9,13 +9,33 @@
 #include "rigcal/core/saving/solver_types.h"
 
 namespace rigcal {
-#define T(n, d) ([] { static const double v = getenv(n) ? atof(getenv(n)) : (d); return v; }())  // TRACE
+namespace {
+
+double PositionVariance(const Layout& layout,
+                        const std::vector<Eigen::VectorXd>& doubts) {
+  double variance = 0;
+  for (const Block& block : layout.blocks()) {
+    if (KindOf(block.key).id != Unknown::kPosition) continue;
+    for (const Eigen::VectorXd& doubt : doubts)
+      variance += block.Of(doubt).squaredNorm();
+  }
+  return variance;
+}
+
+}  // namespace
 
 Audit::Audit(const RigConfig& config, const Window& window, int anchor)
     : layout_(WithAudited(config, window.layout())),
       belief_(PackedBelief::Of(
           PriorAt(config, layout_,
                   layout_.From(window.layout(), window.values()), anchor))) {}
+
+void Audit::Inherit(const Layout& window,
+                    const std::vector<Eigen::VectorXd>& doubts) {
+  for (const Eigen::VectorXd& doubt : doubts)
+    doubts_.push_back(layout_.From(window, doubt));
+  inherited_ = true;
+}
 
 std::vector<Explanation> Audit::Add(const RigConfig& config, const Layout& from,
                                     const Eigen::VectorXd& values,
@@ -47,11 +67,11 @@ std::vector<Explanation> Audit::Add(const RigConfig& config, const Layout& from,
   HeldReview review = ReviewHeld(
       config, layout_, {std::move(belief), *std::move(minimum)}, dispersion,
       [&](const Key& key) {
-        if (from.Find(key) != nullptr || (last_filter && is_filter(key)))
-          return Trust::kUntested;
-        return Trust::kTrusted;
+        return !from.Find(key) && !(last_filter && is_filter(key));
       });
-  doubts_ = std::move(review.doubts);
+  inherited_ &= PositionVariance(layout_, review.doubts) >
+                PositionVariance(layout_, doubts_);
+  if (!inherited_) doubts_ = std::move(review.doubts);
   for (Explanation& explanation : review.explanations) {
     if (is_filter(explanation.keys[0]))
       explanation = AgainstTheFastest(std::move(explanation));
@@ -61,7 +81,7 @@ std::vector<Explanation> Audit::Add(const RigConfig& config, const Layout& from,
         return explanation.merit > -2 * kSignificant;
       });
   seconds_ = std::min(seconds_ + 1, Window::kStride * Window::kStride);
-  wait_s_ = amiss ? 1 : 1 + seconds_ / (int)T("AW", 6);
+  wait_s_ = amiss ? 1 : 1 + seconds_ / Window::kStride;
   return std::move(review.explanations);
 }
 
@@ -84,7 +104,10 @@ void Audit::Follow(const RigConfig& config, const Layout& window,
 }
 
 void Audit::Serialize(Archive& archive) {
-  archive(layout_, belief_, doubts_, seconds_, wait_s_);
+  archive(layout_, belief_, doubts_, seconds_, inherited_, wait_s_);
+  archive.Require(belief_.point.size() == layout_.size());
+  for (const Eigen::VectorXd& doubt : doubts_)
+    archive.Require(doubt.size() == layout_.size());
 }
 
 }  // namespace rigcal

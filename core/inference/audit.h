@@ -19,6 +19,11 @@ class Audit {
   // Begins with no data, at the window's estimate.
   Audit(const RigConfig& config, const Window& window, int anchor);
 
+  // Stands in for an audit of earlier data that had these doubts, laid out as
+  // `window` is. They hold until its own are no larger.
+  void Inherit(const Layout& window,
+               const std::vector<Eigen::VectorXd>& doubts);
+
   // Whether the next second of motion is wanted.
   bool Due() { return --wait_s_ <= 0; }
   // Takes in that second, linearized for layout() at the window's values.
@@ -32,6 +37,8 @@ class Audit {
 
   const Layout& layout() const { return layout_; }
   const std::vector<Eigen::VectorXd>& doubts() const { return doubts_; }
+  // Whether they rest on any data.
+  bool begun() const { return seconds_ > 0 || inherited_; }
 
   void Serialize(Archive& archive);
 
@@ -40,6 +47,7 @@ class Audit {
   PackedBelief belief_;
   std::vector<Eigen::VectorXd> doubts_;
   int seconds_ = 0;
+  bool inherited_ = false;
   int wait_s_ = 0;
 };
 

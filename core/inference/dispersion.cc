@@ -18,7 +18,7 @@ constexpr double kSecondsToProve = 12;
 // One batch counts for at most this many usual ones.
 constexpr double kLargestRatio = 15;
 
-Dispersion::Factors FactorsOf(const Dispersion::Record& record, double span_s) {
+Dispersion::Factors FactorsOf(const Dispersion::Record& record, double span_s, double stddevs_off) {
   const double unproven = 1 + Square(kSecondsToProve / (record.lively_s + 1));
   // Errors that outlast a batch of seconds are like flicker noise: more data
   // lessen them, but only half as fast.
@@ -26,10 +26,8 @@ Dispersion::Factors FactorsOf(const Dispersion::Record& record, double span_s) {
   const auto factor = [&](int part) {
     const double freedom = std::max(record.freedom[part], 1.0);
     // Less some standard deviations, so that chance seldom widens anything.
-    const auto excess = [&](double stddevs) {
-      return std::max(record.chi2[part] / freedom - 1 - stddevs * std::sqrt(2 / freedom), 0.0);
-    };
-    return std::max(unproven, 1 + excess(T("E1", 1.5)) + (growth - 1) * excess(T("E2", 3)));
+    const double excess = record.chi2[part] / freedom - 1 - stddevs_off * std::sqrt(2 / freedom);
+    return std::max(unproven, 1 + growth * excess);
   };
   return {factor(0), factor(1)};
 }
@@ -93,11 +91,11 @@ Dispersion::Record Dispersion::record(int imu) const {
 }
 
 Dispersion::Factors Dispersion::Of(int imu) const {
-  return FactorsOf(record(imu), imus_[imu].proven.lively_s);
+  return FactorsOf(record(imu), imus_[imu].proven.lively_s, T("E1", 1.5));
 }
 
 double Dispersion::Proven(int imu, double span_s) const {
-  return FactorsOf(imus_[imu].proven, span_s).any();
+  return FactorsOf(imus_[imu].proven, span_s, T("E2", 2.5)).any();
 }
 
 }  // namespace rigcal

@@ -51,7 +51,7 @@ class Dispersion {
   double Proven(int imu, double span_s) const;
   Record record(int imu) const;
 
-  void Serialize(Archive& archive) { archive(imus_); }
+  void Serialize(Archive& archive) { archive.PerImu(imus_); }
 
  private:
   struct Imu {

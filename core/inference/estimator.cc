@@ -10,7 +10,11 @@
 #include "rigcal/core/saving/solver_types.h"
 
 namespace rigcal {
-#define T(n, d) ([] { static const double v = getenv(n) ? atof(getenv(n)) : (d); return v; }())  // TRACE
+#define T(n, d)                                                \
+  ([] {                                                        \
+    static const double v = getenv(n) ? atof(getenv(n)) : (d); \
+    return v;                                                  \
+  }())  // TRACE
 namespace {
 
 using enum Unknown;
@@ -65,7 +69,10 @@ struct Estimator::Solved {
 };
 
 Estimator::Estimator(const RigConfig& config)
-    : roster_(std::vector<Member>(config.imus.size()), 0),
+    : Estimator(config, std::vector<Member>(config.imus.size())) {}
+
+Estimator::Estimator(const RigConfig& config, std::vector<Member> waiting)
+    : roster_(std::move(waiting), 0),
       noise_(config),
       dispersion_(std::vector<Dispersion::Record>(config.imus.size())) {
   Resume(config);
@@ -81,6 +88,7 @@ Estimator::Estimator(const RigConfig& config, const Learnt& learnt)
       noise_(learnt.noise_levels),
       dispersion_(learnt.dispersions),
       audit_(config, window_, learnt.anchor) {
+  if (learnt.audited) audit_.Inherit(layout(), learnt.doubts);
   Resume(config);
 }
 
@@ -200,9 +208,13 @@ bool Estimator::Solve(const Second& second, Solved& solved) {
   Resume(second.config);
 
   const RigConfig& config = second.config;
+  // Next to saturation a gyro reads low, which looks just like a wrong scale.
+  const bool clipped = std::ranges::any_of(second.tracks, [](const Track& track) {
+    return 10'000 * track.counts().clipped > track.counts().samples;
+  });
   solved.held =
       ReviewHeld(config, layout(), *solved.solution, dispersion_.Of(0).any(),
-                 [](const Key&) { return Trust::kWary; });
+                 [&](const Key& key) { return !(clipped && KindOf(key).id == kSharedGyroScale); });
   solved.scores.assign(state_.size(), {});
   if (!solved.cost) return true;
   std::vector<int> imus;
@@ -416,7 +428,8 @@ void Estimator::Apply(const RigConfig& config, const Revision& revision) {
   if (!revision.freed.empty() || !revision.removed.empty()) {
     const Layout before = layout();
     window_.Rearrange(With(config, before, revision.freed, revision.removed));
-    if (!revision.freed.empty() && MeanScaleConstraint(config, before, kAccelScale).empty())
+    if (!revision.freed.empty() &&
+        MeanScaleConstraint(config, before, kAccelScale).empty())
       window_.Constrain(MeanScaleConstraint(config, layout(), kAccelScale));
     if (!revision.freed.empty()) window_.Reopen();
   }
@@ -430,6 +443,8 @@ void Estimator::Apply(const RigConfig& config, const Revision& revision) {
   } else {
     audit_ = Audit(config, window_, roster_.anchor());
   }
+  // What came before an acceptance is no move away from it.
+  if (!revision.removed.empty()) steps_.Erase(-INFINITY);
   if (revision.explains_from_s == INFINITY) return;
   steps_.Erase(revision.explains_from_s);
   dispersion_.ForgetRecent();
@@ -458,12 +473,21 @@ std::optional<Learnt> Estimator::learnt() const {
     learnt.dispersions.push_back(dispersion_.record(n));
     learnt.noise_levels.push_back(noise_.level(n));
   }
+  for (const Eigen::VectorXd& doubt : audit_.doubts())
+    learnt.doubts.push_back(layout().From(audit_.layout(), doubt));
+  learnt.audited = audit_.begun();
   return learnt;
 }
 
 void Estimator::Serialize(Archive& archive) {
   archive(window_, segments_, roster_, noise_, excitation_, steps_, dispersion_,
           audit_, seconds_since_revision_);
+  if (!archive.reading() || archive.failed()) return;
+  archive.Require(started() == (layout().size() > 0) &&
+                  started() == (audit_.layout().size() > 0) &&
+                  std::ssize(segments_) >=
+                      std::max<int>(window_.size(), started()) &&
+                  segments_.size() <= kRememberedSegments);
 }
 
 }  // namespace rigcal

@@ -39,12 +39,17 @@ struct Learnt {
   std::vector<Member> members;
   std::vector<Dispersion::Record> dispersions;
   std::vector<BandTable> noise_levels;
+  // Whether the audit had begun, and its doubts: see Audit::Inherit().
+  bool audited = false;
+  std::vector<Eigen::VectorXd> doubts = {};
 };
 
 class Estimator {
  public:
   Estimator() = default;
   explicit Estimator(const RigConfig& config);
+  // Goes on from what alignments have said, before any IMU has joined.
+  Estimator(const RigConfig& config, std::vector<Member> waiting);
   // Goes on from what was learnt, with an empty window.
   Estimator(const RigConfig& config, const Learnt& learnt);
 

@@ -7,15 +7,16 @@
 #include "rigcal/core/solver/scores.h"
 
 namespace rigcal {
+#define T(n, d) ([] { static const double v = getenv(n) ? atof(getenv(n)) : (d); return v; }())  // TRACE
 namespace {
 
 using Family = std::vector<const Block*>;
 
 std::vector<Family> FamiliesOf(const Layout& layout,
-                               const std::function<Trust(const Key&)>& trust) {
+                               const std::function<bool(const Key&)>& tested) {
   std::vector<Family> families;
   for (const Block& block : layout.blocks()) {
-    if (!block.held || trust(block.key) == Trust::kUntested) continue;
+    if (!block.held || !tested(block.key)) continue;
     const std::string_view name = KindOf(block.key).family;
     const auto known =
         std::ranges::find_if(families, [&](const Family& family) {
@@ -49,9 +50,9 @@ double Chi2(const Score& score, const Eigen::VectorXd& diagonal) {
 
 HeldReview ReviewHeld(const RigConfig& config, const Layout& layout,
                       const Solution& solution, double dispersion,
-                      const std::function<Trust(const Key&)>& trust) {
+                      const std::function<bool(const Key&)>& tested) {
   HeldReview review;
-  for (const Family& family : FamiliesOf(layout, trust)) {
+  for (const Family& family : FamiliesOf(layout, tested)) {
     Score score = ScoreHeld(layout, solution, family);
     const int count = score.pull.size();
     const Eigen::VectorXd prior = EntriesOf(family, &Kind::prior);
@@ -60,9 +61,10 @@ HeldReview ReviewHeld(const RigConfig& config, const Layout& layout,
     score.information.diagonal() +=
         (1 - 1 / dispersion) * prior.cwiseAbs2().cwiseInverse();
     const double chi2 = Chi2(score, Eigen::VectorXd::Zero(count));
-    double chance = std::max(1 - kSignificant / Surprisal(chi2, count), 0.0);
-    const bool wary = trust(family[0]->key) == Trust::kWary;
-    if (chance == 0 && !wary) continue;
+    const double surprisal = Surprisal(chi2, count);
+    const bool wary = KindOf(family[0]->key).wary;
+    if (surprisal < kSignificant && !wary) continue;
+    double chance = 1 / (1 + std::exp((wary ? 1 : T("CH", 2)) * kSignificant - surprisal));
 
     const Eigen::MatrixXd covariance = InverseOf(score.information);
     const Eigen::VectorXd size = covariance * score.pull;
@@ -79,7 +81,7 @@ HeldReview ReviewHeld(const RigConfig& config, const Layout& layout,
       const Eigen::MatrixXd root = RootOf(covariance);
       for (int i = 0; i < count; ++i) doubt(std::sqrt(chance) * root.col(i));
     }
-    if (chance == 0) continue;
+    if (surprisal < kSignificant && chance < unshown) continue;
     doubt(size);
     Explanation explanation{
         .cause = Cause::kHeldWrong,

@@ -19,18 +19,10 @@ struct HeldReview {
   std::vector<Eigen::VectorXd> doubts;
 };
 
-enum class Trust {
-  kUntested,
-  // Until the data hint otherwise.
-  kTrusted,
-  // Only as far as the data could have shown an error by now.
-  kWary,
-};
-
 // The solution's covariance is `dispersion` times too small.
 HeldReview ReviewHeld(const RigConfig& config, const Layout& layout,
                       const Solution& solution, double dispersion,
-                      const std::function<Trust(const Key&)>& trust);
+                      const std::function<bool(const Key&)>& tested);
 
 }  // namespace rigcal
 

@@ -171,4 +171,9 @@ std::vector<Explanation> StepEvidence::Explain(const RigConfig& config, const Di
   return explanations;
 }
 
+void StepEvidence::Bin::Serialize(Archive& archive) {
+  archive(first_s, seconds, sums);
+  archive.Require(sums.rows() == kPartsEnd && sums.cols() == archive.imus());
+}
+
 }  // namespace rigcal

@@ -9,6 +9,7 @@
 #include "rigcal/core/solver/scores.h"
 
 namespace rigcal {
+#define T(n, d) ([] { static const double v = getenv(n) ? atof(getenv(n)) : (d); return v; }())  // TRACE
 namespace {
 
 using enum Unknown;
@@ -152,6 +153,7 @@ void AddLastingErrors(const RelativeImu& base, RelativeImu& imu) {
     position += base.misalignment_covariance(axis, axis) * turn * before *
                 turn.transpose();
   }
+  imu.pose_covariance.diagonal().tail<3>().array() += imu.turn_variance;
   position += imu.scale_variance * imu.position_m * imu.position_m.transpose();
 }
 
@@ -207,9 +209,14 @@ std::vector<RelativeImu> RelativeToBase(const RigConfig& config,
     imu.pose_covariance = Widened(imu.model_covariance, factors) +
                           doubt.block<6, 6>(kPoseRow, kPoseRow);
     imu.scale_variance = scale_variance;
+    // Sensors that have shown themselves less than ideal are not linear to
+    // better than this, however long they are watched.
+    const double lasting = std::max(1 - 2 / factors.any(), 0.0) * Square(T("LF", 1) * KindOf(kGyroScale).feigned);
+    imu.turn_variance = n > 0 ? lasting : 0;
     imu.misalignment_covariance =
         (own.any() * model + doubt)
             .block<3, 3>(kMisalignmentRow, kMisalignmentRow);
+    imu.misalignment_covariance.diagonal().array() += lasting;
     const Eigen::Matrix2d clock =
         factors.any() * of_clocks[n].first + of_clocks[n].second;
     imu.offset_variance = clock(kOffsetRow, kOffsetRow);

@@ -30,6 +30,8 @@ struct RelativeImu {
   // Of the arm's length, as a share of it. It stays the same, so it is not in
   // the covariances above, and does not hinder watching for drift.
   double scale_variance = 0;
+  // The same for each axis of the orientation.
+  double turn_variance = 0;
   Mat3 misalignment_covariance = Mat3::Zero();
   // The base's local time less this IMU's.
   double offset_s = 0;

@@ -23,6 +23,7 @@ constexpr size_t kFingerprints = 512;
 constexpr double kSeamlessErrors = 2.5;
 constexpr double kTellingErrors = 12;
 
+// These are stored: another hash would miss replays across an upgrade.
 uint32_t Fingerprint(const QueuedSample& sample) {
   auto hash = static_cast<uint64_t>(sample.stamp_ns);
   for (const float value : sample.value) {
@@ -121,7 +122,7 @@ void Intake::Accept(QueuedSample sample) {
   if (sample.after_jump ||
       SecondsBetween(fingerprint_stamp_ns_, sample.stamp_ns) > spacing_s) {
     // The very first is kept for good: it is where a repeated upload begins.
-    if (fingerprints_.size() == kFingerprints)
+    if (fingerprints_.size() >= kFingerprints)
       fingerprints_.erase(fingerprints_.begin() + 1);
     fingerprints_.push_back(Fingerprint(sample));
     fingerprint_stamp_ns_ = sample.stamp_ns;
@@ -227,6 +228,8 @@ void Intake::Serialize(Archive& archive) {
           fingerprint_stamp_ns_, samples_since_fingerprint_, increment_, trail_,
           prediction_error2_, intervals_, interval_s_, interval_spread_s_,
           delivered_s_, drops_);
+  for (const QueuedSample& sample : queue_)
+    archive.Require(std::abs(sample.interval_s) < 2 * kLongestBlindJumpS);
 }
 
 }  // namespace rigcal

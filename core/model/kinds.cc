@@ -58,7 +58,7 @@ constexpr std::array<UnknownKind, 19> kKinds = {{
     // force shows it, and filters and aliasing upset that by some per cent.
     {{.name = "shared_gyro_scale", .size = 1, .prior = 0.3},
      kSharedGyroScale, kGyroScaleChannel, kLinear, kAudited, kScalePrior, {},
-     /*of_rig=*/true, /*spread=*/3},
+     /*wary=*/false, /*of_rig=*/true, /*spread=*/3},
 
     {{.name = "accel_filter", .size = 2, .prior = kFilterPrior},
      kAccelFilter, kAccelFilterChannel, kLinear, kAudited, kFeignedFilter, "filters"},
@@ -68,13 +68,13 @@ constexpr std::array<UnknownKind, 19> kKinds = {{
     // shown not to. Stamp and scale errors feign a tenth of a millisecond.
     {{.name = "shared_accel_offset", .size = 1, .prior = kAccelOffsetPriorS},
      kSharedAccelOffset, kAccelOffsetChannel, kLinearS, kFree, 0, {},
-     /*of_rig=*/true},
+     /*wary=*/false, /*of_rig=*/true},
     {{.name = "accel_offset", .size = 1, .prior = kAccelOffsetPriorS},
      kAccelOffset, kAccelOffsetChannel, kLinearS, kHeld, 1e-4},
     // What the arm seems longer by above the rigid bands, in metres. A mount
     // that sways near its resonance fits such an arm and leaves no residual.
     {{.name = "flex", .size = 3, .prior = 0.3},
-     kFlex, kFlexChannel, 0, kHeld, 1e-3},
+     kFlex, kFlexChannel, 0, kHeld, 1e-3, {}, /*wary=*/true},
 
     // 1° in all. Without it, a gyro turned by 180° fits as well as the true one.
     {{.name = "misalignment", .size = 3, .rotation = true,

@@ -84,6 +84,9 @@ struct UnknownKind : Kind {
   double feigned = 0;
   // Held blocks of one family are tested, and freed, together.
   std::string_view family = {};
+  // Whether it is so often not zero that it is trusted only as far as the data
+  // could have shown it by now.
+  bool wary = false;
   bool of_rig = false;
   // To how many channels in a row a single entry adds.
   int spread = 1;

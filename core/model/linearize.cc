@@ -305,7 +305,7 @@ Quadratic Linearize(const RigConfig& config, const Layout& layout,
         extra << shares[i] *
                      member.extra_derivatives.block<1, 3>(k, 0).transpose(),
             z.At(kThirdDerivativeColumn).cross(imu.ArmIn(band) - centre_m),
-            shares[i] * member.extra_derivatives.block<1, 3>(k, 6).transpose();
+            shares[i] * member.extra_derivatives.block<1, 3>(k, 3).transpose();
         TimingColumns(z, imu, extra, gyro_slopes, extras, accel_columns);
         accels.Add(i, accel_columns, member.root_weight.block<1, 3>(band, 3),
                    member.residual.block<1, 3>(k, 3), member.accel_mix[band]);

@@ -285,8 +285,8 @@ class Fitter {
     }
     for (size_t i = 0; i < fit_.members.size(); ++i) {
       for (int k = first; k < end; ++k) {
-        for (int order = 0; order < 3; ++order) {
-          const int column = kJerkColumn + order * kChannels;
+        for (int order = 0; order < 2; ++order) {
+          const int column = kJerkColumn + order * 2 * kChannels;
           fit_.members[i].extra_derivatives.block<1, 3>(k, 3 * order) =
               spectra_.of_imus[i].block<1, 3>(k, column) -
               motion_.block<1, 3>(k, column);

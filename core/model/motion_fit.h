@@ -50,8 +50,9 @@ struct FitMember {
   BandTable root_weight;
   // Times root_weight.
   Eigen::Matrix<double, kCoefficients, kChannels, Eigen::RowMajor> residual;
-  // The first three derivatives of its force, less those at the centre.
-  Eigen::Matrix<double, kCoefficients, 9, Eigen::RowMajor> extra_derivatives;
+  // The first and third derivative of its force, less those at the centre.
+  // Unlike the second, they do not follow the noise in its residual.
+  Eigen::Matrix<double, kCoefficients, 6, Eigen::RowMajor> extra_derivatives;
   // With G = mix[band], G r summed over the members is the motion that
   // whitened residuals r imply, in coordinates that are whitened too. Rows 0-5
   // take the accelerometer's residual; gyro_mix is a diagonal.
