@@ -61,6 +61,7 @@ class Estimator {
   bool started() const { return roster_.started(); }
   // Empty until then.
   const Layout& layout() const { return window_.layout(); }
+  const Window& window() const { return window_; }
   // At the newest segment.
   const RigState& state() const { return state_; }
   const Segments& segments() const { return segments_; }

@@ -204,7 +204,7 @@ class Fitter {
         (angular_inflation_ * spectra_.taper.DerivativeGain(band) *
          rate_variance_)
             .cwiseInverse();
-    normal.diagonal().tail<3>() = angular_weight;
+    normal.diagonal().tail<3>() = fit_.angular_weight[band] = angular_weight;
     force_weight_.setZero();
     for (FitMember& member : fit_.members) {
       const Vec3 root_weight = member.root_weight.block<1, 3>(band, 3);

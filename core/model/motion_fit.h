@@ -64,6 +64,8 @@ struct FitMember {
 
 struct MotionFit {
   std::vector<FitMember> members;
+  // For each band, one over the variance of the gyros' α, after down-weighting.
+  std::array<Vec3, kBands> angular_weight;
   Motion motion;
 };
 

@@ -89,6 +89,7 @@ class Window {
   const Eigen::VectorXd& values(int age = 0) const {
     return stages_.empty() ? prior_.point : stages_.rbegin()[age].values;
   }
+  const Stage& stage(int age) const { return stages_.rbegin()[age]; }
   // Whether the next Open() marginalizes, and where those stages were
   // linearized.
   bool full() const { return size() == 2 * kStride; }
