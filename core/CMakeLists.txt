@@ -71,4 +71,5 @@ target_link_libraries(rigcal_core
 if(RIGCAL_BUILD_PROGRAMS)
   add_subdirectory(simulation)
   add_subdirectory(paper)
+  add_subdirectory(batch)
 endif()
