@@ -18,8 +18,8 @@ add_executable(rigcal
   watch.cc
 )
 target_link_libraries(rigcal PRIVATE
-  rigcal_cli_text rigcal_client rigcal_formats rigcal_page rigcal_paper rigcal_proto
-  rigcal_simulation)
+  rigcal_batch rigcal_cli_text rigcal_client rigcal_formats rigcal_page rigcal_paper
+  rigcal_proto rigcal_simulation)
 # Parsing flags takes no time, and optimizing CLI11 takes a lot.
 set_source_files_properties(command_line.cc PROPERTIES
   COMPILE_OPTIONS -O1 COMPILE_DEFINITIONS RIGCAL_VERSION="${PROJECT_VERSION}")

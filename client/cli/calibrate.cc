@@ -4,10 +4,12 @@
 #include <utility>
 #include <vector>
 
+#include "absl/strings/str_cat.h"
 #include "rigcal/client/cli/commands.h"
 #include "rigcal/client/cli/files.h"
 #include "rigcal/client/cli/replay.h"
 #include "rigcal/client/formats/inspect.h"
+#include "rigcal/core/batch/batch_method.h"
 #include "rigcal/core/calibrator.h"
 #include "rigcal/core/paper/paper_method.h"
 #include "rigcal/server/page/report.h"
@@ -26,6 +28,13 @@ struct Result {
   std::optional<Estimate> accepted;
 };
 
+void ShowProgress(const Input& input, const formats::Slice& slice,
+                  const Estimate& estimate, Console& console) {
+  if (!console.ProgressIsDue()) return;
+  console.ShowProgress(input.recording.progress(),
+                       ProgressLabel(slice.elapsed_s, estimate.health.state));
+}
+
 absl::StatusOr<Result> RunOnline(Input& input, Console& console,
                                  const UpdateSink& sink) {
   absl::StatusOr<Calibrator> calibrator = Calibrator::Create(input.config);
@@ -42,16 +51,50 @@ absl::StatusOr<Result> RunOnline(Input& input, Console& console,
       added.Update(calibrator->AddSamples(imu, slice.samples[imu]));
     }
     added.Update(deliver(calibrator->Process()));
-    if (console.ProgressIsDue()) {
-      console.ShowProgress(
-          input.recording.progress(),
-          ProgressLabel(slice.elapsed_s, calibrator->estimate().health.state));
-    }
+    ShowProgress(input, slice, calibrator->estimate(), console);
     return added;
   });
   if (status.ok()) status = deliver(calibrator->Flush());
   if (!status.ok()) return status;
   return Result{calibrator->estimate(), calibrator->accepted()};
+}
+
+// The failure of a method that takes the whole recording at once.
+absl::Status WithRemedy(const absl::Status& status) {
+  if (!absl::IsResourceExhausted(status)) return AsFailure(status);
+  return absl::ResourceExhaustedError(absl::StrCat(
+      status.message(),
+      ". Take a part with --start and --end, or use the online method"));
+}
+
+// Runs the long solve of such a method.
+template <typename Solve>
+auto SolveAtOnce(Console& console, const Solve& solve) -> decltype(solve()) {
+  console.ShowProgress(std::nullopt, "solving the whole recording");
+  auto solution = solve();
+  if (!solution.ok()) return WithRemedy(solution.status());
+  if (!solution->converged) console.Warn("the solve did not converge");
+  return solution;
+}
+
+absl::StatusOr<Result> RunBatch(Input& input, Console& console,
+                                const UpdateSink& sink) {
+  absl::StatusOr<batch::Calibrator> calibrator =
+      batch::Calibrator::Create(input.config);
+  if (!calibrator.ok()) return AsFailure(calibrator.status());
+  const absl::Status read = Replay(input, [&](const formats::Slice& slice) {
+    const absl::Status added = calibrator->Add(slice.samples);
+    ShowProgress(input, slice, calibrator->estimate(), console);
+    return added.ok() ? added : WithRemedy(added);
+  });
+  if (!read.ok()) return read;
+  absl::StatusOr<batch::Solution> solution =
+      SolveAtOnce(console, [&] { return std::move(*calibrator).Solve(); });
+  if (!solution.ok()) return solution.status();
+  for (const Update& update : solution->updates) {
+    if (absl::Status sunk = sink(update); !sunk.ok()) return sunk;
+  }
+  return Result{std::move(solution->estimate), std::move(solution->accepted)};
 }
 
 absl::StatusOr<Result> RunPaper(Input& input, Console& console,
@@ -66,16 +109,13 @@ absl::StatusOr<Result> RunPaper(Input& input, Console& console,
     }
     return count <= kMaxPaperSamples
                ? absl::OkStatus()
-               : absl::ResourceExhaustedError(
-                     "the recording is too long for --method paper. Take a "
-                     "part with --start and --end");
+               : WithRemedy(absl::ResourceExhaustedError(
+                     "the recording is too long for the paper's method"));
   });
   if (!read.ok()) return read;
-  console.ShowProgress(std::nullopt, "solving the batch problem");
-  absl::StatusOr<paper::Solution> solution =
-      paper::Calibrate(input.config, samples);
-  if (!solution.ok()) return AsFailure(solution.status());
-  if (!solution->converged) console.Warn("the batch solve did not converge");
+  absl::StatusOr<paper::Solution> solution = SolveAtOnce(
+      console, [&] { return paper::Calibrate(input.config, samples); });
+  if (!solution.ok()) return solution.status();
   if (absl::Status sunk = sink({solution->estimate, {}}); !sunk.ok()) {
     return sunk;
   }
@@ -119,7 +159,9 @@ Outcome Calibrate(const Flags& flags, Console& console) {
   if (!flags.report.empty()) report.emplace(ReportTitle(*input));
 
   RunPrinter printer(flags, console);
-  const auto run = flags.method == "paper" ? RunPaper : RunOnline;
+  const auto run = flags.method == "batch"   ? RunBatch
+                   : flags.method == "paper" ? RunPaper
+                                             : RunOnline;
   const absl::StatusOr<Result> result =
       run(*input, console, [&](const Update& update) {
         if (report.has_value()) report->Add(update);

@@ -107,8 +107,9 @@ void DeclareCalibrate(Declarer& d, Flags& f) {
   AddJson(d, f);
   d.Switch("--updates", f.updates, "Print every estimate, not only the last.");
   d.Text("--report", "FILE", f.report, "Write a page of charts, as HTML.");
-  d.Choice("--method", "online|paper", f.method,
-           "paper is the slow batch baseline. Default: online.");
+  d.Choice("--method", "online|batch|paper", f.method,
+           "batch solves the whole recording again at the end. paper is the "
+           "published baseline. Default: online.");
   AddInputs(d, f);
   d.Footer(R"(Examples:
   rigcal calibrate imu1.csv imu2.csv imu3.csv

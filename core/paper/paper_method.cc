@@ -123,7 +123,7 @@ absl::Status CheckSize(int samples, int imus) {
   if (samples <= most) return absl::OkStatus();
   return absl::ResourceExhaustedError(absl::StrFormat(
       "the IMUs have %d samples in common, and the paper's method fits %d in "
-      "%g GB: take a part of the recording, or use the online method",
+      "%g GB",
       samples, most, kMostBytes / 1e9));
 }
 

@@ -42,7 +42,7 @@ class Usage(Case):
             (["calibrat"], "calibrat"),
             (["calibrate"], "INPUT"),
             (["calibrate", *self.files, "--fast"], "--fast"),
-            (["calibrate", *self.files, "--method", "magic"], "online|paper"),
+            (["calibrate", *self.files, "--method", "magic"], "online|batch|paper"),
             (["calibrate", *self.files, "--start", "nan"], "--start"),
             (["calibrate", *self.files, "--gyro-unit", "rpm"], "--gyro-unit"),
             (["calibrate", *self.files, "--rig"], "--rig needs a value"),
@@ -137,6 +137,22 @@ class Calibrate(Case):
     def test_less_than_a_second_still_prints_one_estimate(self):
         [estimate] = run_json(
             "calibrate", "--updates", "--end", 0.3, *self.inputs, status=3
+        )
+        self.assertEqual(estimate["health"]["state"], "INITIALIZING")
+
+    def test_the_batch_method_finds_the_truth_and_restates_every_second(self):
+        online = run_json("calibrate", "--updates", *self.inputs)
+        batch = run_json("calibrate", "--updates", "--method", "batch", *self.inputs)
+        self.assert_near_truth(batch[-1])
+        self.assertEqual([e["health"] for e in batch], [e["health"] for e in online])
+        # Some seconds in, only the batch method knows what came later.
+        early, last = batch[10]["imus"][1], batch[-1]["imus"][1]
+        self.assertEqual(early["position_m"], last["position_m"])
+        self.assertNotEqual(early["position_m"], online[10]["imus"][1]["position_m"])
+
+    def test_the_batch_method_prints_an_estimate_of_too_little_data(self):
+        [estimate] = run_json(
+            "calibrate", "--method", "batch", "--end", 0.3, *self.inputs, status=3
         )
         self.assertEqual(estimate["health"]["state"], "INITIALIZING")
 
