@@ -1,6 +1,12 @@
 rigcal_test(core_parts_test
-  SOURCES estimation_test.cc input_test.cc
+  SOURCES input_test.cc
   LIBRARIES rigcal_simulation Eigen3::Eigen)
+rigcal_test(solver_test
+  SOURCES math_test.cc solver_test.cc uncertainty_test.cc
+  LIBRARIES absl::inlined_vector Eigen3::Eigen)
+rigcal_test(batch_test
+  SOURCES batch_test.cc jacobian_test.cc
+  LIBRARIES rigcal_batch rigcal_simulation absl::inlined_vector Eigen3::Eigen)
 rigcal_test(calibrator_test
   SOURCES calibrator_test.cc faults_test.cc vehicles_test.cc
   LIBRARIES rigcal_simulation)
