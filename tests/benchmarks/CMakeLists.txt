@@ -7,6 +7,7 @@ target_link_libraries(rigcal_bound PUBLIC rigcal_simulation Eigen3::Eigen)
 rigcal_test(bound_test SOURCES bound_test.cc LIBRARIES rigcal_bound)
 
 add_executable(rigcal-bench
+  batch.cc
   bench.cc
   cliffs.cc
   cost.cc
@@ -21,5 +22,5 @@ add_executable(rigcal-bench
   whole_board_run.cc
 )
 target_link_libraries(rigcal-bench PRIVATE
-  rigcal_bound rigcal_formats rigcal_paper rigcal_simulation
-  absl::strings Eigen3::Eigen yaml-cpp)
+  rigcal_batch rigcal_bound rigcal_formats rigcal_paper rigcal_simulation
+  absl::inlined_vector absl::strings Eigen3::Eigen yaml-cpp)

@@ -69,6 +69,27 @@ sim::Outcome Bench::Run(const sim::Scenario& scenario,
   return outcome;
 }
 
+batch::Solution Bench::RunBatch(const sim::Scenario& scenario,
+                                const std::optional<RigConfig>& config) const {
+  constexpr double kSliceS = 0.25;
+  sim::Simulator simulator = Must(sim::Simulator::Create(scenario));
+  batch::Calibrator calibrator =
+      Must(batch::Calibrator::Create(config.value_or(simulator.Config())));
+  while (!simulator.done()) {
+    const absl::Status added = calibrator.Add(simulator.Next(kSliceS));
+    if (!added.ok()) throw std::runtime_error(added.ToString());
+  }
+  batch::Solution solution = Must(std::move(calibrator).Solve());
+  if (options_.verbose) {
+    const Estimate& estimate = solution.estimate;
+    const sim::Score score =
+        sim::ScoreEstimate(estimate, sim::TruthFor(estimate, simulator));
+    std::printf("batch, %d rounds: %s", solution.rounds,
+                sim::Describe(estimate, score).c_str());
+  }
+  return solution;
+}
+
 std::string DataFile(const std::string& relative) {
   if (std::getenv("RIGCAL_DATA_DIR") == nullptr) {
     throw std::runtime_error("set RIGCAL_DATA_DIR to the public recordings");

@@ -11,6 +11,7 @@
 #include <vector>
 
 #include "absl/status/statusor.h"
+#include "rigcal/core/batch/batch_method.h"
 #include "rigcal/core/simulation/evaluation.h"
 #include "rigcal/core/simulation/scenario.h"
 
@@ -53,6 +54,9 @@ class Bench {
   sim::Outcome Run(const sim::Scenario& scenario,
                    const sim::Observer& observer = {},
                    const std::optional<RigConfig>& config = {}) const;
+  // The same by the batch method.
+  batch::Solution RunBatch(const sim::Scenario& scenario,
+                           const std::optional<RigConfig>& config = {}) const;
 
  private:
   void Judge(const std::string& what, double value, const char* relation,
@@ -100,6 +104,9 @@ class Rms {
 // The parts. main.cc says what each measures.
 void Rooms(Bench& bench);
 void Paper(Bench& bench);
+void Batch(Bench& bench);
+// Its second half, on the rooms.
+void BatchBiases(Bench& bench);
 void Guesses(Bench& bench);
 void Mountings(Bench& bench);
 void Recordings(Bench& bench);

@@ -18,7 +18,8 @@ struct Part {
 constexpr Part kParts[] = {
     {"rooms", Rooms,
      "the paper's simulation, online with no guess, and its bound"},
-    {"paper", Paper, "the paper's tables: published, batch and online"},
+    {"paper", Paper, "the paper's tables: published, and by each method"},
+    {"batch", Batch, "the window against the batch method, and its biases"},
     {"guesses", Guesses, "the paper's grid of initial errors"},
     {"mountings", Mountings, "random mountings, rates and offsets"},
     {"recordings", Recordings, "the public recordings"},

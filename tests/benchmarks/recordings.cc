@@ -63,7 +63,7 @@ sim::Score CheckAgainst(Bench& bench, const Loaded& loaded,
   return score;
 }
 
-void PrintBatch(const Bench& bench, const Loaded& loaded,
+void PrintPaper(const Bench& bench, const Loaded& loaded,
                 const Estimate& reference) {
   if (bench.options().paper_trials == 0) return;
   sim::Slice all(loaded.config.imus.size());
@@ -77,7 +77,7 @@ void PrintBatch(const Bench& bench, const Loaded& loaded,
   const sim::ImuError worst =
       ScorePoses(bench, solution.estimate, reference).worst;
   std::printf(
-      "%s by the batch method: %.3g mm, %.3g deg, %s after %d iterations\n",
+      "%s by the paper's method: %.3g mm, %.3g deg, %s after %d iterations\n",
       loaded.name.c_str(), worst.position_m * kMmPerM,
       worst.orientation_rad * kDegPerRad,
       Name(solution.estimate.health.state).data(), solution.iterations);
@@ -86,7 +86,7 @@ void PrintBatch(const Bench& bench, const Loaded& loaded,
 void Walk(Bench& bench) {
   const Loaded loaded = Load(MagpieSource("walk"));
   CheckAgainst(bench, loaded, LoadReference("magpie2"), 4, 0.3);
-  PrintBatch(bench, loaded, LoadReference("magpie2"));
+  PrintPaper(bench, loaded, LoadReference("magpie2"));
 }
 
 void GroundRobot(Bench& bench) {
@@ -100,7 +100,7 @@ void GroundRobot(Bench& bench) {
   }
   bench.AtMost("ground_robot: worst axis beyond 3 sd, mm", excess_m * kMmPerM,
                3);
-  PrintBatch(bench, loaded, LoadReference("magpie2"));
+  PrintPaper(bench, loaded, LoadReference("magpie2"));
 }
 
 void Quadrotor(Bench& bench) {

@@ -4,6 +4,7 @@
 #include <map>
 
 #include "rigcal/client/formats/trajectory_file.h"
+#include "rigcal/core/inference/segment.h"
 #include "rigcal/core/paper/paper_method.h"
 #include "rigcal/core/simulation/random.h"
 #include "rigcal/core/simulation/rigs.h"
@@ -77,6 +78,15 @@ void AddState(const paper::SampleState& state, const Estimate& truth,
   }
 }
 
+paper::SampleState StateIn(const Estimate& estimate) {
+  paper::SampleState state = {0, estimate.angular_acceleration_rad_s2, {}, {}};
+  for (const ImuEstimate& imu : estimate.imus) {
+    state.accelerometer_bias_m_s2.push_back(imu.accelerometer_bias_m_s2);
+    state.gyro_bias_rad_s.push_back(imu.gyro_bias_rad_s);
+  }
+  return state;
+}
+
 }  // namespace
 
 sim::Scenario RoomScenario(int room, uint64_t seed) {
@@ -108,19 +118,13 @@ Tally OnlineTrial(const Bench& bench, const sim::Scenario& scenario,
                              const sim::Simulator& source) {
     const Estimate& estimate = update.estimate;
     if (estimate.health.state != CalibrationState::kCalibrated) return;
-    paper::SampleState state = {
-        0, estimate.angular_acceleration_rad_s2, {}, {}};
-    for (const ImuEstimate& imu : estimate.imus) {
-      state.accelerometer_bias_m_s2.push_back(imu.accelerometer_bias_m_s2);
-      state.gyro_bias_rad_s.push_back(imu.gyro_bias_rad_s);
-    }
     Estimate truth = sim::TruthFor(estimate, source);
     truth.angular_acceleration_rad_s2 =
         source
             .TruthAt(
                 source.TimeOfBaseStamp(estimate.angular_acceleration_time_ns))
             .angular_acceleration_rad_s2;
-    AddState(state, truth, tally);
+    AddState(StateIn(estimate), truth, tally);
   };
   const RigConfig config = ConfigFor(Must(sim::Simulator::Create(scenario)),
                                      setup, setup.guess.has_value());
@@ -128,7 +132,7 @@ Tally OnlineTrial(const Bench& bench, const sim::Scenario& scenario,
   return tally;
 }
 
-Tally BatchTrial(const Bench& bench, const sim::Scenario& scenario,
+Tally PaperTrial(const Bench& bench, const sim::Scenario& scenario,
                  const TrialSetup& setup) {
   sim::Simulator simulator = Must(sim::Simulator::Create(scenario));
   const paper::Solution solution = Must(paper::Calibrate(
@@ -137,7 +141,7 @@ Tally BatchTrial(const Bench& bench, const sim::Scenario& scenario,
   const sim::Score score =
       sim::ScoreEstimate(solution.estimate, simulator.TruthAt(0));
   if (bench.options().verbose) {
-    std::printf("batch, %d iterations: %s", solution.iterations,
+    std::printf("paper, %d iterations: %s", solution.iterations,
                 sim::Describe(solution.estimate, score).c_str());
   }
   Tally tally;
@@ -149,6 +153,28 @@ Tally BatchTrial(const Bench& bench, const sim::Scenario& scenario,
     if (replay.time_s() <= time_s) replay.Next(1);
     AddState(state, replay.TruthAt(time_s), tally);
   }
+  return tally;
+}
+
+Tally BatchTrial(const Bench& bench, const sim::Scenario& scenario,
+                 const TrialSetup& setup) {
+  sim::Simulator replay = Must(sim::Simulator::Create(scenario));
+  const batch::Solution solution = bench.RunBatch(
+      scenario, ConfigFor(replay, setup, setup.guess.has_value()));
+  Tally tally;
+  for (const Update& update : solution.updates) {
+    // An estimate's biases are those of its newest segment.
+    const double time_s =
+        SecondsBetween(scenario.start_stamp_ns, update.estimate.data_time_ns) -
+        kSegmentDelayS;
+    if (time_s < 0) continue;
+    while (replay.time_s() <= time_s && !replay.done()) replay.Next(1);
+    AddState(StateIn(update.estimate), replay.TruthAt(time_s), tally);
+  }
+  // It is not solved again.
+  tally.errors[kAngularAcceleration] = {};
+  AddExtrinsics(sim::ScoreEstimate(solution.estimate, replay.TruthAt(0)),
+                tally);
   return tally;
 }
 

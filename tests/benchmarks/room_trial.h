@@ -1,4 +1,4 @@
-// One trial of the paper's simulation, by either method.
+// One trial of the paper's simulation, by each method.
 #ifndef RIGCAL_TESTS_BENCHMARKS_ROOM_TRIAL_H_
 #define RIGCAL_TESTS_BENCHMARKS_ROOM_TRIAL_H_
 
@@ -23,8 +23,8 @@ struct GuessError {
 
 struct TrialSetup {
   bool estimate_misalignment = true;
-  // If absent, the online method gets no guess, and the batch method one within
-  // the paper's manufacturing tolerances.
+  // If absent, the online method gets no guess, and the paper's method one
+  // within the paper's manufacturing tolerances.
   std::optional<GuessError> guess = {};
 };
 
@@ -54,6 +54,8 @@ struct Tally {
 
 Tally OnlineTrial(const Bench& bench, const sim::Scenario& scenario,
                   const TrialSetup& setup);
+Tally PaperTrial(const Bench& bench, const sim::Scenario& scenario,
+                 const TrialSetup& setup);
 Tally BatchTrial(const Bench& bench, const sim::Scenario& scenario,
                  const TrialSetup& setup);
 

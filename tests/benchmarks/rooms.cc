@@ -44,6 +44,8 @@ constexpr double kPublishedGridDeg[4][4] = {{0.0223, 0.0221, 0.0223, 0.0219},
 constexpr double kAuthorsCode[3] = {0.33, 0.031, 0.10};
 // "About as accurate": the scatter of a pooled figure over a few trials.
 constexpr double kAuthorsCodeMargin = 1.15;
+// The same for a bias that all IMUs share, which a trial draws only once.
+constexpr double kBoundMargin = 1.3;
 // The paper guesses zero for every bias, and its table puts that guess this far
 // off for the gyros, pooled, although its text draws them from ±0.05.
 constexpr double kPublishedInitialBias = 0.0093;
@@ -56,6 +58,12 @@ Tally Published(int room, bool with_misalignment) {
                             : kPublishedWithoutMisalignment[room - 1][i]);
   }
   return tally;
+}
+
+sim::Scenario AsPublished(sim::Scenario scenario) {
+  for (sim::ImuModel& imu : scenario.imus)
+    imu.initial_bias = kPublishedInitialBias;
+  return scenario;
 }
 
 Tally BoundOf(const sim::Scenario& scenario, double initial_bias) {
@@ -72,27 +80,45 @@ Tally BoundOf(const sim::Scenario& scenario, double initial_bias) {
 }
 
 struct Comparison {
+  void Add(const Comparison& other) {
+    for (const auto column :
+         {&Comparison::published, &Comparison::bound,
+          &Comparison::bound_as_published, &Comparison::paper,
+          &Comparison::batch, &Comparison::batch_as_published,
+          &Comparison::online_alike, &Comparison::online}) {
+      (this->*column).Add(other.*column);
+    }
+  }
+
   Tally published;
   // With the simulator's first biases, and with those of the paper's table.
   Tally bound;
   Tally bound_as_published;
+  Tally paper;
+  // On the same trials, and on them with the first biases of the paper's table.
   Tally batch;
-  // On the batch method's trials alone, and on all.
+  Tally batch_as_published;
+  // On the paper's method's trials alone, and on all.
   Tally online_alike;
   Tally online;
 };
 
-// Runs both methods, the batch one on the first `batch_trials` seeds.
+// Runs the online method, and the slow ones on the first `paper_trials` seeds.
 template <typename MakeScenario>
-void RunTrials(const Bench& bench, int usual_trials, int batch_trials,
+void RunTrials(const Bench& bench, int usual_trials, int paper_trials,
                const TrialSetup& setup, MakeScenario make, Comparison& result) {
   for (const uint64_t seed : bench.Seeds(usual_trials)) {
     const sim::Scenario scenario = make(seed);
     const Tally online = OnlineTrial(bench, scenario, setup);
     result.online.Add(online);
-    if (batch_trials-- <= 0) continue;
+    if (paper_trials-- <= 0) continue;
     result.online_alike.Add(online);
+    result.paper.Add(PaperTrial(bench, scenario, setup));
+    if (setup.guess) continue;
     result.batch.Add(BatchTrial(bench, scenario, setup));
+    if (setup.estimate_misalignment)
+      result.batch_as_published.Add(
+          BatchTrial(bench, AsPublished(scenario), setup));
   }
 }
 
@@ -107,7 +133,9 @@ void PrintHeading(const std::string& title, int figures) {
 void PrintRows(const std::string& name, const Comparison& c, int figures) {
   const std::pair<const char*, const Tally*> rows[] = {
       {"published", &c.published},
+      {"paper", &c.paper},
       {"batch", &c.batch},
+      {"batch, paper start", &c.batch_as_published},
       {"online, same trials", &c.online_alike},
       {"online", &c.online},
       {"bound", &c.bound},
@@ -126,7 +154,7 @@ void PrintRows(const std::string& name, const Comparison& c, int figures) {
 
 // Prints a table by room, and returns its pooled row.
 Comparison CompareByRoom(const Bench& bench, bool with_misalignment,
-                         int batch_trials, int figures) {
+                         int paper_trials, int figures) {
   PrintHeading(with_misalignment ? "RMSE" : "RMSE, misalignment not estimated",
                figures);
   Comparison pooled;
@@ -136,7 +164,7 @@ Comparison CompareByRoom(const Bench& bench, bool with_misalignment,
     Comparison c;
     c.published = Published(room, with_misalignment);
     RunTrials(
-        bench, 20, batch_trials, {.estimate_misalignment = with_misalignment},
+        bench, 20, paper_trials, {.estimate_misalignment = with_misalignment},
         [&](uint64_t seed) { return RoomScenario(room, seed); }, c);
     if (with_misalignment) {
       // A room's trials differ in nothing that the bound depends on.
@@ -145,12 +173,7 @@ Comparison CompareByRoom(const Bench& bench, bool with_misalignment,
       c.bound_as_published = BoundOf(scenario, kPublishedInitialBias);
     }
     PrintRows(name, c, figures);
-    for (const auto column :
-         {&Comparison::published, &Comparison::bound,
-          &Comparison::bound_as_published, &Comparison::batch,
-          &Comparison::online_alike, &Comparison::online}) {
-      (pooled.*column).Add(c.*column);
-    }
+    pooled.Add(c);
   }
   PrintRows("pooled", pooled, figures);
   return pooled;
@@ -169,15 +192,15 @@ void Rooms(Bench& bench) {
 }
 
 void Paper(Bench& bench) {
-  const int batch_trials = bench.options().paper_trials.value_or(2);
-  CompareByRoom(bench, false, std::min(batch_trials, 1), 2);
-  const Comparison c = CompareByRoom(bench, true, batch_trials, kFigures);
-  if (batch_trials > 0) {
-    std::printf("batch: normalized error squared per degree of freedom %.3g\n",
-                c.batch.nees / c.batch.degrees_of_freedom);
+  const int paper_trials = bench.options().paper_trials.value_or(2);
+  CompareByRoom(bench, false, std::min(paper_trials, 1), 2);
+  const Comparison c = CompareByRoom(bench, true, paper_trials, kFigures);
+  if (paper_trials > 0) {
+    std::printf("paper: normalized error squared per degree of freedom %.3g\n",
+                c.paper.nees / c.paper.degrees_of_freedom);
   }
   // The gyro bias has no limit: online it is known from the past alone, and
-  // loses to both batch figures.
+  // loses to both of the paper's figures.
   for (const Figure figure :
        {kPositionMm, kOrientationDeg, kMisalignmentDeg, kAngularAcceleration,
         kRelativeAccelerometerBias}) {
@@ -188,13 +211,45 @@ void Paper(Bench& bench) {
         figure == kRelativeAccelerometerBias ? kAccelerometerBias : figure;
     bench.AtMost("online against published: " + name, c.online[figure],
                  c.published[published]);
-    if (batch_trials == 0) continue;
-    bench.AtMost("online against batch: " + name, c.online_alike[figure],
-                 c.batch[figure]);
+    if (paper_trials == 0) continue;
+    bench.AtMost("online against paper: " + name, c.online_alike[figure],
+                 c.paper[figure]);
     if (figure > kMisalignmentDeg) continue;
-    bench.AtMost("batch against the authors' code: " + name, c.batch[figure],
+    bench.AtMost("paper against the authors' code: " + name, c.paper[figure],
                  kAuthorsCodeMargin * kAuthorsCode[figure]);
   }
+}
+
+void BatchBiases(Bench& bench) {
+  PrintHeading("RMSE", kFigures);
+  Comparison pooled;
+  for (int room = 1; room <= kRooms; ++room) {
+    const std::string name = "room" + std::to_string(room);
+    if (!bench.Wants(name)) continue;
+    Comparison c;
+    c.published = Published(room, true);
+    c.bound_as_published =
+        BoundOf(RoomScenario(room, 1), kPublishedInitialBias);
+    for (const uint64_t seed : bench.Seeds(2))
+      c.batch_as_published.Add(
+          BatchTrial(bench, AsPublished(RoomScenario(room, seed)), {}));
+    PrintRows(name, c, kFigures);
+    pooled.Add(c);
+  }
+  if (std::isnan(pooled.published[kGyroBias])) return;
+  PrintRows("pooled", pooled, kFigures);
+  // Where a published figure is below the bound, the bound is the one to meet.
+  for (const Figure figure : {kAccelerometerBias, kGyroBias}) {
+    bench.AtMost(std::string("batch against published or bound: ") +
+                     kFigureNames[figure],
+                 pooled.batch_as_published[figure],
+                 std::max(pooled.published[figure],
+                          kBoundMargin * pooled.bound_as_published[figure]));
+  }
+  bench.AtMost(std::string("batch against published: ") +
+                   kFigureNames[kRelativeAccelerometerBias],
+               pooled.batch_as_published[kRelativeAccelerometerBias],
+               pooled.published[kAccelerometerBias]);
 }
 
 void Guesses(Bench& bench) {
