@@ -7,6 +7,9 @@ rigcal_test(solver_test
 rigcal_test(batch_test
   SOURCES batch_test.cc jacobian_test.cc
   LIBRARIES rigcal_batch rigcal_simulation absl::inlined_vector Eigen3::Eigen)
+rigcal_test(input_rules_test
+  SOURCES alignment_test.cc sensor_checks_test.cc timeline_test.cc track_test.cc
+  LIBRARIES rigcal_core Eigen3::Eigen)
 rigcal_test(calibrator_test
   SOURCES calibrator_test.cc faults_test.cc vehicles_test.cc
   LIBRARIES rigcal_simulation)
