@@ -9,6 +9,7 @@
 #include "ceres/jet.h"
 #include "ceres/rotation.h"
 #include "rigcal/core/batch/timed_spectrum.h"
+#include "rigcal/core/math/statistics.h"
 #include "rigcal/core/model/band_signal.h"
 
 namespace rigcal::batch {
@@ -29,6 +30,11 @@ constexpr int kMotionSize = 9;
 constexpr int MotionColumn(int unknown) {
   return unknown < 6 ? unknown : kAngularAccelColumn + unknown - 6;
 }
+
+// Filters are fitted in these bands, up to 4 Hz. Above, their slopes magnify
+// the noise several times, and what is left of it pulls a weakly observed
+// filter.
+constexpr int kFilterBands = 4;
 
 template <typename T>
 struct Member {
@@ -290,59 +296,57 @@ class Linearizer {
     Signal<double> motion = {};
     Residuals(fit_, band_, members_, motion, residual.data());
     rows.col(size_) = residual;
-    const MotionVector fitted = to_motion_.lazyProduct(residual);
-    for (int unknown = 0; unknown < kMotionSize; ++unknown)
-      motion[MotionColumn(unknown)] = fitted[unknown];
 
-    Differentiate(k, SlopesOfSignal(k, motion), rows);
+    const Signal<double> regressor = RowOf(regressors_, k);
+    for (Member<double>& member : members_)
+      member.signal = SeenFrom(member.arm_m, regressor);
+    Differentiate(k, regressor, SlopesOfTwins(k), rows);
     EliminateMotion(rows);
     AddUpperGram(rows, 0, 1, gram_);
   }
 
-  // Each member's slopes by its timing, with little of their noise.
-  std::vector<Slopes> SlopesOfSignal(int k, const Signal<double>& motion) {
+  // Each member's slopes by its timing, with little of their noise. What a
+  // change of gain explains is in phase with the residuals, and would let a
+  // filter win by shrinking the noise, so that part is taken from the twin.
+  std::vector<Slopes> SlopesOfTwins(int k) const {
     std::vector<Slopes> slopes(count_);
-    Slopes mean = {};
-    Signal<double> total = {};
-    for (int i = 0; i < count_; ++i) {
-      const TimedSpectrum& own = spectra_[i];
-      const Signal<double> expected = SeenFrom(members_[i].arm_m, motion);
+    const int timings = band_ < kFilterBands ? kTimings : kByShape2;
+    for (int by = 0; by < timings; ++by) {
       for (int c = 0; c < kModelColumns; ++c) {
-        const double root =
-            IsForce(c) ? fit_.members[i].root_weight(band_, c) : 1;
-        const auto& gain =
-            IsForce(c) ? own.accel_gain_slopes : own.gyro_gain_slopes;
-        total[c] += root * root;
-        for (int by = 0; by < kTimings; ++by) {
-          // A filter must gain nothing by making the noise smaller.
-          slopes[i][by][c] = own.slopes[by](k, c) -
-                             gain(k, by) * (own.value(k, c) - expected[c]);
-          mean[by][c] += root * root * slopes[i][by][c];
+        const auto gain = [&](int i) {
+          // A constant passes any filter.
+          if (k == 0) return 0.0;
+          return (IsForce(c) ? spectra_[i].accel_gain_slopes
+                             : spectra_[i].gyro_gain_slopes)(k, by);
+        };
+        double sum = 0, total = 0;
+        for (int i = 0; i < count_; ++i) {
+          slopes[i][by][c] =
+              spectra_[i].slopes[by](k, c) - gain(i) * spectra_[i].value(k, c);
+          if (!IsForce(c)) continue;
+          const double weight = Square(fit_.members[i].root_weight(band_, c));
+          sum += weight * slopes[i][by][c];
+          total += weight;
         }
-      }
-    }
-    for (int i = 0; i < count_; ++i) {
-      for (int by = 0; by < kTimings; ++by) {
-        for (int c = 0; c < kModelColumns; ++c) {
+        for (int i = 0; i < count_; ++i) {
           // Forces differ by what turning causes, which has its own share.
           double& slope = slopes[i][by][c];
-          const double common = IsForce(c) ? mean[by][c] / total[c] : slope;
+          const double common = IsForce(c) ? sum / total : slope;
           slope = signal_shares_[c] * common +
-                  turning_shares_[i] * (slope - common);
+                  turning_shares_[i] * (slope - common) +
+                  gain(i) * members_[i].signal[c];
         }
       }
     }
     return slopes;
   }
 
-  void Differentiate(int k, const std::vector<Slopes>& slopes, Dense& rows) {
-    const Signal<double> regressor = RowOf(regressors_, k);
+  void Differentiate(int k, const Signal<double>& regressor,
+                     const std::vector<Slopes>& slopes, Dense& rows) const {
     std::vector<Member<Jet>> twins;
     twins.reserve(count_);
-    for (Member<double>& member : members_) {
-      member.signal = SeenFrom(member.arm_m, regressor);
+    for (const Member<double>& member : members_)
       twins.push_back(Constant(member));
-    }
     Signal<Jet> motion = Constant(Member<double>{.signal = regressor}).signal;
     std::vector<Jet> residuals(height_);
     for (int i = 0; i < count_; ++i) {

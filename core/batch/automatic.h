@@ -1,5 +1,5 @@
 // A second's cost by automatic differentiation: what model/linearize.h works
-// out by hand, with none of its derivatives and none of its shortcuts.
+// out by hand, with none of its derivatives.
 //
 // The residuals are those of the samples. Plain least squares would also
 // differentiate the samples' noise, and take that for excitation. So the same
@@ -7,7 +7,8 @@
 // exactly what the regressors imply. The slopes by clocks and filters come from
 // the samples (timed_spectrum.h), scaled by the share of them that is signal.
 // For samples without noise, and their own motion as the regressors, the twin
-// is the second itself and the Jacobian is exact.
+// is the second itself and the Jacobian is exact, except that filters have no
+// slopes above 4 Hz.
 #ifndef RIGCAL_CORE_BATCH_AUTOMATIC_H_
 #define RIGCAL_CORE_BATCH_AUTOMATIC_H_
 

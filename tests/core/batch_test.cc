@@ -3,7 +3,6 @@
 
 #include "rigcal/core/batch/batch_method.h"
 #include "rigcal/core/math/rotation.h"
-#include "rigcal/core/math/statistics.h"
 #include "rigcal/tests/core/scenarios.h"
 
 namespace rigcal {
@@ -62,11 +61,15 @@ TEST(Batch, AgreesWithTheWindowOnSkewedClocksAtMixedRates) {
   ExpectAgreement(SolveInBatch(With(scenario, {"skew:ppm=200"})));
 }
 
-TEST(Batch, AgreesWithTheWindowBehindALowPassFilter) {
+// Freeing a filter makes the window forget what came before. The batch method
+// does not, so they differ by the root of that share of the recording, RMS.
+TEST(Batch, AgreesWithTheWindowBehindALowPassFilterButForWhatThatForgot) {
   const Solved solved =
-      SolveInBatch(With(Pair(sim::HandHeldScenario(4, 90)),
+      SolveInBatch(With(Pair(sim::HandHeldScenario(4, 600)),
                         {"low-pass:imu=imu0,hz=42", "low-pass:hz=5"}));
-  ExpectAgreement(solved);
+  constexpr double kForgottenS = 30;
+  EXPECT_LT(solved.apart_sigmas, 3 * std::sqrt(kForgottenS / 600));
+  EXPECT_LT(solved.score.worst_sigmas, 4);
   EXPECT_NEAR(solved.estimate.imus[1].gyroscope_filter.cutoff_hz, 5, 0.5);
 }
 
