@@ -69,11 +69,12 @@ absl::Status WithRemedy(const absl::Status& status) {
 
 // Runs the long solve of such a method.
 template <typename Solve>
-auto SolveAtOnce(Console& console, const Solve& solve) -> decltype(solve()) {
+auto SolveAtOnce(Console& console, const char* if_unconverged,
+                 const Solve& solve) -> decltype(solve()) {
   console.ShowProgress(std::nullopt, "solving the whole recording");
   auto solution = solve();
   if (!solution.ok()) return WithRemedy(solution.status());
-  if (!solution->converged) console.Warn("the solve did not converge");
+  if (!solution->converged) console.Warn(if_unconverged);
   return solution;
 }
 
@@ -89,7 +90,10 @@ absl::StatusOr<Result> RunBatch(Input& input, Console& console,
   });
   if (!read.ok()) return read;
   absl::StatusOr<batch::Solution> solution =
-      SolveAtOnce(console, [&] { return std::move(*calibrator).Solve(); });
+      SolveAtOnce(console,
+                  "the batch solve did not converge near the online result, so "
+                  "that is shown instead",
+                  [&] { return std::move(*calibrator).Solve(); });
   if (!solution.ok()) return solution.status();
   for (const Update& update : solution->updates) {
     if (absl::Status sunk = sink(update); !sunk.ok()) return sunk;
@@ -113,8 +117,9 @@ absl::StatusOr<Result> RunPaper(Input& input, Console& console,
                      "the recording is too long for the paper's method"));
   });
   if (!read.ok()) return read;
-  absl::StatusOr<paper::Solution> solution = SolveAtOnce(
-      console, [&] { return paper::Calibrate(input.config, samples); });
+  absl::StatusOr<paper::Solution> solution =
+      SolveAtOnce(console, "the solve did not converge",
+                  [&] { return paper::Calibrate(input.config, samples); });
   if (!solution.ok()) return solution.status();
   if (absl::Status sunk = sink({solution->estimate, {}}); !sunk.ok()) {
     return sunk;

@@ -16,8 +16,10 @@ constexpr int kLargestProblem = 3600 * 4 * 4;
 // they are kept, so that the values can settle.
 constexpr int kWeighedRounds = 2;
 constexpr int kMostRounds = 12;
-// In standard deviations, of all unknowns together. The next is far shorter.
-constexpr double kSettledStep = 0.1;
+// In standard deviations: what a round may still change a reported value by.
+constexpr double kSettledSigmas = 0.02;
+// Two estimates from the same data are not this far apart by chance.
+constexpr double kAstraySigmas = 4;
 
 absl::Status RunOnline(Recorder& recorder, bool flush) {
   const int imus = std::ssize(recorder.pipeline().config.imus);
@@ -31,31 +33,39 @@ absl::Status RunOnline(Recorder& recorder, bool flush) {
   return absl::OkStatus();
 }
 
-// Returns each second's state, and notes in `solution` how that went.
-absl::StatusOr<std::vector<RigState>> Smooth(const Record& record,
-                                             Solution& solution) {
+// Restates the solution's updates, unless the solve goes astray.
+void Smooth(const Record& record, Solution& solution) {
+  int last = std::ssize(record.seconds) - 1;
+  while (last >= 0 && !record.seconds[last].update) --last;
+  if (last < 0) return;
   Problem problem(record);
   std::vector<RigState> states = problem.States();
   std::vector<std::optional<Weighing>> weighings;
+  const auto cost_of = [&](int i) -> std::optional<Quadratic> {
+    if (!weighings[i]) return std::nullopt;
+    return LinearizeAutomatically(record.config, problem.layout(), states[i],
+                                  record.HistoriesAt(i, states[i]),
+                                  *weighings[i]);
+  };
+  Estimate estimate = solution.online;
   solution.converged = false;
-  for (; !solution.converged && solution.rounds < kMostRounds;
-       ++solution.rounds) {
-    if (solution.rounds < kWeighedRounds) weighings = Weigh(record, states);
-    const absl::StatusOr<double> step =
-        problem.Step([&](int i) -> std::optional<Quadratic> {
-          if (!weighings[i]) return std::nullopt;
-          return LinearizeAutomatically(
-              record.config, problem.layout(), states[i],
-              record.HistoriesAt(i, states[i]), *weighings[i]);
-        });
-    if (!step.ok())
-      return absl::InternalError(absl::StrFormat(
-          "the batch solve broke down (%s): use the online method",
-          step.status().message()));
+  while (!solution.converged && solution.rounds < kMostRounds) {
+    if (solution.rounds++ < kWeighedRounds) weighings = Weigh(record, states);
+    if (!problem.Step(cost_of)) return;
     states = problem.States();
-    solution.converged = *step < kSettledStep;
+    const Estimate before = std::exchange(estimate, solution.online);
+    Restate(record.config, record.seconds[last], states[last], estimate);
+    solution.converged = solution.rounds >= kWeighedRounds &&
+                         SigmasApart(before, estimate) < kSettledSigmas;
   }
-  return states;
+  solution.converged &= SigmasApart(solution.online, estimate) < kAstraySigmas;
+  if (!solution.converged) return;
+  solution.estimate = std::move(estimate);
+  for (size_t i = 0; i < states.size(); ++i) {
+    if (const std::optional<int> update = record.seconds[i].update)
+      Restate(record.config, record.seconds[i], states[i],
+              solution.updates[*update].estimate);
+  }
 }
 
 }  // namespace
@@ -91,24 +101,11 @@ absl::StatusOr<Solution> Calibrator::Solve() && {
   if (absl::Status ran = RunOnline(*recorder_, /*flush=*/true); !ran.ok())
     return ran;
   Solution solution;
-  solution.online = estimate();
+  solution.estimate = solution.online = estimate();
   Record record = std::move(*recorder_).Finish();
   solution.updates = std::move(record.updates);
   solution.accepted = std::move(record.accepted);
-  if (!record.seconds.empty()) {
-    const absl::StatusOr<std::vector<RigState>> states =
-        Smooth(record, solution);
-    if (!states.ok()) return states.status();
-    for (size_t i = 0; i < states->size(); ++i) {
-      const RecordedSecond& second = record.seconds[i];
-      if (second.update)
-        Restate(record.config, second, (*states)[i],
-                solution.updates[*second.update].estimate);
-    }
-  }
-  solution.estimate = solution.updates.empty()
-                          ? solution.online
-                          : solution.updates.back().estimate;
+  Smooth(record, solution);
   return solution;
 }
 

@@ -42,6 +42,9 @@ struct Solution {
   std::optional<Estimate> accepted;
   // Of linearizing and solving. 0 if the IMUs were never aligned.
   int rounds = 0;
+  // If false, all values are the online method's: the solve did not settle, or
+  // ended further from them than chance explains. That is a sign of sensors or
+  // a rig that the model does not fit.
   bool converged = true;
 };
 
@@ -66,7 +69,7 @@ class Calibrator {
   // The online method's estimate so far.
   const Estimate& estimate() const;
 
-  // Ends the recording. INTERNAL if the numbers break down.
+  // Ends the recording. RESOURCE_EXHAUSTED if it is too long.
   absl::StatusOr<Solution> Solve() &&;
 
  private:

@@ -173,7 +173,7 @@ std::vector<RigState> Problem::States() const {
   return states;
 }
 
-absl::StatusOr<double> Problem::Step(const Costs& costs) {
+bool Problem::Step(const Costs& costs) {
   for (Variable& variable : variables_)
     variable.change.setZero(variable.value.size());
   ceres::Problem problem;
@@ -197,7 +197,7 @@ absl::StatusOr<double> Problem::Step(const Costs& costs) {
     }
     if (!cost) continue;
     std::unique_ptr<LinearCost> root = RootOf(layout_, *cost);
-    if (!root) return absl::InternalError("a second's cost is not finite");
+    if (!root) return false;
     add(std::move(root), knots_[knot]);
   }
   for (const Tie& tie : ties_) {
@@ -230,7 +230,7 @@ absl::StatusOr<double> Problem::Step(const Costs& costs) {
   ceres::Solver::Summary summary;
   ceres::Solve(options, &problem, &summary);
   if (!summary.IsSolutionUsable() || !summary.iterations.back().step_is_valid)
-    return absl::InternalError("Ceres found no step: " + summary.message);
+    return false;
 
   // Every variable is the first of its block, or follows a tie.
   const auto retract = [&](const Block& block, int i) {
@@ -240,8 +240,7 @@ absl::StatusOr<double> Problem::Step(const Costs& costs) {
   for (size_t b = 0; b < knots_[0].size(); ++b)
     retract(layout_.blocks()[b], knots_[0][b]);
   for (const Tie& tie : ties_) retract(*tie.block, tie.after);
-  return std::sqrt(2 *
-                   std::max(summary.initial_cost - summary.final_cost, 0.0));
+  return true;
 }
 
 }  // namespace rigcal::batch

@@ -10,7 +10,6 @@
 #include <optional>
 #include <vector>
 
-#include "absl/status/statusor.h"
 #include "rigcal/core/batch/record.h"
 
 namespace rigcal::batch {
@@ -27,9 +26,8 @@ class Problem {
 
   // The cost of a second's measurements about its values, if it has any.
   using Costs = std::function<std::optional<Quadratic>(int second)>;
-  // Returns the step's length in standard deviations, which bounds what it
-  // changed any one quantity by.
-  absl::StatusOr<double> Step(const Costs& costs);
+  // False, with nothing changed, if the numbers break down.
+  [[nodiscard]] bool Step(const Costs& costs);
 
  private:
   // One value of a block.

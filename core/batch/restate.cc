@@ -1,6 +1,8 @@
 #include "rigcal/core/batch/restate.h"
 
 #include <Eigen/LU>
+#include <algorithm>
+#include <cmath>
 
 #include "rigcal/core/health/observability.h"
 
@@ -63,6 +65,30 @@ void Restate(const RigConfig& config, const RecordedSecond& second,
     RestateClock(*clocks[n] - *clocks[0], state[0].map, state[n].map, out);
     RestatePose(config.imus[n], state[0], state[n], out);
   }
+}
+
+double SigmasApart(const Estimate& a, const Estimate& b) {
+  double worst = 0;
+  const auto note = [&](const Vec3& difference, const Vector3& stddev) {
+    if (!difference.allFinite()) worst = INFINITY;
+    for (int axis = 0; axis < 3; ++axis) {
+      const double unit = ToEigen(stddev)[axis];
+      if (unit > 0) worst = std::max(worst, std::abs(difference[axis]) / unit);
+    }
+  };
+  const auto turn = [](const Quaternion& to, const Quaternion& from) {
+    return Log(ToEigen(to) * ToEigen(from).transpose());
+  };
+  for (size_t n = 0; n < a.imus.size(); ++n) {
+    const ImuEstimate &x = a.imus[n], &y = b.imus[n];
+    note(ToEigen(x.position_m) - ToEigen(y.position_m), x.position_stddev_m);
+    note(turn(x.orientation, y.orientation), x.orientation_stddev_rad);
+    note(turn(x.gyro_misalignment, y.gyro_misalignment),
+         x.gyro_misalignment_stddev_rad);
+    note({x.time_offset_s - y.time_offset_s, 0, 0},
+         {x.time_offset_stddev_s, 0, 0});
+  }
+  return worst;
 }
 
 }  // namespace rigcal::batch

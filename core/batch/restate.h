@@ -11,6 +11,11 @@ namespace rigcal::batch {
 void Restate(const RigConfig& config, const RecordedSecond& second,
              const RigState& state, Estimate& estimate);
 
+// The largest difference of two estimates' mountings and offsets along any
+// axis, in the first one's standard deviations. Infinite if one is not a
+// number.
+double SigmasApart(const Estimate& a, const Estimate& b);
+
 }  // namespace rigcal::batch
 
 #endif  // RIGCAL_CORE_BATCH_RESTATE_H_

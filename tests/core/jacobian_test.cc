@@ -224,7 +224,7 @@ Estimate SolveWith(bool automatic, const batch::Record& record) {
                        : Linearize(config, problem.layout(), states[i],
                                    weighings[i]->fit, weighings[i]->regressors);
     };
-    EXPECT_TRUE(problem.Step(cost_of).ok());
+    EXPECT_TRUE(problem.Step(cost_of));
     states = problem.States();
   }
   Estimate estimate = record.updates.back().estimate;
