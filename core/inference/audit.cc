@@ -80,8 +80,12 @@ std::vector<Explanation> Audit::Add(const RigConfig& config, const Layout& from,
       review.explanations, [](const Explanation& explanation) {
         return explanation.merit > -2 * kSignificant;
       });
-  seconds_ = std::min(seconds_ + 1, Window::kStride * Window::kStride);
-  wait_s_ = amiss ? 1 : 1 + seconds_ / Window::kStride;
+  // The larger the rig, the dearer a second, and the more it shows.
+  const int longest_s = 2 * Window::kStride;
+  seconds_ = std::min(seconds_ + 1, longest_s * longest_s);
+  wait_s_ = amiss ? 1
+                  : std::min<int>(1 + seconds_ * std::ssize(config.imus) / longest_s,
+                                  std::min<int>(longest_s, 3 * std::ssize(config.imus)));
   return std::move(review.explanations);
 }
 

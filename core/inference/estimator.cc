@@ -201,7 +201,7 @@ bool Estimator::Solve(const Second& second, Solved& solved) {
         (window_.full() ? window_.size() : kSegmentsOfAnEvent - 1);
     const bool still =
         whole ? step < 1 && (round > 0 || seconds_since_revision_ > 0)
-              : !young && std::max(drift, 3 * step) < (window_.full() ? 1 : 10);
+              : !young && std::max(drift, step) < (window_.full() ? 1 : 10);
     if (still || round + 1 >= kMostRounds) break;
     window_.Reopen();
   }
@@ -339,7 +339,9 @@ void Estimator::Test(const Second& second, Solved& solved) {
     solved.revised = revision->explains_from_s < INFINITY;
     if (window_.unsolved() > 0 && !Solve(second, solved)) return;
   }
-  noise_.UpdateLevels(second.config, segments_, second.tracks);
+  // They rest on many seconds, so once those are there, they can wait for two.
+  if (seconds_since_revision_ < kRememberedSegments || seconds_since_revision_ % 2 == 0)
+    noise_.UpdateLevels(second.config, segments_, second.tracks);
   if (solved.revised) return;
   for (int n = 0; n < std::ssize(state_); ++n) {
     const StepScores& scores = solved.scores[n];
@@ -436,7 +438,10 @@ void Estimator::Apply(const RigConfig& config, const Revision& revision) {
   for (const auto& [key, value] : revision.guesses) window_.Guess(key, value);
   const int age = static_cast<int>(std::clamp(
       centre_s() - revision.onset_s + 0.01, 0.0, 2.0 * Window::kStride));
-  for (const Jump& jump : revision.jumps) window_.Add(jump, age);
+  for (const Jump& jump : revision.jumps) {
+    window_.Add(jump, age);
+    if (KindOf(jump.keys[0]).id == kAccelBias) roster_.NoteBiasJump(centre_s());
+  }
 
   if (revision.forgotten.empty()) {
     audit_.Follow(config, layout(), revision.jumps);

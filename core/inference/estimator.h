@@ -98,7 +98,7 @@ class Estimator {
   StepEvidence steps_;
   Dispersion dispersion_;
   Audit audit_;
-  int seconds_since_revision_ = 0;
+  int64_t seconds_since_revision_ = 0;
   // Follows from the window.
   RigState state_;
 };

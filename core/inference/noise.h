@@ -42,7 +42,7 @@ class NoiseModel {
 
  private:
   struct Imu {
-    BandTable level;
+    BandTable level = BandTable::Zero();
     int bands_sampled = kBands;
     // On the variances of the walks, in the order of Unknown.
     std::array<double, 4> walk_factors = {1, 1, 1, 1};

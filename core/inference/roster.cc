@@ -171,9 +171,11 @@ bool Roster::WantsAlignment(const Second& second, int imu) const {
   const bool due =
       static_cast<int64_t>(second.now_s + imu) % kPatientIntervalS == 0;
   if (!second.conditions[imu].sound) return false;
-  // A slow change can hide a wrong offset or pose behind a raised noise level.
+  // A slow change can hide a wrong offset or pose behind a raised noise level,
+  // and a fault that all IMUs share behind biases that keep jumping.
   if (member.standing == Standing::kJoined)
-    return (member.not_rigid || IsFaultOfBoth(member.verdict)) && due;
+    return (member.not_rigid || IsFaultOfBoth(member.verdict) ||
+            second.now_s - member.jumped_s < kHistoryS) && due;
   return member.failures < kHistoryS || due;
 }
 
@@ -260,7 +262,7 @@ bool Roster::SetStanding(const Revision& revision, double now_s) {
 
 void Member::Serialize(Archive& archive) {
   archive(standing, since_s, verdict, reference, rate_ratio, failures,
-          pose_in_doubt, not_rigid, clock_event_s, stepped_s, clock_doubt_s);
+          pose_in_doubt, not_rigid, clock_event_s, stepped_s, clock_doubt_s, jumped_s);
   archive.Require(reference >= 0 && reference < archive.imus());
 }
 

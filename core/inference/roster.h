@@ -35,6 +35,8 @@ struct Member {
   // confirmed the offset since.
   double stepped_s = -INFINITY;
   double clock_doubt_s = 0;
+  // When an accelerometer's bias last jumped.
+  double jumped_s = -INFINITY;
   void Serialize(Archive& archive);
 };
 
@@ -59,6 +61,10 @@ class Roster {
   // Notes that the newest segment has fixed the offset, and how badly the IMU
   // has lately fitted (see LastingMisfit()).
   void NoteFit(const Second& second, int imu, bool offset_seen, double misfit);
+
+  void NoteBiasJump(double now_s) {
+    for (Member& member : members_) member.jumped_s = now_s;
+  }
 
   // Aligns those that are out, or fit badly. The first to join is the anchor.
   std::vector<Revision> Align(const Second& second, const RigState& state);

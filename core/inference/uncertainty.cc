@@ -1,6 +1,7 @@
 #include "rigcal/core/inference/uncertainty.h"
 
 #include <algorithm>
+#include <map>
 
 #include "rigcal/core/inference/explanation.h"
 #include "rigcal/core/math/statistics.h"
@@ -38,9 +39,11 @@ class Jacobian {
   // Of IMU `of`'s quantities from `row` on, by a block of IMU `by`.
   template <typename Matrix>
   void Add(int of, int row, Unknown id, int by, const Matrix& slope) {
-    if (const Block* block = layout_.Find(KeyOf(id, config_.imus[by].id)))
-      columns_.block(block->column, of * rows_ + row, slope.cols(),
-                     slope.rows()) += slope.transpose();
+    const Block* block = layout_.Find(KeyOf(id, config_.imus[by].id));
+    if (block == nullptr || block->held) return;
+    filled_[block->column] = block->size();
+    columns_.block(block->column, of * rows_ + row, slope.cols(), slope.rows()) +=
+        slope.transpose();
   }
 
   // For each IMU: the model's covariance, and what the doubts add.
@@ -57,7 +60,7 @@ class Jacobian {
                        Eigen::MatrixXd::Zero(rows_, rows_));
     for (const Eigen::VectorXd& doubt : errors.doubts) {
       const Eigen::VectorXd error =
-          columns_.transpose() * doubt.head(columns_.rows());
+          ErrorOf(doubt);
       for (size_t n = 0; n < all.size(); ++n) {
         const auto own = error.segment(static_cast<int>(n) * rows_, rows_);
         all[n].second.noalias() += own * own.transpose();
@@ -67,10 +70,21 @@ class Jacobian {
   }
 
  private:
+  Eigen::VectorXd ErrorOf(const Eigen::VectorXd& change) const {
+    Eigen::VectorXd error = Eigen::VectorXd::Zero(columns_.cols());
+    for (const auto& [first, count] : filled_) {
+      for (int i = first; i < first + count; ++i)
+        AddScaled(&columns_(i, 0), change[i], columns_.cols(), error.data());
+    }
+    return error;
+  }
+
   const RigConfig& config_;
   const Layout& layout_;
   int rows_;
   Dense columns_;
+  // The blocks that it has slopes for: first column, and size.
+  std::map<int, int> filled_;
 };
 
 Mat6 Widened(const Mat6& covariance, Dispersion::Factors factors) {

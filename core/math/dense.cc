@@ -102,6 +102,19 @@ inline void TransposeTile(View<const double> from, View<double> to) {
   LanesAt(to.At(3, 0)) = __builtin_shufflevector(ab_odd, cd_odd, 2, 3, 6, 7);
 }
 
+template <bool kUpper>
+void AddLinked(const Dense& from, std::span<const Link> links, Dense& to) {
+  Vectorized([source = Read(from), target = Write(to), count = to.cols(), links] {
+    for (const Link link : links) {
+      const double* const row = source.At(link.from, 0);
+      double* const sum = target.At(link.to, 0);
+#pragma GCC unroll 8
+      for (Eigen::Index i = kUpper ? link.to / kLanes * kLanes : 0; i < count; i += kLanes)
+        LanesAt(sum + i) += link.factor * LanesAt(row + i);
+    }
+  });
+}
+
 bool FactorCorner(View<double> a) {
   for (int i = 0; i < kLanes; ++i) {
     for (int j = i; j < kLanes; ++j) {
@@ -145,17 +158,23 @@ void CopyColumns(const Dense& from, int from_column, int count, Dense& to,
   });
 }
 
+double Dot(const double* a, const double* b, int count) {
+  double dot = 0;
+  Vectorized([&dot, a, b, count] {
+    Lanes sum = {};
+#pragma GCC unroll 4
+    for (int i = 0; i < count; i += kLanes) sum += LanesAt(a + i) * LanesAt(b + i);
+    dot = sum[0] + sum[1] + sum[2] + sum[3];
+  });
+  return dot;
+}
+
 void AddLinkedRows(const Dense& from, std::span<const Link> links, Dense& to) {
-  Vectorized(
-      [source = Read(from), target = Write(to), count = to.cols(), links] {
-        for (const Link link : links) {
-          const double* const row = source.At(link.from, 0);
-          double* const sum = target.At(link.to, 0);
-#pragma GCC unroll 8
-          for (int i = 0; i < count; i += kLanes)
-            LanesAt(sum + i) += link.factor * LanesAt(row + i);
-        }
-      });
+  AddLinked<false>(from, links, to);
+}
+
+void AddLinkedUpper(const Dense& from, std::span<const Link> links, Dense& to) {
+  AddLinked<true>(from, links, to);
 }
 
 Dense Transposed(const Dense& from) {
@@ -250,9 +269,9 @@ bool FactorInPlace(Dense& system) {
 
 void SolveTransposedInPlace(const Dense& factor, Dense& columns) {
   int first = 0;
-  while (first < factor.rows() && columns.middleRows<kLanes>(first).isZero(0))
+  while (first < columns.rows() && columns.middleRows<kLanes>(first).isZero(0))
     first += kLanes;
-  for (int i = first; i < factor.rows(); i += kLanes) {
+  for (int i = first; i < columns.rows(); i += kLanes) {
     const View<double> strip = Write(columns).From(i, 0);
     AddStrip(Read(factor).From(first, i), Read(columns).From(first, 0),
              i - first, columns.cols(), -1, strip);
@@ -276,13 +295,17 @@ void SolveUpperInPlace(const Dense& factor, Dense& columns) {
 }
 
 Eigen::VectorXd SolveUpper(const Dense& factor, Eigen::VectorXd right) {
-  const int size = factor.rows();
-  for (int i = size - 1; i >= 0; --i) {
-    const int rest = size - 1 - i;
-    right[i] =
-        (right[i] - factor.row(i).segment(i + 1, rest).dot(right.tail(rest))) /
-        factor(i, i);
-  }
+  Vectorized([r = Read(factor), x = right.data(), size = factor.rows()] {
+    for (int i = size - 1; i >= 0; --i) {
+      const int whole = PadToLanes(i + 1);
+      Lanes sum = {};
+#pragma GCC unroll 4
+      for (int j = whole; j < size; j += kLanes) sum += LanesAt(r.At(i, j)) * LanesAt(x + j);
+      double left = x[i] - (sum[0] + sum[1] + sum[2] + sum[3]);
+      for (int j = i + 1; j < whole; ++j) left -= *r.At(i, j) * x[j];
+      x[i] = left / *r.At(i, i);
+    }
+  });
   return right;
 }
 

@@ -20,6 +20,8 @@ Dense Zeros(int rows, int columns);
 // to += factor * from, over `count` entries.
 void AddScaled(const double* from, double factor, int count, double* to);
 
+double Dot(const double* a, const double* b, int count);
+
 // to's row += factor * from's row, for each link.
 struct Link {
   int from = 0;
@@ -27,6 +29,8 @@ struct Link {
   double factor = 0;
 };
 void AddLinkedRows(const Dense& from, std::span<const Link> links, Dense& to);
+// The same for a square `to`, on and above its diagonal.
+void AddLinkedUpper(const Dense& from, std::span<const Link> links, Dense& to);
 
 // The rows of `from` must be a multiple of kLanes too.
 Dense Transposed(const Dense& from);
@@ -62,7 +66,7 @@ void Symmetrize(Dense& square);
 [[nodiscard]] bool FactorInPlace(Dense& system);
 
 // Turns `columns` into R⁻ᵀ columns, where R is the left square of `factor`.
-// Rows of zeros at the top cost nothing.
+// If it has fewer rows than that, they are the first. Rows of zeros at the top cost nothing.
 void SolveTransposedInPlace(const Dense& factor, Dense& columns);
 
 // Turns `columns` into R⁻¹ columns.

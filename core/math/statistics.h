@@ -25,7 +25,8 @@ inline double Surprisal(double chi2, double freedom) {
   const double a = freedom / 2, x = chi2 / 2;
   // The first terms of the incomplete gamma function's continued fraction.
   const double fraction = x + 1 - a - (1 - a) / (x + 3 - a);
-  return std::max(x - a * std::log(x) + std::log(std::tgamma(a) * fraction),
+  int sign = 0;  // std::lgamma would write it to a global.
+  return std::max(x - a * std::log(x) + lgamma_r(a, &sign) + std::log(fraction),
                   0.0);
 }
 

@@ -3,12 +3,10 @@
 #include <Eigen/LU>
 #include <algorithm>
 
+#include "rigcal/core/solver/scores.h"
+
 namespace rigcal {
 namespace {
-
-// Leaving out this share of the information widens a standard deviation by half
-// as much.
-constexpr double kNegligibleShare = 0.01;
 
 // Of one sensor (0 gyro, 1 accelerometer), as a mean over its axes.
 double Weight(const FitMember& member, int band, int sensor) {

@@ -37,7 +37,7 @@ constexpr std::array<UnknownKind, 19> kKinds = {{
     {{.name = "accel_bias", .size = 3, .prior = 0.2, .walks = true},
      kAccelBias, kAccelBiasChannel},
     {{.name = "gyro_bias", .size = 3, .prior = 0.05, .walks = true},
-     kGyroBias, kGyroBiasChannel, kLinear},
+     kGyroBias, kGyroBiasChannel, 2 * kLinear},
     // A crystal is within 100 ppm; this leaves room for two poor ones.
     {{.name = "skew", .size = 1, .prior = 2e-4, .walks = true},
      kSkew, kSkewChannel},

@@ -209,6 +209,7 @@ class Linker {
   void AddRowsTo(Quadratic& cost) const {
     gyros_.AddTo(gyro_links_, cost);
     accels_.AddTo(accel_links_, cost);
+    Symmetrize(cost.information);
   }
 
  private:
@@ -273,8 +274,11 @@ Quadratic Linearize(const RigConfig& config, const Layout& layout,
     extras.filter |= channel >= kAccelFilterChannel && channel < kFlexChannel;
   }
   const int members = std::ssize(fit.members);
-  Rows gyros(members, extras.Width(kOwnGyroEnd), kLanes, 3);
-  Rows accels(members, extras.Width(kOwnAccelEnd), extras.Width(kSharedEnd), 6);
+  const std::array<bool, kBands> telling = TellingBands(fit, regressors);
+  int coefficients = 0;
+  for (int band = 0; band < kBands; ++band) coefficients += telling[band] ? BandSize(band) : 0;
+  Rows gyros(members, extras.Width(kOwnGyroEnd), kLanes, 3, coefficients);
+  Rows accels(members, extras.Width(kOwnAccelEnd), extras.Width(kSharedEnd), 6, coefficients);
   std::vector<Axes> axes;
   std::vector<int> member_of(state.size(), -1);
   for (const FitMember& member : fit.members) {
@@ -282,7 +286,6 @@ Quadratic Linearize(const RigConfig& config, const Layout& layout,
     axes.emplace_back(state[member.imu]);
   }
 
-  const std::array<bool, kBands> telling = TellingBands(fit, regressors);
   Columns gyro_columns = Columns::Zero(), accel_columns = Columns::Zero();
   for (int band = 0; band < kBands; ++band) {
     if (!telling[band]) continue;

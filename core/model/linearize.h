@@ -4,7 +4,7 @@
 // estimate; it can only cost a little efficiency. They leave out on purpose:
 //  - Noise. They are evaluated at `regressors`, the fitted motion with what is
 //    only noise taken out (inference/excitation.h), not at each IMU's readings.
-//  - Bands that add under 1 % to what the slower ones say (band_signal.h).
+//  - Bands that add under 3 % to what the slower ones say (band_signal.h).
 //  - That the gyros' weights in α differ from band to band and axis to axis.
 //  - A skew's effect within two seconds. It acts through the offsets.
 //  - For a filter, that a coefficient holds more than one frequency, and what it

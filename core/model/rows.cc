@@ -2,13 +2,13 @@
 
 namespace rigcal {
 
-Rows::Rows(int members, int own, int shared, int motion_size)
+Rows::Rows(int members, int own, int shared, int motion_size, int coefficients)
     : own_(own),
       shared_(shared),
       motion_size_(motion_size),
       stacks_(members),
-      absorbed_(Zeros(motion_size * kCoefficients, members * own + shared)) {
-  for (Dense& stack : stacks_) stack.resize(3 * kCoefficients, own + shared);
+      absorbed_(Zeros(motion_size * coefficients, members * own + shared)) {
+  for (Dense& stack : stacks_) stack.resize(3 * coefficients, own + shared);
 }
 
 void Rows::AddTo(std::span<const Link> links, Quadratic& cost) const {
@@ -31,7 +31,7 @@ void Rows::AddTo(std::span<const Link> links, Quadratic& cost) const {
   Dense half = Zeros(cost.pull.size(), gram.cols());
   AddLinkedRows(gram, links, half);
   cost.pull -= half.col(last);
-  AddLinkedRows(Transposed(half), links, cost.information);
+  AddLinkedUpper(Transposed(half), links, cost.information);
 }
 
 }  // namespace rigcal

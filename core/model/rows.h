@@ -19,7 +19,7 @@ using Columns = Eigen::Matrix<double, 3, 40, Eigen::RowMajor>;
 class Rows {
  public:
   // The counts of columns must be multiples of kLanes.
-  Rows(int members, int own, int shared, int motion_size);
+  Rows(int members, int own, int shared, int motion_size, int coefficients);
 
   int own() const { return own_; }
   // The number of a member's column, or of a shared one, among all.
@@ -61,7 +61,8 @@ class Rows {
 
   void NextCoefficient() { ++done_; }
 
-  // `links` go from these rows' columns to the cost's.
+  // `links` go from these rows' columns to the cost's. Only the upper triangle
+  // of its information is filled.
   void AddTo(std::span<const Link> links, Quadratic& cost) const;
 
  private:

@@ -65,34 +65,47 @@ std::vector<Score> ScoreSteps(
   }
 
   // With H the stage's information and P the covariance after it, the probes U
-  // have the information Uᵀ (H - H P H) U.
-  Dense pushed(probes, size);
-  MultiplyTransposed(followed.data(), probes, own.data(), size, walking,
-                     pushed.data());
-  AddLinkedRows(own, units, pushed);
-  const Eigen::VectorXd& change = solution.minimum.change;
-  const Eigen::VectorXd pull =
-      followed.transpose() * cost.pull.head(walking) - pushed * change;
-  const Dense pushed_columns = Transposed(pushed);
-  Dense absorbed(layout.free_size(), probes);
-  CopyColumns(pushed_columns, 0, probes, absorbed, 0);
+  // have the information Uᵀ (H - H P H) U. Blocks that it adds little to absorb
+  // as little of it, so their rows of P, which are most, are then left out.
+  int rows = walking;
+  for (int i = walking; i < layout.free_size(); ++i) {
+    if (own(i, i) > kNegligibleShare * all(i, i)) rows = layout.free_size();
+  }
+  Dense top(walking, rows), pushed(rows, probes);
+  CopyColumns(own, 0, rows, top, 0);
+  MultiplyTransposed(top.data(), rows, followed.data(), probes, walking, pushed.data());
+  Dense unit_rows = Zeros(probes, rows);
+  AddLinkedRows(own, units, unit_rows);
+  const Dense unit_columns = Transposed(unit_rows);
+  AddScaled(unit_columns.data(), 1, pushed.size(), pushed.data());
+  Dense absorbed = pushed;
   SolveTransposedInPlace(solution.minimum.factor, absorbed);
 
+  Eigen::VectorXd left = cost.pull;
+  for (int i = 0; i < layout.free_size(); ++i)
+    AddScaled(&own(i, 0), -solution.minimum.change[i], size, left.data());
+  Eigen::VectorXd pull = Eigen::VectorXd::Zero(probes);
+  for (int i = 0; i < walking; ++i)
+    AddScaled(&followed(i, 0), left[i], probes, pull.data());
+
   std::vector<Score> scores;
-  Dense left(walking, width), right(walking, width), through(width, width);
+  Dense f(walking, width), hu(walking, width), he(walking, width);
   for (int g = 0; g < std::ssize(groups); ++g) {
     const int count = std::ssize(columns[g]), first = g * width;
-    CopyColumns(followed, first, width, left, 0);
-    CopyColumns(pushed_columns, first, width, right, 0);
-    MultiplyTransposed(left.data(), width, right.data(), width, walking,
-                       through.data());
-    through -= GramOf(absorbed, first, width);
+    CopyColumns(followed, first, width, f, 0);
+    CopyColumns(pushed, first, width, hu, 0);
+    CopyColumns(unit_columns, first, width, he, 0);
+    Dense through = Zeros(width, width);
+    AddUpperProduct(f, hu, walking, 1, through);
+    AddUpperProduct(he, f, walking, 1, through);
+    AddUpperGram(absorbed, first, -1, through);
     Score& score = scores.emplace_back(
-        Score{pull.segment(first, count), through.topLeftCorner(count, count)});
+        Score{pull.segment(first, count), Eigen::MatrixXd(count, count)});
     for (int i = 0; i < count; ++i) {
-      score.pull[i] += cost.pull[columns[g][i]];
-      score.information.row(i) +=
-          pushed_columns.row(columns[g][i]).segment(first, count);
+      score.pull[i] += left[columns[g][i]];
+      for (int j = i; j < count; ++j)
+        score.information(i, j) = score.information(j, i) =
+            through(i, j) + own(columns[g][i], columns[g][j]);
     }
   }
   return scores;
@@ -103,14 +116,21 @@ Score ScoreHeld(const Layout& layout, const Solution& solution,
   const std::vector<int> columns = ColumnsOf(held);
   const int count = std::ssize(columns);
   const Dense& factor = solution.minimum.factor;
-  Dense across = Zeros(factor.rows(), PadToLanes(count + 1));
-  for (int i = 0; i < count; ++i) across.col(i) = factor.col(columns[i]);
-  across.col(count) = factor.col(layout.size());
-  const Dense gram = GramOf(across, 0, across.cols());
+  // The lanes that hold them, which are next to each other as a rule.
+  const int first = std::ranges::min(columns) / kLanes * kLanes;
+  const int width = PadToLanes(std::ranges::max(columns) + 1) - first;
+  const Dense gram = GramOf(factor, first, width);
   const Quadratic& cost = solution.belief.cost;
-  return {
-      cost.pull(columns) - gram.col(count).head(count),
-      cost.information(columns, columns) - gram.topLeftCorner(count, count)};
+  const Eigen::VectorXd& change = solution.minimum.change;
+  Score score{Eigen::VectorXd(count), Eigen::MatrixXd(count, count)};
+  for (int i = 0; i < count; ++i) {
+    score.pull[i] = cost.pull[columns[i]] -
+                    Dot(&cost.information(columns[i], 0), change.data(), layout.free_size());
+    for (int j = 0; j < count; ++j)
+      score.information(i, j) = cost.information(columns[i], columns[j]) -
+                                gram(columns[i] - first, columns[j] - first);
+  }
+  return score;
 }
 
 Eigen::VectorXd Response(const Layout& layout, const Solution& solution,
@@ -119,9 +139,12 @@ Eigen::VectorXd Response(const Layout& layout, const Solution& solution,
   const std::vector<int> columns = ColumnsOf(held);
   const Dense& factor = solution.minimum.factor;
   Eigen::VectorXd response = Eigen::VectorXd::Zero(layout.size());
-  response.head(layout.free_size()) =
-      SolveUpper(factor, -(factor(Eigen::all, columns) * change));
-  response(columns) = change;
+  Eigen::VectorXd pushed = Eigen::VectorXd::Zero(layout.free_size());
+  for (int i = 0; i < std::ssize(columns); ++i) {
+    response[columns[i]] = change[i];
+    pushed -= change[i] * factor.col(columns[i]);
+  }
+  response.head(layout.free_size()) = SolveUpper(factor, std::move(pushed));
   return response;
 }
 

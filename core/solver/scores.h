@@ -9,6 +9,10 @@
 
 namespace rigcal {
 
+// Leaving out this share of the information changes a standard deviation by half
+// as much.
+inline constexpr double kNegligibleShare = 0.03;
+
 // The evidence that some blocks are off by d: `pull` has mean `information` d
 // and covariance `information`.
 struct Score {

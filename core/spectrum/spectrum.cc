@@ -87,23 +87,27 @@ double Taper::DerivativeGain(int band) const {
 }
 
 Spectrum Taper::Transform(const Frames& frames) const {
-  Dense rows = Zeros(kBlockFrames, kSpectrumColumns);
+  Dense rows(kBlockFrames, kSpectrumColumns);
   CopyColumns(frames.values, 0, kFrameColumns, rows, 0);
   // Differences of frames, as a coefficient holds too wide a range of
-  // frequencies to be differentiated itself.
-  for (int j = 0; j < kBlockFrames; ++j) {
-    const int at = std::clamp(j, 1, kBlockFrames - 2);
-    if (weights_[at - 1] * weights_[at + 1] == 0) continue;
-    const auto bend = [&](int from) {
-      const auto x = frames.values.middleCols<kChannels>(from);
-      return (Square(kFramesPerSecond) *
-              (x.row(at - 1) + x.row(at + 1) - 2 * x.row(at)))
-          .eval();
-    };
-    rows.block<1, kChannels>(j, kSecondDerivativeColumn) = bend(kRateColumn);
-    rows.block<1, kChannels>(j, kThirdDerivativeColumn) =
-        bend(kAngularAccelColumn);
-  }
+  // frequencies to be differentiated itself. The lanes that overhang ω and f
+  // are overwritten by those of their derivatives, which end in zeros.
+  Vectorized([&, from = frames.values.data(), to = rows.data()] {
+    for (int j = 0; j < kBlockFrames; ++j) {
+      const int at = std::clamp(j, 1, kBlockFrames - 2);
+      const double gain =
+          weights_[at - 1] * weights_[at + 1] > 0 ? Square(kFramesPerSecond) : 0;
+      const auto bend = [&](int column, int into) {
+        const double* const x = from + at * kFrameColumns + column;
+        LanesAt(to + j * kSpectrumColumns + into) =
+            gain * (LanesAt(x - kFrameColumns) + LanesAt(x + kFrameColumns) - 2 * LanesAt(x));
+      };
+      bend(kRateColumn, kSecondDerivativeColumn);
+      bend(kRateColumn + kLanes, kSecondDerivativeColumn + kLanes);
+      bend(kAngularAccelColumn, kThirdDerivativeColumn);
+      bend(kAngularAccelColumn + kLanes, kThirdDerivativeColumn + kLanes);
+    }
+  });
   Eigen::Matrix<double, 1, kSpectrumColumns> mean;
   mean.setZero();
   if (kept_ < 1 - 1e-9) {

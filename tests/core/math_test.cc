@@ -47,7 +47,7 @@ TEST(Surprisal, IsWithinATenthOfTheExactTailBelowOnePerCent) {
 }
 
 // The scales of the largest rig are one family with this many entries.
-TEST(Surprisal, DISABLED_StaysFiniteForManyDegreesOfFreedom) {
+TEST(Surprisal, StaysFiniteForManyDegreesOfFreedom) {
   EXPECT_LT(Surprisal(400, 384), std::log(100));
 }
 
