@@ -124,8 +124,10 @@ class Reporter {
                                         state.accel_correction.inverse());
     out.gyroscope_scale = ToMatrix3(ToEigen(out.gyroscope_scale) *
                                     state.gyro_correction.inverse());
-    if (relative_[imu].filtered[1]) out.accelerometer_filter = state.map.accel_unfilter.Describe();
-    if (relative_[imu].filtered[0]) out.gyroscope_filter = state.map.gyro_unfilter.Describe();
+    if (relative_[imu].filtered[1])
+      out.accelerometer_filter = state.map.accel_unfilter.Describe();
+    if (relative_[imu].filtered[0])
+      out.gyroscope_filter = state.map.gyro_unfilter.Describe();
     out.accelerometer_delay_s = -state.map.accel_offset_s;
     if (!s_.config.estimate_gyro_misalignment) return;
     out.gyro_misalignment = ToQuaternion(state.gyro_from_imu);

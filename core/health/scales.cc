@@ -22,7 +22,8 @@ void AddScaleFindings(const RigConfig& config, const Estimator& estimator,
            Mat3::Identity())
               .cwiseAbs()
               .maxCoeff();
-      if (error <= worst || !IsStated(config, key) || !(layout.IsFree(key) || (scale == kGyroScale && shared)))
+      if (error <= worst || !IsStated(config, key) ||
+          !(layout.IsFree(key) || (scale == kGyroScale && shared)))
         continue;
       worst = error;
       worst_sensor =

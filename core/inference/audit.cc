@@ -64,11 +64,11 @@ std::vector<Explanation> Audit::Add(const RigConfig& config, const Layout& from,
       std::ranges::count_if(layout_.blocks(), [&](const Block& block) {
         return block.held && is_filter(block.key);
       }) == 1;
-  HeldReview review = ReviewHeld(
-      config, layout_, {std::move(belief), *std::move(minimum)}, dispersion,
-      [&](const Key& key) {
-        return !from.Find(key) && !(last_filter && is_filter(key));
-      });
+  HeldReview review =
+      ReviewHeld(config, layout_, {std::move(belief), *std::move(minimum)},
+                 dispersion, [&](const Key& key) {
+                   return !from.Find(key) && !(last_filter && is_filter(key));
+                 });
   inherited_ &= PositionVariance(layout_, review.doubts) >
                 PositionVariance(layout_, doubts_);
   if (!inherited_) doubts_ = std::move(review.doubts);
@@ -84,8 +84,9 @@ std::vector<Explanation> Audit::Add(const RigConfig& config, const Layout& from,
   const int longest_s = 2 * Window::kStride;
   seconds_ = std::min(seconds_ + 1, longest_s * longest_s);
   wait_s_ = amiss ? 1
-                  : std::min<int>(1 + seconds_ * std::ssize(config.imus) / longest_s,
-                                  std::min<int>(longest_s, 3 * std::ssize(config.imus)));
+                  : std::min<int>(
+                        1 + seconds_ * std::ssize(config.imus) / longest_s,
+                        std::min<int>(longest_s, 3 * std::ssize(config.imus)));
   return std::move(review.explanations);
 }
 

@@ -7,7 +7,6 @@
 #include "rigcal/core/math/statistics.h"
 
 namespace rigcal {
-#define T(n, d) ([] { static const double v = getenv(n) ? atof(getenv(n)) : (d); return v; }())  // TRACE
 namespace {
 
 // Of the sums, for each batch of seconds: a memory of seven minutes.
@@ -18,15 +17,18 @@ constexpr double kSecondsToProve = 12;
 // One batch counts for at most this many usual ones.
 constexpr double kLargestRatio = 15;
 
-Dispersion::Factors FactorsOf(const Dispersion::Record& record, double span_s, double stddevs_off) {
+Dispersion::Factors FactorsOf(const Dispersion::Record& record, double span_s,
+                              double stddevs_off) {
   const double unproven = 1 + Square(kSecondsToProve / (record.lively_s + 1));
   // Errors that outlast a batch of seconds are like flicker noise: more data
   // lessen them, but only half as fast.
-  const double growth = std::pow(std::max(span_s / (kSegmentsOfAnEvent + 1), 1.0), T("GR", 0.5));
+  const double growth =
+      std::sqrt(std::max(span_s / (kSegmentsOfAnEvent + 1), 1.0));
   const auto factor = [&](int part) {
     const double freedom = std::max(record.freedom[part], 1.0);
     // Less some standard deviations, so that chance seldom widens anything.
-    const double excess = record.chi2[part] / freedom - 1 - stddevs_off * std::sqrt(2 / freedom);
+    const double excess =
+        record.chi2[part] / freedom - 1 - stddevs_off * std::sqrt(2 / freedom);
     return std::max(unproven, 1 + growth * excess);
   };
   return {factor(0), factor(1)};
@@ -81,6 +83,11 @@ void Dispersion::ForgetRecent() {
   }
 }
 
+void Dispersion::Unprove(int n) {
+  Imu& imu = imus_[n];
+  imu.proven.lively_s = imu.information_sum = imu.information_sum2 = 0;
+}
+
 Dispersion::Record Dispersion::record(int imu) const {
   Record all = imus_[imu].proven;
   for (const Record& batch : imus_[imu].recent) {
@@ -91,11 +98,11 @@ Dispersion::Record Dispersion::record(int imu) const {
 }
 
 Dispersion::Factors Dispersion::Of(int imu) const {
-  return FactorsOf(record(imu), imus_[imu].proven.lively_s, T("E1", 1.5));
+  return FactorsOf(record(imu), imus_[imu].proven.lively_s, 1.5);
 }
 
 double Dispersion::Proven(int imu, double span_s) const {
-  return FactorsOf(imus_[imu].proven, span_s, T("E2", 2.5)).any();
+  return FactorsOf(imus_[imu].proven, span_s, 2).any();
 }
 
 }  // namespace rigcal

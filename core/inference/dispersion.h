@@ -43,6 +43,8 @@ class Dispersion {
   void Add(int imu, const Score& pose);
   // Discards the last seconds, whose scatter has been explained.
   void ForgetRecent();
+  // For an IMU whose pose is learnt anew.
+  void Unprove(int imu);
 
   // For all that is known of the IMU.
   Factors Of(int imu) const;

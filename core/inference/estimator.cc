@@ -10,11 +10,6 @@
 #include "rigcal/core/saving/solver_types.h"
 
 namespace rigcal {
-#define T(n, d)                                                \
-  ([] {                                                        \
-    static const double v = getenv(n) ? atof(getenv(n)) : (d); \
-    return v;                                                  \
-  }())  // TRACE
 namespace {
 
 using enum Unknown;
@@ -209,12 +204,15 @@ bool Estimator::Solve(const Second& second, Solved& solved) {
 
   const RigConfig& config = second.config;
   // Next to saturation a gyro reads low, which looks just like a wrong scale.
-  const bool clipped = std::ranges::any_of(second.tracks, [](const Track& track) {
-    return 10'000 * track.counts().clipped > track.counts().samples;
-  });
+  const bool clipped =
+      std::ranges::any_of(second.tracks, [](const Track& track) {
+        return 10'000 * track.counts().clipped > track.counts().samples;
+      });
   solved.held =
       ReviewHeld(config, layout(), *solved.solution, dispersion_.Of(0).any(),
-                 [&](const Key& key) { return !(clipped && KindOf(key).id == kSharedGyroScale); });
+                 [&](const Key& key) {
+                   return !(clipped && KindOf(key).id == kSharedGyroScale);
+                 });
   solved.scores.assign(state_.size(), {});
   if (!solved.cost) return true;
   std::vector<int> imus;
@@ -252,9 +250,9 @@ bool Estimator::SolveOnce(const Second& second, Solved& solved) {
     const Spectrum regressors = excitation_.Regressors(
         segments_, static_cast<int>(segments_.size()) - 1 - age);
     if (audited && age == 0) {
-      // Only there can a sensor's fault be told from the structure's.
+      // Above 4 Hz, a sensor's fault cannot be told from the structure's.
       Spectrum rigid = regressors;
-      rigid.bottomRows(kCoefficients - kBandStart[(int)T("AB", 4)]).setZero();
+      rigid.bottomRows(kCoefficients - kBandStart[kRigidBands + 1]).setZero();
       solved.audited = audit_.Add(
           config, layout(), window_.values(),
           Linearize(config, audit_.layout(), states[0], *fits[0], rigid),
@@ -340,7 +338,8 @@ void Estimator::Test(const Second& second, Solved& solved) {
     if (window_.unsolved() > 0 && !Solve(second, solved)) return;
   }
   // They rest on many seconds, so once those are there, they can wait for two.
-  if (seconds_since_revision_ < kRememberedSegments || seconds_since_revision_ % 2 == 0)
+  if (seconds_since_revision_ < kRememberedSegments ||
+      seconds_since_revision_ % 2 == 0)
     noise_.UpdateLevels(second.config, segments_, second.tracks);
   if (solved.revised) return;
   for (int n = 0; n < std::ssize(state_); ++n) {
@@ -453,6 +452,11 @@ void Estimator::Apply(const RigConfig& config, const Revision& revision) {
   if (revision.explains_from_s == INFINITY) return;
   steps_.Erase(revision.explains_from_s);
   dispersion_.ForgetRecent();
+  for (int n = 0; n < std::ssize(state_); ++n) {
+    if (!revision.forgotten.empty() ||
+        (n == revision.imu && revision.standing && !revision.freed.empty()))
+      dispersion_.Unprove(n);
+  }
   seconds_since_revision_ = 0;
 }
 

@@ -7,7 +7,6 @@
 #include "rigcal/core/solver/scores.h"
 
 namespace rigcal {
-#define T(n, d) ([] { static const double v = getenv(n) ? atof(getenv(n)) : (d); return v; }())  // TRACE
 namespace {
 
 using Family = std::vector<const Block*>;
@@ -64,13 +63,16 @@ HeldReview ReviewHeld(const RigConfig& config, const Layout& layout,
     const double surprisal = Surprisal(chi2, count);
     const bool wary = KindOf(family[0]->key).wary;
     if (surprisal < kSignificant && !wary) continue;
-    double chance = 1 / (1 + std::exp((wary ? 1 : T("CH", 2)) * kSignificant - surprisal));
+    double chance =
+        1 / (1 + std::exp((wary ? 1 : 2) * kSignificant - surprisal));
 
     const Eigen::MatrixXd covariance = InverseOf(score.information);
     const Eigen::VectorXd size = covariance * score.pull;
     if (!size.allFinite()) continue;
     const auto doubt = [&](const Eigen::VectorXd& error) {
-      review.doubts.push_back(Response(layout, solution, family, error));
+      Eigen::VectorXd response =
+          Response(layout, solution, family, error, kNegligibleShare);
+      if (response.size() > 0) review.doubts.push_back(std::move(response));
     };
     // An error too small to have shown is as likely as it is small against the
     // prior's. Below 1 %, that adds nothing that matters.
@@ -81,8 +83,9 @@ HeldReview ReviewHeld(const RigConfig& config, const Layout& layout,
       const Eigen::MatrixXd root = RootOf(covariance);
       for (int i = 0; i < count; ++i) doubt(std::sqrt(chance) * root.col(i));
     }
-    if (surprisal < kSignificant && chance < unshown) continue;
-    doubt(size);
+    doubt(std::sqrt(chance) * size);
+    if (surprisal < kSignificant) continue;
+    const Eigen::VectorXd effect = Response(layout, solution, family, size);
     Explanation explanation{
         .cause = Cause::kHeldWrong,
         .imu = family.size() == 1 ? ImuOf(config, family[0]->key) : -1,
@@ -91,10 +94,8 @@ HeldReview ReviewHeld(const RigConfig& config, const Layout& layout,
     for (const Block* block : family) explanation.keys.push_back(block->key);
     for (const Block& block : layout.blocks()) {
       if (!block.held)
-        explanation.effects.emplace_back(block.key,
-                                         block.Of(review.doubts.back()).norm());
+        explanation.effects.emplace_back(block.key, block.Of(effect).norm());
     }
-    review.doubts.back() *= std::sqrt(chance);
     // What is left when errors of the size that can be feigned are allowed for.
     const Eigen::VectorXd feigned = EntriesOf(family, &UnknownKind::feigned);
     explanation.merit =
@@ -103,7 +104,8 @@ HeldReview ReviewHeld(const RigConfig& config, const Layout& layout,
     // Evidence so rough that the block is not linear over its own error comes
     // from too little motion to be believed.
     const double linear = KindOf(family[0]->key).linear;
-    if (count == 1 && linear > 0 && std::sqrt(covariance(0, 0)) > 6 * linear) continue;
+    if (count == 1 && linear > 0 && std::sqrt(covariance(0, 0)) > 6 * linear)
+      continue;
     review.explanations.push_back(std::move(explanation));
   }
   return review;

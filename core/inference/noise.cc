@@ -8,7 +8,6 @@
 #include "rigcal/core/model/robust.h"
 
 namespace rigcal {
-#define T(n, d) ([] { static const double v = getenv(n) ? atof(getenv(n)) : (d); return v; }())  // TRACE
 namespace {
 
 using enum Unknown;
@@ -181,15 +180,18 @@ std::vector<BandTable> NoiseModel::Variances() const {
   std::vector<BandTable> variances;
   for (const Imu& imu : imus_) {
     variances.push_back(imu.level);
-    variances.back().bottomRows(kBands - imu.bands_sampled) *= kBoundless;
-    for (int band = kRigidBands; band < kBands && T("FP", 2) > 0; ++band) {
-      double ratio = 1;
-      for (const Sensor sensor : kSensors) {
-        const Eigen::VectorXd totals = imu.level.middleCols<3>(sensor).rowwise().sum();
-        ratio = std::max(ratio, totals[band] / totals.segment(1, band - 1).minCoeff() / T("FR", 2));
-      }
-      variances.back().bottomRows(T("FC", 1) > 0 ? kBands - band : 0) *= std::pow(ratio, T("FP", 2));
-      if (T("FC", 1) == 0) variances.back().row(band) *= std::pow(ratio, T("FP", 2));
+    BandTable& table = variances.back();
+    table.bottomRows(kBands - imu.bands_sampled) *= kBoundless;
+    // A band with over twice the residuals of a slower one flexes. That follows
+    // the motion and does not average out, so it fades, and all above it too.
+    Eigen::Array2d least = Eigen::Array2d::Constant(INFINITY);
+    for (int band = 1; band < kBands; ++band) {
+      const Eigen::Array2d own(imu.level.block<1, 3>(band, kGyro).sum(),
+                               imu.level.block<1, 3>(band, kAccel).sum());
+      if (band >= kRigidBands)
+        table.bottomRows(kBands - band) *=
+            Square(std::max((own / least).maxCoeff() / 2, 1.0));
+      least = least.min(own);
     }
   }
   return variances;

@@ -64,7 +64,8 @@ Revision Free(const Explanation& wrong, const Layout& layout) {
   // Of a block that it carried, the window knows all that the data said, as far
   // as that is linear.
   const double linear = KindOf(wrong.keys[0]).linear;
-  if (layout.Find(wrong.keys[0]) && (linear == 0 || wrong.size.norm() < 10 * linear))
+  if (layout.Find(wrong.keys[0]) &&
+      (linear == 0 || wrong.size.norm() < 10 * linear))
     return revision;
   int at = 0;
   for (const Key& key : wrong.keys) {

@@ -44,12 +44,17 @@ std::optional<Revision> Rejoin(const std::string& id, const Member& member,
                                const Alignment& alignment, double now_s) {
   const double shift_s = std::abs(alignment.shift_s);
   const bool joined = member.standing == Standing::kJoined;
-  if (joined && alignment.keeps_orientation &&
-      shift_s < 5 * kSmallestClockStepS)
+  // The samples that an IMU strayed in can mislead the alignment too. So a turn
+  // that the window could solve by itself is believed only if the IMU has just
+  // been let back in without it, and has strayed again.
+  const bool remounted =
+      !alignment.keeps_orientation &&
+      (joined || Log(alignment.rotation).norm() > 4 * kSmallestTilt ||
+       member.since_s - member.joined_s < kHistoryS);
+  if (joined && !remounted && shift_s < 5 * kSmallestClockStepS)
     return std::nullopt;
   Revision revision{.standing = Standing::kJoined};
-  if (member.pose_in_doubt && alignment.keeps_orientation &&
-      shift_s < kSmallestClockStepS) {
+  if (member.pose_in_doubt && !remounted && shift_s < kSmallestClockStepS) {
     // Nothing has changed, so it strayed through a disturbance, such as
     // vibration that aliases. Those samples stay out.
     revision.uses = {{true, now_s - kSegmentDelayS}};
@@ -61,7 +66,7 @@ std::optional<Revision> Rejoin(const std::string& id, const Member& member,
   revision.uses = {{true, revision.onset_s}};
   revision.jumps = {ClockJump(id, alignment.shift_s)};
   revision.explains_from_s = member.since_s - kSegmentsOfAnEvent;
-  if (alignment.keeps_orientation) return revision;
+  if (!remounted) return revision;
   revision.explains_from_s = -INFINITY;
   revision.Move(KeyOf(kOrientation, id), Log(alignment.rotation),
                 KindOf(kOrientation).prior * Mat3::Identity());
@@ -175,7 +180,8 @@ bool Roster::WantsAlignment(const Second& second, int imu) const {
   // and a fault that all IMUs share behind biases that keep jumping.
   if (member.standing == Standing::kJoined)
     return (member.not_rigid || IsFaultOfBoth(member.verdict) ||
-            second.now_s - member.jumped_s < kHistoryS) && due;
+            second.now_s - member.jumped_s < kHistoryS) &&
+           due;
   return member.failures < kHistoryS || due;
 }
 
@@ -244,6 +250,7 @@ bool Roster::SetStanding(const Revision& revision, double now_s) {
   if (revision.standing == Standing::kJoined) {
     if (!started()) anchor_ = revision.imu;
     member.standing = Standing::kJoined;
+    member.joined_s = now_s;
     member.verdict = Verdict::kAligned;
     member.pose_in_doubt = false;
     member.clock_doubt_s = 0;
@@ -262,7 +269,8 @@ bool Roster::SetStanding(const Revision& revision, double now_s) {
 
 void Member::Serialize(Archive& archive) {
   archive(standing, since_s, verdict, reference, rate_ratio, failures,
-          pose_in_doubt, not_rigid, clock_event_s, stepped_s, clock_doubt_s, jumped_s);
+          pose_in_doubt, not_rigid, clock_event_s, stepped_s, clock_doubt_s,
+          jumped_s, joined_s);
   archive.Require(reference >= 0 && reference < archive.imus());
 }
 

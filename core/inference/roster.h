@@ -19,6 +19,8 @@ inline constexpr double kSmallestClockStepS = 0.004;
 
 struct Member {
   Standing standing = Standing::kWaiting;
+  // When it last joined.
+  double joined_s = -INFINITY;
   // Samples before this rig time are not to be aligned.
   double since_s = -INFINITY;
   // Of the last conclusive alignment, against the IMU `reference`.

@@ -66,7 +66,8 @@ void Try(const Step& step, const double* sums, double onset_s, double span_s,
   // Far from beating chance, or being a rival to what does.
   if (chi2 < step.size + 3 * kSignificant) return;
   if (kind.feigned > 0)
-    chi2 -= SmallChi2(pull, information, step.rows, step.size, 1 / Square(kind.feigned));
+    chi2 -= SmallChi2(pull, information, step.rows, step.size,
+                      1 / Square(kind.feigned));
   Eigen::MatrixXd covariance =
       Eigen::Map<const Eigen::MatrixXd, 0, Eigen::OuterStride<>>(
           information, step.size, step.size, Eigen::OuterStride<>(step.rows));
@@ -139,7 +140,8 @@ void StepEvidence::Erase(double since_s) {
   }
 }
 
-std::vector<Explanation> StepEvidence::Explain(const RigConfig& config, const Dispersion& dispersion) const {
+std::vector<Explanation> StepEvidence::Explain(
+    const RigConfig& config, const Dispersion& dispersion) const {
   std::vector<Explanation> explanations;
   const int count = std::ssize(config.imus);
   for (int n = 0; n < count; ++n) {
@@ -151,7 +153,8 @@ std::vector<Explanation> StepEvidence::Explain(const RigConfig& config, const Di
       if (seconds_ % std::max(bin.seconds / kBinsOfALength, 1) != 0) break;
       sums += bin.sums.col(n).cast<double>();
       span_s += bin.seconds;
-      const decltype(sums) believed = sums * (dispersion.Proven(n, 1) / dispersion.Proven(n, span_s));
+      const decltype(sums) believed =
+          sums * (dispersion.Proven(n, 1) / dispersion.Proven(n, span_s));
       for (size_t i = 0; i < best.size(); ++i) {
         // Of a pair, whose scores mirror each other, the second is taken.
         if (n > 0 || count > 2 || KindOf(kSteps[i].first).walks)

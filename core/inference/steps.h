@@ -45,7 +45,8 @@ class StepEvidence {
   void Erase(double since_s);
 
   // Each IMU's best onset for each kind of step.
-  std::vector<Explanation> Explain(const RigConfig& config, const Dispersion& dispersion) const;
+  std::vector<Explanation> Explain(const RigConfig& config,
+                                   const Dispersion& dispersion) const;
 
   void Serialize(Archive& archive) { archive(bins_, seconds_); }
 

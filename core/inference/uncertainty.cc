@@ -10,7 +10,6 @@
 #include "rigcal/core/solver/scores.h"
 
 namespace rigcal {
-#define T(n, d) ([] { static const double v = getenv(n) ? atof(getenv(n)) : (d); return v; }())  // TRACE
 namespace {
 
 using enum Unknown;
@@ -42,8 +41,8 @@ class Jacobian {
     const Block* block = layout_.Find(KeyOf(id, config_.imus[by].id));
     if (block == nullptr || block->held) return;
     filled_[block->column] = block->size();
-    columns_.block(block->column, of * rows_ + row, slope.cols(), slope.rows()) +=
-        slope.transpose();
+    columns_.block(block->column, of * rows_ + row, slope.cols(),
+                   slope.rows()) += slope.transpose();
   }
 
   // For each IMU: the model's covariance, and what the doubts add.
@@ -59,8 +58,7 @@ class Jacobian {
                                                    rows_, rows_),
                        Eigen::MatrixXd::Zero(rows_, rows_));
     for (const Eigen::VectorXd& doubt : errors.doubts) {
-      const Eigen::VectorXd error =
-          ErrorOf(doubt);
+      const Eigen::VectorXd error = ErrorOf(doubt);
       for (size_t n = 0; n < all.size(); ++n) {
         const auto own = error.segment(static_cast<int>(n) * rows_, rows_);
         all[n].second.noalias() += own * own.transpose();
@@ -147,11 +145,14 @@ void AddFilters(const RigConfig& config, const Layout& layout,
       shapes.Add(n, 0, id, n, Eigen::Matrix2d::Identity());
     const auto covariances = shapes.Propagate(errors);
     for (int n = 0; n < std::ssize(imus); ++n) {
-      const Eigen::VectorXd shape = layout.ValueOf(KeyOf(id, config.imus[n].id), values);
-      const Eigen::MatrixXd covariance = errors.dispersion.Of(n).any() * covariances[n].first;
+      const Eigen::VectorXd shape =
+          layout.ValueOf(KeyOf(id, config.imus[n].id), values);
+      const Eigen::MatrixXd covariance =
+          errors.dispersion.Of(n).any() * covariances[n].first;
       imus[n].filtered[id == kGyroFilter ? 0 : 1] =
-          Surprisal(SmallChi2(shape.data(), covariance.data(), 2, 2, Square(KindOf(id).feigned)), 2) >
-          2 * kSignificant;
+          Surprisal(SmallChi2(shape.data(), covariance.data(), 2, 2,
+                              Square(KindOf(id).feigned)),
+                    2) > 2 * kSignificant;
     }
   }
 }
@@ -225,7 +226,8 @@ std::vector<RelativeImu> RelativeToBase(const RigConfig& config,
     imu.scale_variance = scale_variance;
     // Sensors that have shown themselves less than ideal are not linear to
     // better than this, however long they are watched.
-    const double lasting = std::max(1 - 2 / factors.any(), 0.0) * Square(T("LF", 1) * KindOf(kGyroScale).feigned);
+    const double lasting =
+        Square((1 - 1 / factors.any()) * KindOf(kGyroScale).feigned);
     imu.turn_variance = n > 0 ? lasting : 0;
     imu.misalignment_covariance =
         (own.any() * model + doubt)

@@ -52,9 +52,9 @@ ImuCondition InputMonitor::Update(const Delivery& delivery, const Track& track,
   return {.sound = checks_.sound() && track.rate_hz() >= kLowestRateHz,
           .turning = checks_.turning(),
           .clock_event = gapped || stepped,
-          .stepped_alone =
-              stepped ? !delivery.step_harmless || at_the_end
-                      : gapped && suspect && (step_count_ > 0 || !clock.precise()),
+          .stepped_alone = stepped ? !delivery.step_harmless || at_the_end
+                                   : gapped && suspect &&
+                                         (step_count_ > 0 || !clock.precise()),
           .jump_s = clock.precise() || suspect ? clock.jump_s() : 0,
           .placed_blindly = delivery.placed_blindly};
 }

@@ -187,11 +187,13 @@ double SampleClock::FindJump(std::span<const TimedReading> readings,
   const Eigen::Vector2d ahead(1, (last_s - line_[0]) / period_s());
   const double chance_s =
       kBeyondChance * std::sqrt(jitter_s2_ + ahead.dot(covariance_ * ahead));
-  const bool wide = std::abs(jump_s) > kSmallestJumpPeriods * period_s() + chance_s;
+  const bool wide =
+      std::abs(jump_s) > kSmallestJumpPeriods * period_s() + chance_s;
   if (!precise()) return wide ? jump_s : 0;
   // Two stamps must agree on a small jump, as those of a delay would not.
-  const bool shown = wide || (std::abs(jump_s) > kSmallestStepS + chance_s &&
-                              std::abs(jump_s - before_s) < kSmallestStepS + chance_s);
+  const bool shown =
+      wide || (std::abs(jump_s) > kSmallestStepS + chance_s &&
+               std::abs(jump_s - before_s) < kSmallestStepS + chance_s);
   // Stamps may be rounded to microseconds.
   return shown && std::abs(std::remainder(jump_s, period_s())) > chance_s + 2e-6
              ? jump_s

@@ -27,8 +27,10 @@ struct Tick {
 class SampleClock {
  public:
   // The ticks of the first `count` readings; the others are looked ahead at.
-  // So is next_s, the time of the reading after them all. Empty while there are too few to find the rate.
-  std::vector<Tick> Retime(std::span<const TimedReading> readings, int count, std::optional<double> next_s = {});
+  // So is next_s, the time of the reading after them all. Empty while there are
+  // too few to find the rate.
+  std::vector<Tick> Retime(std::span<const TimedReading> readings, int count,
+                           std::optional<double> next_s = {});
 
   // Zero until it is known.
   double period_s() const { return line_[1]; }
@@ -53,7 +55,8 @@ class SampleClock {
  private:
   struct Numbering;
   bool Acquire(std::span<const TimedReading> readings);
-  double FindJump(std::span<const TimedReading> readings, std::optional<double> next_s) const;
+  double FindJump(std::span<const TimedReading> readings,
+                  std::optional<double> next_s) const;
   Numbering Number(std::span<const TimedReading> readings, int count) const;
   void Correct(const Numbering& numbering);
 

@@ -74,7 +74,8 @@ bool Timeline::Advance(std::span<const double> offsets_s, bool flush) {
 Delivery Timeline::Take(int imu) {
   Lane& lane = lanes_[imu];
   if (const auto& queue = lane.intake.queue(); !queue.empty())
-    lane.delivery.next_s = SecondsBetween(lane.origin_ns, queue.front().stamp_ns);
+    lane.delivery.next_s =
+        SecondsBetween(lane.origin_ns, queue.front().stamp_ns);
   return std::exchange(lane.delivery, {});
 }
 

@@ -27,7 +27,8 @@ void Track::Append(const Delivery& delivery, double now_s) {
 
   int ripe = std::ssize(pending_);
   while (ripe > 0 && pending_[ripe - 1].time_s > now_s - kLookAheadS) --ripe;
-  const std::vector<Tick> ticks = clock_.Retime(pending_, ripe, delivery.next_s);
+  const std::vector<Tick> ticks =
+      clock_.Retime(pending_, ripe, delivery.next_s);
   std::vector<TimedReading> ticked(pending_.begin(),
                                    pending_.begin() + std::ssize(ticks));
   for (size_t i = 0; i < ticks.size(); ++i) ticked[i].time_s = ticks[i].time_s;

@@ -104,15 +104,17 @@ inline void TransposeTile(View<const double> from, View<double> to) {
 
 template <bool kUpper>
 void AddLinked(const Dense& from, std::span<const Link> links, Dense& to) {
-  Vectorized([source = Read(from), target = Write(to), count = to.cols(), links] {
-    for (const Link link : links) {
-      const double* const row = source.At(link.from, 0);
-      double* const sum = target.At(link.to, 0);
+  Vectorized(
+      [source = Read(from), target = Write(to), count = to.cols(), links] {
+        for (const Link link : links) {
+          const double* const row = source.At(link.from, 0);
+          double* const sum = target.At(link.to, 0);
 #pragma GCC unroll 8
-      for (Eigen::Index i = kUpper ? link.to / kLanes * kLanes : 0; i < count; i += kLanes)
-        LanesAt(sum + i) += link.factor * LanesAt(row + i);
-    }
-  });
+          for (Eigen::Index i = kUpper ? link.to / kLanes * kLanes : 0;
+               i < count; i += kLanes)
+            LanesAt(sum + i) += link.factor * LanesAt(row + i);
+        }
+      });
 }
 
 bool FactorCorner(View<double> a) {
@@ -158,12 +160,31 @@ void CopyColumns(const Dense& from, int from_column, int count, Dense& to,
   });
 }
 
+void AddProduct(const Dense& a, const Eigen::VectorXd& x, double sign,
+                Eigen::VectorXd& sum) {
+  Vectorized([m = Read(a), rows = a.rows(), columns = a.cols(), from = x.data(),
+              to = sum.data(), sign] {
+    for (int i = 0; i < rows; i += kLanes) {
+      Lanes dots[kLanes] = {};
+      for (int j = 0; j < columns; j += kLanes) {
+#pragma GCC unroll 4
+        for (int k = 0; k < kLanes; ++k)
+          dots[k] += LanesAt(m.At(i + k, j)) * LanesAt(from + j);
+      }
+#pragma GCC unroll 4
+      for (int k = 0; k < kLanes; ++k)
+        to[i + k] += sign * (dots[k][0] + dots[k][1] + dots[k][2] + dots[k][3]);
+    }
+  });
+}
+
 double Dot(const double* a, const double* b, int count) {
   double dot = 0;
   Vectorized([&dot, a, b, count] {
     Lanes sum = {};
 #pragma GCC unroll 4
-    for (int i = 0; i < count; i += kLanes) sum += LanesAt(a + i) * LanesAt(b + i);
+    for (int i = 0; i < count; i += kLanes)
+      sum += LanesAt(a + i) * LanesAt(b + i);
     dot = sum[0] + sum[1] + sum[2] + sum[3];
   });
   return dot;
@@ -300,7 +321,8 @@ Eigen::VectorXd SolveUpper(const Dense& factor, Eigen::VectorXd right) {
       const int whole = PadToLanes(i + 1);
       Lanes sum = {};
 #pragma GCC unroll 4
-      for (int j = whole; j < size; j += kLanes) sum += LanesAt(r.At(i, j)) * LanesAt(x + j);
+      for (int j = whole; j < size; j += kLanes)
+        sum += LanesAt(r.At(i, j)) * LanesAt(x + j);
       double left = x[i] - (sum[0] + sum[1] + sum[2] + sum[3]);
       for (int j = i + 1; j < whole; ++j) left -= *r.At(i, j) * x[j];
       x[i] = left / *r.At(i, i);

@@ -20,6 +20,10 @@ Dense Zeros(int rows, int columns);
 // to += factor * from, over `count` entries.
 void AddScaled(const double* from, double factor, int count, double* to);
 
+// sum += sign * a x.
+void AddProduct(const Dense& a, const Eigen::VectorXd& x, double sign,
+                Eigen::VectorXd& sum);
+
 double Dot(const double* a, const double* b, int count);
 
 // to's row += factor * from's row, for each link.
@@ -66,7 +70,8 @@ void Symmetrize(Dense& square);
 [[nodiscard]] bool FactorInPlace(Dense& system);
 
 // Turns `columns` into R⁻ᵀ columns, where R is the left square of `factor`.
-// If it has fewer rows than that, they are the first. Rows of zeros at the top cost nothing.
+// If it has fewer rows than that, they are the first. Rows of zeros at the top
+// cost nothing.
 void SolveTransposedInPlace(const Dense& factor, Dense& columns);
 
 // Turns `columns` into R⁻¹ columns.

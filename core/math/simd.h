@@ -24,7 +24,9 @@ inline const Lanes& LanesAt(const double* first) {
 #if defined(__x86_64__)
 template <typename Work>
 [[gnu::target("avx2,fma"), gnu::flatten]] void RunWithAvx2(const Work& work) {
-  work();
+  // A copy, which stores through Lanes cannot alias, stays in registers.
+  const Work local = work;
+  local();
 }
 #endif
 

@@ -276,9 +276,11 @@ Quadratic Linearize(const RigConfig& config, const Layout& layout,
   const int members = std::ssize(fit.members);
   const std::array<bool, kBands> telling = TellingBands(fit, regressors);
   int coefficients = 0;
-  for (int band = 0; band < kBands; ++band) coefficients += telling[band] ? BandSize(band) : 0;
+  for (int band = 0; band < kBands; ++band)
+    coefficients += telling[band] ? BandSize(band) : 0;
   Rows gyros(members, extras.Width(kOwnGyroEnd), kLanes, 3, coefficients);
-  Rows accels(members, extras.Width(kOwnAccelEnd), extras.Width(kSharedEnd), 6, coefficients);
+  Rows accels(members, extras.Width(kOwnAccelEnd), extras.Width(kSharedEnd), 6,
+              coefficients);
   std::vector<Axes> axes;
   std::vector<int> member_of(state.size(), -1);
   for (const FitMember& member : fit.members) {

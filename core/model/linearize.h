@@ -7,7 +7,8 @@
 //  - Bands that add under 3 % to what the slower ones say (band_signal.h).
 //  - That the gyros' weights in α differ from band to band and axis to axis.
 //  - A skew's effect within two seconds. It acts through the offsets.
-//  - For a filter, that a coefficient holds more than one frequency, and what it
+//  - For a filter, that a coefficient holds more than one frequency, and what
+//  it
 //    does to ωωᵀ. So a filter that all sensors share is exactly blind.
 #ifndef RIGCAL_CORE_MODEL_LINEARIZE_H_
 #define RIGCAL_CORE_MODEL_LINEARIZE_H_

@@ -8,7 +8,6 @@
 #include "rigcal/core/model/robust.h"
 
 namespace rigcal {
-#define T(n, d) ([] { static const double v = getenv(n) ? atof(getenv(n)) : (d); return v; }())  // TRACE
 namespace {
 
 constexpr int kMostReweightings = 6;
@@ -47,8 +46,8 @@ class Fitter {
     fit_.motion.coefficients = motion_.cast<float>();
     // After a shock each IMU rings in its own way. That follows the motion, so
     // it fits some wrong calibration better than noise of its size would.
-    const double root_trust = std::pow(
-        std::max(fit_.motion.trust[kBands - 1], fit_.motion.trust[kBands - 2]), T("SH", 0.5));
+    const double root_trust = std::sqrt(
+        std::max(fit_.motion.trust[kBands - 1], fit_.motion.trust[kBands - 2]));
     for (FitMember& member : fit_.members) {
       member.root_weight *= root_trust;
       member.residual *= root_trust;

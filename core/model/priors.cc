@@ -4,7 +4,6 @@
 #include <utility>
 
 namespace rigcal {
-#define T(n, d) ([] { static const double v = getenv(n) ? atof(getenv(n)) : (d); return v; }())  // TRACE
 namespace {
 
 using enum Unknown;
@@ -34,7 +33,8 @@ Start StartOf(const RigConfig& config, const Key& key) {
 Layout CarryingSharedScale(const RigConfig& config, std::vector<Block> blocks) {
   Layout layout(blocks);
   const Key shared = KeyOf(kSharedGyroScale);
-  if (layout.Find(shared) || MeanScaleConstraint(config, layout, kGyroScale).empty())
+  if (layout.Find(shared) ||
+      MeanScaleConstraint(config, layout, kGyroScale).empty())
     return layout;
   blocks.push_back({shared, /*held=*/true});
   return Layout(std::move(blocks));
@@ -106,9 +106,9 @@ std::vector<Direction> Gauges(const RigConfig& config, const Layout& layout,
   const auto column = [&](Unknown id) {
     return layout.Find(KeyOf(id, config.imus[anchor].id))->column;
   };
-  std::vector<Direction> gauges = {{{column(kOffset), 1 / Exact()}},
-                                   MeanScaleConstraint(config, layout, kAccelScale)};
-  if (T("GM", 0) > 0) { gauges.push_back(MeanScaleConstraint(config, layout, kGyroScale)); for (auto& e : gauges.back()) e.second *= Exact() / T("GM", 0); }  // TRACE
+  std::vector<Direction> gauges = {
+      {{column(kOffset), 1 / Exact()}},
+      MeanScaleConstraint(config, layout, kAccelScale)};
   const Mat3 rig_from_gyro =
       StateOf(config, layout, values, 0)[anchor].rig_from_gyro();
   for (int axis = 0; axis < 3; ++axis) {

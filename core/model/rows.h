@@ -36,7 +36,7 @@ class Rows {
     const int width = own_ + shared_;
     double* const rows = &stacks_[member](3 * done_, 0);
     double* const absorbed = &absorbed_(kMotionSize * done_, 0);
-    Vectorized([&, own = own_, shared_start = SharedColumn(0),
+    Vectorized([=, &columns, own = own_, shared_start = SharedColumn(0),
                 stride = absorbed_.cols()] {
       for (int c = 0; c < width; c += kLanes) {
         const Lanes x = LanesAt(rows + c) =

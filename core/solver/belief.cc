@@ -80,12 +80,7 @@ Belief Belief::Prior(const Layout& layout) {
 }
 
 void Belief::MoveTo(const Layout& layout, const Eigen::VectorXd& other) {
-  const Eigen::VectorXd change = layout.Difference(point, other);
-  for (int i = 0; i < change.size(); ++i) {
-    if (change[i] != 0)
-      AddScaled(&cost.information(i, 0), -change[i], change.size(),
-                cost.pull.data());
-  }
+  AddProduct(cost.information, layout.Difference(point, other), -1, cost.pull);
   point = other;
 }
 

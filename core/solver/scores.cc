@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <utility>
 
+#include "rigcal/core/math/statistics.h"
+
 namespace rigcal {
 namespace {
 
@@ -28,7 +30,6 @@ Dense GramOf(const Dense& rows, int first, int width) {
 std::vector<Score> ScoreSteps(
     const Layout& layout, const Solution& solution, const Quadratic& cost,
     std::span<const std::vector<const Block*>> groups) {
-  const int size = layout.size();
   const int walking = PadToLanes(layout.walking_size());
   std::vector<std::vector<int>> columns;
   int width = 0;
@@ -64,49 +65,59 @@ std::vector<Score> ScoreSteps(
     SolveUpperInPlace(before, followed);
   }
 
-  // With H the stage's information and P the covariance after it, the probes U
-  // have the information Uᵀ (H - H P H) U. Blocks that it adds little to absorb
-  // as little of it, so their rows of P, which are most, are then left out.
-  int rows = walking;
-  for (int i = walking; i < layout.free_size(); ++i) {
-    if (own(i, i) > kNegligibleShare * all(i, i)) rows = layout.free_size();
-  }
-  Dense top(walking, rows), pushed(rows, probes);
-  CopyColumns(own, 0, rows, top, 0);
-  MultiplyTransposed(top.data(), rows, followed.data(), probes, walking, pushed.data());
-  Dense unit_rows = Zeros(probes, rows);
-  AddLinkedRows(own, units, unit_rows);
-  const Dense unit_columns = Transposed(unit_rows);
-  AddScaled(unit_columns.data(), 1, pushed.size(), pushed.data());
-  Dense absorbed = pushed;
-  SolveTransposedInPlace(solution.minimum.factor, absorbed);
-
   Eigen::VectorXd left = cost.pull;
-  for (int i = 0; i < layout.free_size(); ++i)
-    AddScaled(&own(i, 0), -solution.minimum.change[i], size, left.data());
+  AddProduct(own, solution.minimum.change, -1, left);
   Eigen::VectorXd pull = Eigen::VectorXd::Zero(probes);
   for (int i = 0; i < walking; ++i)
     AddScaled(&followed(i, 0), left[i], probes, pull.data());
+  for (const Link& unit : units) pull[unit.to] += left[unit.from];
 
-  std::vector<Score> scores;
-  Dense f(walking, width), hu(walking, width), he(walking, width);
-  for (int g = 0; g < std::ssize(groups); ++g) {
-    const int count = std::ssize(columns[g]), first = g * width;
-    CopyColumns(followed, first, width, f, 0);
-    CopyColumns(pushed, first, width, hu, 0);
-    CopyColumns(unit_columns, first, width, he, 0);
-    Dense through = Zeros(width, width);
-    AddUpperProduct(f, hu, walking, 1, through);
-    AddUpperProduct(he, f, walking, 1, through);
-    AddUpperGram(absorbed, first, -1, through);
-    Score& score = scores.emplace_back(
-        Score{pull.segment(first, count), Eigen::MatrixXd(count, count)});
-    for (int i = 0; i < count; ++i) {
-      score.pull[i] += left[columns[g][i]];
-      for (int j = i; j < count; ++j)
-        score.information(i, j) = score.information(j, i) =
-            through(i, j) + own(columns[g][i], columns[g][j]);
+  // With H the stage's information and P the covariance after it, the probes U
+  // have the information Uᵀ (H - H P H) U. Of P, only `rows` rows are used.
+  const auto score_with = [&](int rows) {
+    Dense top(walking, rows), pushed(rows, probes);
+    CopyColumns(own, 0, rows, top, 0);
+    MultiplyTransposed(top.data(), rows, followed.data(), probes, walking,
+                       pushed.data());
+    Dense unit_rows = Zeros(probes, rows);
+    AddLinkedRows(own, units, unit_rows);
+    const Dense unit_columns = Transposed(unit_rows);
+    AddScaled(unit_columns.data(), 1, pushed.size(), pushed.data());
+    Dense absorbed(rows, probes);
+    CopyColumns(pushed, 0, probes, absorbed, 0);
+    SolveTransposedInPlace(solution.minimum.factor, absorbed);
+
+    std::vector<Score> scores;
+    Dense f(walking, width), hu(walking, width), he(walking, width);
+    for (int g = 0; g < std::ssize(groups); ++g) {
+      const int count = std::ssize(columns[g]), first = g * width;
+      CopyColumns(followed, first, width, f, 0);
+      CopyColumns(pushed, first, width, hu, 0);
+      CopyColumns(unit_columns, first, width, he, 0);
+      Dense through = Zeros(width, width);
+      AddUpperProduct(f, hu, walking, 1, through);
+      AddUpperProduct(he, f, walking, 1, through);
+      AddUpperGram(absorbed, first, -1, through);
+      Score& score = scores.emplace_back(
+          Score{pull.segment(first, count), Eigen::MatrixXd(count, count)});
+      for (int i = 0; i < count; ++i) {
+        for (int j = i; j < count; ++j)
+          score.information(i, j) = score.information(j, i) =
+              through(i, j) + own(columns[g][i], columns[g][j]);
+      }
     }
+    return scores;
+  };
+  // Blocks that the stage adds little to absorb as little of it, so their rows,
+  // which are most, can be left out.
+  std::vector<Score> scores = score_with(walking);
+  for (const Link& unit : units) {
+    const int i = unit.to % width;
+    if (unit.from >= walking && unit.from < layout.free_size() &&
+        scores[unit.to / width].information(i, i) >
+            3 * kNegligibleShare *
+                Square(solution.minimum.factor(unit.from, unit.from)))
+      return score_with(layout.free_size());
   }
   return scores;
 }
@@ -124,8 +135,9 @@ Score ScoreHeld(const Layout& layout, const Solution& solution,
   const Eigen::VectorXd& change = solution.minimum.change;
   Score score{Eigen::VectorXd(count), Eigen::MatrixXd(count, count)};
   for (int i = 0; i < count; ++i) {
-    score.pull[i] = cost.pull[columns[i]] -
-                    Dot(&cost.information(columns[i], 0), change.data(), layout.free_size());
+    score.pull[i] =
+        cost.pull[columns[i]] - Dot(&cost.information(columns[i], 0),
+                                    change.data(), layout.free_size());
     for (int j = 0; j < count; ++j)
       score.information(i, j) = cost.information(columns[i], columns[j]) -
                                 gram(columns[i] - first, columns[j] - first);
@@ -135,7 +147,7 @@ Score ScoreHeld(const Layout& layout, const Solution& solution,
 
 Eigen::VectorXd Response(const Layout& layout, const Solution& solution,
                          std::span<const Block* const> held,
-                         const Eigen::VectorXd& change) {
+                         const Eigen::VectorXd& change, double least_chi2) {
   const std::vector<int> columns = ColumnsOf(held);
   const Dense& factor = solution.minimum.factor;
   Eigen::VectorXd response = Eigen::VectorXd::Zero(layout.size());
@@ -144,6 +156,7 @@ Eigen::VectorXd Response(const Layout& layout, const Solution& solution,
     response[columns[i]] = change[i];
     pushed -= change[i] * factor.col(columns[i]);
   }
+  if (pushed.squaredNorm() < least_chi2) return {};
   response.head(layout.free_size()) = SolveUpper(factor, std::move(pushed));
   return response;
 }

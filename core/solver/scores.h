@@ -9,8 +9,8 @@
 
 namespace rigcal {
 
-// Leaving out this share of the information changes a standard deviation by half
-// as much.
+// Leaving out this share of the information changes a standard deviation by
+// half as much.
 inline constexpr double kNegligibleShare = 0.03;
 
 // The evidence that some blocks are off by d: `pull` has mean `information` d
@@ -36,10 +36,11 @@ std::vector<Score> ScoreSteps(
 Score ScoreHeld(const Layout& layout, const Solution& solution,
                 std::span<const Block* const> held);
 
-// How the free blocks' minimum moves when those held blocks do.
+// How the free blocks' minimum moves when those held blocks do. Empty if that
+// is under √least_chi2 standard deviations in every direction.
 Eigen::VectorXd Response(const Layout& layout, const Solution& solution,
                          std::span<const Block* const> held,
-                         const Eigen::VectorXd& change);
+                         const Eigen::VectorXd& change, double least_chi2 = 0);
 
 // Jᵀ P J, where P is the covariance of the free blocks, for each group of
 // `width` columns of J.

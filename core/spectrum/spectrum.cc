@@ -95,12 +95,14 @@ Spectrum Taper::Transform(const Frames& frames) const {
   Vectorized([&, from = frames.values.data(), to = rows.data()] {
     for (int j = 0; j < kBlockFrames; ++j) {
       const int at = std::clamp(j, 1, kBlockFrames - 2);
-      const double gain =
-          weights_[at - 1] * weights_[at + 1] > 0 ? Square(kFramesPerSecond) : 0;
+      const double gain = weights_[at - 1] * weights_[at + 1] > 0
+                              ? Square(kFramesPerSecond)
+                              : 0;
       const auto bend = [&](int column, int into) {
         const double* const x = from + at * kFrameColumns + column;
         LanesAt(to + j * kSpectrumColumns + into) =
-            gain * (LanesAt(x - kFrameColumns) + LanesAt(x + kFrameColumns) - 2 * LanesAt(x));
+            gain * (LanesAt(x - kFrameColumns) + LanesAt(x + kFrameColumns) -
+                    2 * LanesAt(x));
       };
       bend(kRateColumn, kSecondDerivativeColumn);
       bend(kRateColumn + kLanes, kSecondDerivativeColumn + kLanes);
