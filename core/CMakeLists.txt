@@ -14,6 +14,7 @@ add_library(rigcal_core STATIC
   inference/audit.cc
   inference/dispersion.cc
   inference/estimator.cc
+  inference/estimator_revisions.cc
   inference/excitation.cc
   inference/explanation.cc
   inference/filters.cc

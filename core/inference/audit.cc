@@ -81,12 +81,12 @@ std::vector<Explanation> Audit::Add(const RigConfig& config, const Layout& from,
         return explanation.merit > -2 * kSignificant;
       });
   // The larger the rig, the dearer a second, and the more it shows.
-  const int longest_s = 2 * Window::kStride;
-  seconds_ = std::min(seconds_ + 1, longest_s * longest_s);
+  const int imus = std::ssize(config.imus);
+  const int longest_s = std::min(3 * imus, 2 * Window::kStride);
+  seconds_ = std::min(seconds_ + 1, Window::kStride * Window::kStride);
   wait_s_ = amiss ? 1
-                  : std::min<int>(
-                        1 + seconds_ * std::ssize(config.imus) / longest_s,
-                        std::min<int>(longest_s, 3 * std::ssize(config.imus)));
+                  : std::min(1 + seconds_ * imus * imus / (4 * Window::kStride),
+                             longest_s);
   return std::move(review.explanations);
 }
 

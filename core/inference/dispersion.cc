@@ -85,7 +85,8 @@ void Dispersion::ForgetRecent() {
 
 void Dispersion::Unprove(int n) {
   Imu& imu = imus_[n];
-  imu.proven.lively_s = imu.information_sum = imu.information_sum2 = 0;
+  imu.proven.lively_s = std::min<double>(imu.proven.lively_s, Window::kStride);
+  imu.information_sum = imu.information_sum2 = 0;
 }
 
 Dispersion::Record Dispersion::record(int imu) const {

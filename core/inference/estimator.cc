@@ -368,96 +368,11 @@ std::optional<Revision> Estimator::Explain(const Second& second,
   }
   const std::optional<Explanation> best = Judge(all);
   if (!best) return std::nullopt;
-  if (getenv("RIGCAL_TRACE")) {
-    for (auto& e : all)
-      if (e.merit > best->merit - 15 || e.merit > 0) {
-        printf("%.1f %s cause %d imu %d %s/%zu onset %.1f merit %.1f size",
-               second.now_s, e.merit == best->merit ? "*" : " ", (int)e.cause,
-               e.imu, e.keys.empty() ? "" : e.keys[0].kind->name.data(),
-               e.keys.size(), e.onset_s, e.merit);
-        for (int i = 0; i < std::min<int>(e.size.size(), 24); ++i)
-          printf(" %.4g", e.size[i]);
-        printf(" disp %.1f\n", dispersion_.Of(0).any());
-      }
-  }  // TRACE
   Revision revision =
       RevisionFor(second.config, *best, all, layout(),
                   {centre_s() - window_.size() + 1, centre_s()});
   if (best->cause == Cause::kHeldWrong) solved.news.freed = revision.freed;
   return revision;
-}
-
-void Estimator::Apply(const RigConfig& config, const Revision& revision) {
-  if (revision.standing) {
-    const bool starts = !started();
-    if (!roster_.SetStanding(revision, centre_s() + kSegmentDelayS)) return;
-    if (starts) {
-      const Layout layout = InitialLayout(config, revision.imu);
-      window_ = Window(
-          layout,
-          PriorAt(config, layout, NominalValues(config, layout, revision.imu),
-                  revision.imu),
-          std::min<int>(std::ssize(segments_), 2 * Window::kStride - 1));
-      audit_ = Audit(config, window_, revision.imu);
-    }
-  }
-  for (const Revision::Use& use : revision.uses) {
-    for (Segment& segment : segments_) {
-      if (segment.centre_s < use.from_s || segment.centre_s > use.to_s)
-        continue;
-      segment.imus[revision.imu].usable = use.usable;
-      if (!use.usable) segment.imus[revision.imu].residuals = {};
-    }
-    window_.Reopen();
-  }
-
-  if (!revision.forgotten.empty()) {
-    Eigen::VectorXd stddevs = Eigen::VectorXd::Zero(layout().size());
-    for (const auto& [key, stddev] : revision.forgotten) {
-      const Block* block = layout().Find(key);
-      if (block != nullptr && KindOf(key).start != Start::kAbsent)
-        block->Of(stddevs).setConstant(stddev);
-    }
-    window_.Forget(
-        stddevs, Gauges(config, layout(), window_.values(), roster_.anchor()));
-    // What has left the window was fitted to the wrong model.
-    for (auto old = segments_.rbegin() + window_.size();
-         old != segments_.rend(); ++old) {
-      for (SegmentImu& imu : old->imus) imu.residuals = {};
-    }
-  }
-  if (!revision.freed.empty() || !revision.removed.empty()) {
-    const Layout before = layout();
-    window_.Rearrange(With(config, before, revision.freed, revision.removed));
-    if (!revision.freed.empty() &&
-        MeanScaleConstraint(config, before, kAccelScale).empty())
-      window_.Constrain(MeanScaleConstraint(config, layout(), kAccelScale));
-    if (!revision.freed.empty()) window_.Reopen();
-  }
-  for (const auto& [key, value] : revision.guesses) window_.Guess(key, value);
-  const int age = static_cast<int>(std::clamp(
-      centre_s() - revision.onset_s + 0.01, 0.0, 2.0 * Window::kStride));
-  for (const Jump& jump : revision.jumps) {
-    window_.Add(jump, age);
-    if (KindOf(jump.keys[0]).id == kAccelBias) roster_.NoteBiasJump(centre_s());
-  }
-
-  if (revision.forgotten.empty()) {
-    audit_.Follow(config, layout(), revision.jumps);
-  } else {
-    audit_ = Audit(config, window_, roster_.anchor());
-  }
-  // What came before an acceptance is no move away from it.
-  if (!revision.removed.empty()) steps_.Erase(-INFINITY);
-  if (revision.explains_from_s == INFINITY) return;
-  steps_.Erase(revision.explains_from_s);
-  dispersion_.ForgetRecent();
-  for (int n = 0; n < std::ssize(state_); ++n) {
-    if (!revision.forgotten.empty() ||
-        (n == revision.imu && revision.standing && !revision.freed.empty()))
-      dispersion_.Unprove(n);
-  }
-  seconds_since_revision_ = 0;
 }
 
 std::vector<double> Estimator::NextOffsetsS() const {

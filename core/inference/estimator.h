@@ -88,6 +88,7 @@ class Estimator {
                           const Eigen::VectorXd& to) const;
   void Test(const Second& second, Solved& solved);
   std::optional<Revision> Explain(const Second& second, Solved& solved);
+  void Forget(const RigConfig& config, const Revision& revision);
   double centre_s() const { return segments_.back().centre_s; }
 
   Window window_;

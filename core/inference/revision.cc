@@ -61,19 +61,24 @@ Revision Step(const Explanation& step, const Layout& layout, Span window) {
 Revision Free(const Explanation& wrong, const Layout& layout) {
   Revision revision{
       .imu = wrong.imu, .freed = wrong.keys, .explains_from_s = -INFINITY};
-  // Of a block that it carried, the window knows all that the data said, as far
-  // as that is linear.
+  // Of a block that it carried, the window knows all that the data said, to
+  // first order.
   const double linear = KindOf(wrong.keys[0]).linear;
-  if (layout.Find(wrong.keys[0]) &&
-      (linear == 0 || wrong.size.norm() < 10 * linear))
-    return revision;
+  double unknown = 1;
+  if (layout.Find(wrong.keys[0]) != nullptr) {
+    if (linear == 0) return revision;
+    unknown =
+        std::min(wrong.size.norm() / linear * KindOf(kOrientation).linear, 1.0);
+  }
+  revision.forgotten.emplace_back(wrong.keys[0],
+                                  kForgetFactor * unknown * wrong.size.norm());
   int at = 0;
   for (const Key& key : wrong.keys) {
     revision.guesses.emplace_back(key, wrong.size.segment(at, key.kind->size));
     at += key.kind->size;
   }
   for (const auto& [key, effect] : wrong.effects)
-    revision.forgotten.emplace_back(key, kForgetFactor * effect);
+    revision.forgotten.emplace_back(key, kForgetFactor * unknown * effect);
   return revision;
 }
 

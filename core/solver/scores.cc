@@ -112,11 +112,13 @@ std::vector<Score> ScoreSteps(
   // which are most, can be left out.
   std::vector<Score> scores = score_with(walking);
   for (const Link& unit : units) {
+    if (unit.from < walking || unit.from >= layout.free_size()) continue;
     const int i = unit.to % width;
-    if (unit.from >= walking && unit.from < layout.free_size() &&
-        scores[unit.to / width].information(i, i) >
-            3 * kNegligibleShare *
-                Square(solution.minimum.factor(unit.from, unit.from)))
+    const double known = solution.minimum.factor.col(unit.from)
+                             .segment(walking, unit.from + 1 - walking)
+                             .squaredNorm();
+    if (scores[unit.to / width].information(i, i) >
+        4 * kNegligibleShare * known)
       return score_with(layout.free_size());
   }
   return scores;

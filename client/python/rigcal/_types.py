@@ -46,7 +46,7 @@ class ImuConfig:
     gyroscope_noise_density: float | None = None
     gyroscope_random_walk: float | None = None
     update_rate_hz: float | None = None
-    # 3 x 3, true to measured: applied when given, and estimated when not.
+    # 3 x 3, true to measured: held while the data agree, and else estimated.
     accelerometer_scale: ArrayLike | None = None
     gyroscope_scale: ArrayLike | None = None
     accelerometer_range_m_s2: float | None = None
