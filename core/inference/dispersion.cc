@@ -89,6 +89,27 @@ void Dispersion::Unprove(int n) {
   imu.information_sum = imu.information_sum2 = 0;
 }
 
+std::vector<BandTable> Dispersion::Distrusted(std::vector<BandTable> variances,
+                                              const Spectra& spectra) const {
+  constexpr double kFirstShare = 0.03;
+  for (size_t i = 0; i < spectra.imus.size(); ++i) {
+    const double lively_s = imus_[spectra.imus[i]].proven.lively_s;
+    if (lively_s > 2 * kSecondsToProve) continue;
+    for (int band = 0; band < kBands; ++band) {
+      // The mean holds gravity, so band 0 takes the signal of the next.
+      const int measured = std::max(band, 1);
+      for (int sensor = 0; sensor < kChannels; sensor += 3) {
+        const auto signal = spectra.of_imus[i].block(
+            kBandStart[measured], sensor, BandSize(measured), 3);
+        variances[spectra.imus[i]].block<1, 3>(band, sensor).array() +=
+            Square(kFirstShare) * std::exp2(-lively_s) *
+            signal.cwiseAbs2().mean();
+      }
+    }
+  }
+  return variances;
+}
+
 Dispersion::Record Dispersion::record(int imu) const {
   Record all = imus_[imu].proven;
   for (const Record& batch : imus_[imu].recent) {

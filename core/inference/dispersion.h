@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "rigcal/core/math/rotation.h"
+#include "rigcal/core/model/motion_fit.h"
 #include "rigcal/core/saving/archive.h"
 #include "rigcal/core/solver/scores.h"
 
@@ -51,6 +52,11 @@ class Dispersion {
   // For evidence from span_s seconds, and without the scatter of the last ones,
   // which may be the very change that is being tested for.
   double Proven(int imu, double span_s) const;
+  // Real sensors are off by a share of the signal too. In the first seconds of
+  // motion the blocks absorb that, and no residual shows it. So it is added to
+  // the variances, until lively seconds have worn it away.
+  std::vector<BandTable> Distrusted(std::vector<BandTable> variances,
+                                    const Spectra& spectra) const;
   Record record(int imu) const;
 
   void Serialize(Archive& archive) { archive.PerImu(imus_); }

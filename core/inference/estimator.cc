@@ -286,9 +286,11 @@ std::vector<std::optional<MotionFit>> Estimator::Fit(
   const auto fit_all = [&] {
     const std::vector<BandTable> variances = noise_.Variances();
     for (int age = 0; age < std::ssize(states); ++age) {
-      fits[age] = spectra[age]
-                      ? FitMotion(*spectra[age], states[age], variances)
-                      : std::nullopt;
+      fits[age] =
+          spectra[age]
+              ? FitMotion(*spectra[age], states[age],
+                          dispersion_.Distrusted(variances, *spectra[age]))
+              : std::nullopt;
       segments_.rbegin()[age].Note(fits[age]);
     }
   };
@@ -337,9 +339,9 @@ void Estimator::Test(const Second& second, Solved& solved) {
     solved.revised = revision->explains_from_s < INFINITY;
     if (window_.unsolved() > 0 && !Solve(second, solved)) return;
   }
-  // They rest on many seconds, so once those are there, they can wait for two.
+  // They rest on many seconds, so once those are there, they can wait a little.
   if (seconds_since_revision_ < kRememberedSegments ||
-      seconds_since_revision_ % 2 == 0)
+      seconds_since_revision_ % kSegmentsOfAnEvent == 0)
     noise_.UpdateLevels(second.config, segments_, second.tracks);
   if (solved.revised) return;
   for (int n = 0; n < std::ssize(state_); ++n) {

@@ -103,11 +103,11 @@ void Excitation::Update(const Segments& segments, bool all_bands) {
   UpdateAxes(recent);
   for (int band = 0; band < kBands; ++band) {
     // Directions come from long-term sums, which change slowly.
-    if (all_bands || 2 * band == turn_)
+    if (all_bands || kSegmentsOfAnEvent * band == turn_)
       FindComponents(recent[band], bands_[band]);
     UpdateFilters(recent[band], bands_[band]);
   }
-  turn_ = (turn_ + 1) % (2 * kBands);
+  turn_ = (turn_ + 1) % (kSegmentsOfAnEvent * kBands);
 }
 
 void Excitation::UpdateAxes(const std::array<Sums, kBands>& recent) {
