@@ -71,6 +71,7 @@ bool Recorder::Step(bool flush) {
   const Estimator& estimator = pipeline_.estimator;
   // A step weighs its second first, and learns from it afterwards.
   const NoiseModel noise = estimator.noise();
+  const std::vector<double> distrust = estimator.dispersion().Distrust();
   std::optional<Update> update = pipeline_.Step();
   // The estimator has started afresh, and disowns all before.
   if (estimator.segments().size() == 1) {
@@ -91,7 +92,7 @@ bool Recorder::Step(bool flush) {
     record_.updates.push_back(*std::move(update));
   }
   NoteHistories();
-  if (estimator.started()) NoteWindow(noise);
+  if (estimator.started()) NoteWindow(noise, distrust);
   return true;
 }
 
@@ -108,7 +109,8 @@ void Recorder::NoteHistories() {
   }
 }
 
-void Recorder::NoteWindow(const NoiseModel& noise) {
+void Recorder::NoteWindow(const NoiseModel& noise,
+                          const std::vector<double>& distrust) {
   const Estimator& estimator = pipeline_.estimator;
   const Window& window = estimator.window();
   std::vector<Layout>& layouts = record_.layouts;
@@ -126,6 +128,7 @@ void Recorder::NoteWindow(const NoiseModel& noise) {
     const float fit = segment.motion ? segment.motion->coefficients.sum() : 0;
     if (std::exchange(fits_.rbegin()[age], fit) == fit) continue;
     second.variances = noise.Variances();
+    second.distrust = distrust;
     second.walks = WalksOf(record_.config, window.layout(), noise);
   }
 }

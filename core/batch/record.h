@@ -16,6 +16,7 @@ struct RecordedSecond {
   // For each IMU.
   std::vector<bool> usable;
   std::vector<BandTable> variances;
+  std::vector<double> distrust;
   // Of each block that walks, the standard deviation of its step into here.
   std::vector<std::pair<Key, double>> walks;
   std::vector<Jump> jumps;
@@ -62,7 +63,7 @@ class Recorder {
 
  private:
   void NoteHistories();
-  void NoteWindow(const NoiseModel& noise);
+  void NoteWindow(const NoiseModel& noise, const std::vector<double>& distrust);
 
   Pipeline pipeline_;
   Record record_;

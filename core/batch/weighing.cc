@@ -16,7 +16,9 @@ std::optional<Weighing> FitSecond(const Record& record, int second,
   const std::optional<Spectra> spectra = FormSpectra(usable, state);
   if (!spectra) return std::nullopt;
   std::optional<MotionFit> fit =
-      FitMotion(*spectra, state, record.seconds[second].variances);
+      FitMotion(*spectra, state,
+                Distrusted(record.seconds[second].variances, *spectra,
+                           record.seconds[second].distrust));
   if (!fit) return std::nullopt;
   return Weighing{spectra->taper, *std::move(fit), Spectrum::Zero()};
 }

@@ -89,12 +89,25 @@ void Dispersion::Unprove(int n) {
   imu.information_sum = imu.information_sum2 = 0;
 }
 
-std::vector<BandTable> Dispersion::Distrusted(std::vector<BandTable> variances,
-                                              const Spectra& spectra) const {
+std::vector<double> Dispersion::Distrust() const {
   constexpr double kFirstShare = 0.03;
+  std::vector<double> shares;
+  shares.reserve(imus_.size());
+  for (const Imu& imu : imus_) {
+    const double lively_s = imu.proven.lively_s;
+    shares.push_back(lively_s > 2 * kSecondsToProve
+                         ? 0
+                         : kFirstShare * std::exp2(-lively_s / 2));
+  }
+  return shares;
+}
+
+std::vector<BandTable> Distrusted(std::vector<BandTable> variances,
+                                  const Spectra& spectra,
+                                  const std::vector<double>& shares) {
   for (size_t i = 0; i < spectra.imus.size(); ++i) {
-    const double lively_s = imus_[spectra.imus[i]].proven.lively_s;
-    if (lively_s > 2 * kSecondsToProve) continue;
+    const double share = shares[spectra.imus[i]];
+    if (share == 0) continue;
     for (int band = 0; band < kBands; ++band) {
       // The mean holds gravity, so band 0 takes the signal of the next.
       const int measured = std::max(band, 1);
@@ -102,8 +115,7 @@ std::vector<BandTable> Dispersion::Distrusted(std::vector<BandTable> variances,
         const auto signal = spectra.of_imus[i].block(
             kBandStart[measured], sensor, BandSize(measured), 3);
         variances[spectra.imus[i]].block<1, 3>(band, sensor).array() +=
-            Square(kFirstShare) * std::exp2(-lively_s) *
-            signal.cwiseAbs2().mean();
+            Square(share) * signal.cwiseAbs2().mean();
       }
     }
   }
@@ -121,6 +133,12 @@ Dispersion::Record Dispersion::record(int imu) const {
 
 Dispersion::Factors Dispersion::Of(int imu) const {
   return FactorsOf(record(imu), imus_[imu].proven.lively_s, 1.5);
+}
+
+double Dispersion::Shown(int imu) const {
+  Record measured = record(imu);
+  measured.lively_s = INFINITY;
+  return FactorsOf(measured, 1, 2).any();
 }
 
 double Dispersion::Proven(int imu, double span_s) const {

@@ -52,11 +52,12 @@ class Dispersion {
   // For evidence from span_s seconds, and without the scatter of the last ones,
   // which may be the very change that is being tested for.
   double Proven(int imu, double span_s) const;
+  // What has been measured, with nothing assumed.
+  double Shown(int imu) const;
   // Real sensors are off by a share of the signal too. In the first seconds of
-  // motion the blocks absorb that, and no residual shows it. So it is added to
-  // the variances, until lively seconds have worn it away.
-  std::vector<BandTable> Distrusted(std::vector<BandTable> variances,
-                                    const Spectra& spectra) const;
+  // motion the blocks absorb that, and no residual shows it. This is that share
+  // for each IMU, until lively seconds have worn it away.
+  std::vector<double> Distrust() const;
   Record record(int imu) const;
 
   void Serialize(Archive& archive) { archive.PerImu(imus_); }
@@ -81,6 +82,11 @@ class Dispersion {
 
   std::vector<Imu> imus_;
 };
+
+// The variances, with those shares of the signal added.
+std::vector<BandTable> Distrusted(std::vector<BandTable> variances,
+                                  const Spectra& spectra,
+                                  const std::vector<double>& shares);
 
 }  // namespace rigcal
 

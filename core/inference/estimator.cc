@@ -192,8 +192,7 @@ bool Estimator::Solve(const Second& second, Solved& solved) {
         Distance(layout(), window_.linearized_at(), window_.values(), whole);
     // After a revision the noise levels are still being learnt too.
     const bool young =
-        seconds_since_revision_ <=
-        (window_.full() ? window_.size() : kSegmentsOfAnEvent - 1);
+        seconds_since_revision_ <= (window_.full() ? window_.size() : 1);
     const bool still =
         whole ? step < 1 && (round > 0 || seconds_since_revision_ > 0)
               : !young && std::max(drift, step) < (window_.full() ? 1 : 10);
@@ -286,11 +285,10 @@ std::vector<std::optional<MotionFit>> Estimator::Fit(
   const auto fit_all = [&] {
     const std::vector<BandTable> variances = noise_.Variances();
     for (int age = 0; age < std::ssize(states); ++age) {
-      fits[age] =
-          spectra[age]
-              ? FitMotion(*spectra[age], states[age],
-                          dispersion_.Distrusted(variances, *spectra[age]))
-              : std::nullopt;
+      fits[age] = spectra[age] ? FitMotion(*spectra[age], states[age],
+                                           Distrusted(variances, *spectra[age],
+                                                      dispersion_.Distrust()))
+                               : std::nullopt;
       segments_.rbegin()[age].Note(fits[age]);
     }
   };

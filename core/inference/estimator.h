@@ -71,6 +71,7 @@ class Estimator {
   const RigState& state() const { return state_; }
   const Segments& segments() const { return segments_; }
   const NoiseModel& noise() const { return noise_; }
+  const Dispersion& dispersion() const { return dispersion_; }
   const Member& member(int imu) const { return roster_.member(imu); }
 
   // Call Resume() after reading.

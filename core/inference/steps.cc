@@ -155,7 +155,12 @@ std::vector<Explanation> StepEvidence::Explain(
       span_s += bin.seconds;
       const decltype(sums) believed =
           sums * (dispersion.Proven(n, 1) / dispersion.Proven(n, span_s));
+      // No part of the pose has a larger χ² than the whole.
+      const bool pose_fits =
+          SmallChi2(&believed[kPosePart], &believed[kPosePart + 6], 6, 6,
+                    1 / Square(kLargestStep)) < 3 + 3 * kSignificant;
       for (size_t i = 0; i < best.size(); ++i) {
+        if (kSteps[i].part == kPosePart && pose_fits) continue;
         // Of a pair, whose scores mirror each other, the second is taken.
         if (n > 0 || count > 2 || KindOf(kSteps[i].first).walks)
           Try(kSteps[i], believed.data(), bin.first_s, span_s, best[i]);

@@ -226,8 +226,9 @@ std::vector<RelativeImu> RelativeToBase(const RigConfig& config,
     imu.scale_variance = scale_variance;
     // Sensors that have shown themselves less than ideal are not linear to
     // better than this, however long they are watched.
-    const double lasting =
-        Square((1 - 1 / factors.any()) * KindOf(kGyroScale).feigned);
+    const double lasting = (1 - 1 / std::max(errors.dispersion.Shown(n),
+                                             errors.dispersion.Shown(0))) *
+                           Square(KindOf(kGyroScale).feigned);
     imu.turn_variance = n > 0 ? lasting : 0;
     imu.misalignment_covariance =
         (own.any() * model + doubt)

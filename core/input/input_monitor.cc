@@ -42,7 +42,10 @@ ImuCondition InputMonitor::Update(const Delivery& delivery, const Track& track,
   // Where stamps cannot tell, a gap may be a step, unless this IMU's gaps have
   // by now far outnumbered its steps.
   const SampleClock& clock = track.clock();
-  const bool suspect = gaps_.total < kConfirmations * (step_count_ + 1);
+  const bool suspect =
+      gaps_.total < kConfirmations * (step_count_ + 1) &&
+      // A clock that has just begun does not know its jitter yet.
+      (clock.precise() || track.history().size() > kConfirmations);
   const bool gapped = gaps_.Follow(counts.gaps);
   // Nobody knows on which side of the second's end such a step fell.
   const bool at_the_end = stepped && checks_.turning() &&
