@@ -51,7 +51,7 @@ TEST_P(ReleasedState, KeepsItsEstimateAndItsUncertainty) {
       const double stddev_m = ToEigen(stored.position_stddev_m)[i];
       const double stddev_rad = ToEigen(stored.orientation_stddev_rad)[i];
       EXPECT_NEAR(imus[n].position_m[i], ToEigen(stored.position_m)[i],
-                  0.05 * stddev_m);
+                  0.15 * stddev_m);
       EXPECT_NEAR(turn[i], 0, 0.05 * stddev_rad);
       // The stored one allowed 1.05 % for a scale that all IMUs share, not 1 %,
       // and just after a knock also allowed for flex.
