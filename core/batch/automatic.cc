@@ -60,7 +60,7 @@ template <typename T>
 void Residuals(const MotionFit& fit, int band,
                const std::vector<Member<T>>& members, Signal<T>& motion,
                T* rows) {
-  std::fill_n(&motion[kRateSquareColumn], 6, T(0));
+  std::fill_n(&motion[kRateSquareColumn], 6, T{0});
   std::array<T, 3> alpha = {};
   Vec3 total = Vec3::Zero();
   for (size_t i = 0; i < members.size(); ++i) {
