@@ -25,6 +25,7 @@ inline const Lanes& LanesAt(const double* first) {
 template <typename Work>
 [[gnu::target("avx2,fma"), gnu::flatten]] void RunWithAvx2(const Work& work) {
   // A copy, which stores through Lanes cannot alias, stays in registers.
+  // NOLINTNEXTLINE(performance-unnecessary-copy-initialization)
   const Work local = work;
   local();
 }

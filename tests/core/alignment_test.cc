@@ -9,8 +9,8 @@ namespace {
 
 using enum Verdict;
 
-const Sensor kBase = {.position_m = {0.1, 0, 0}};
-const Sensor kOther = {.position_m = {0.1, 0.3, 0.1}, .seed = 2};
+const TestImu kBase = {.position_m = {0.1, 0, 0}};
+const TestImu kOther = {.position_m = {0.1, 0.3, 0.1}, .seed = 2};
 
 Alignment Align(const Readings& base, const Readings& other,
                 bool orientation_known = false) {

@@ -42,7 +42,7 @@ inline Vec3 Tumbling(double t) {
 inline Vec3 Turntable(double t) { return {0, 0, Tumbling(t).z()}; }
 inline Vec3 Pendulum(double t) { return {0.4 * std::sin(4.3 * t), 0, 0}; }
 
-struct Sensor {
+struct TestImu {
   Vec3 position_m = Vec3::Zero();
   // Over the noise of a consumer part at 100 Hz.
   double noise = 1;
@@ -51,7 +51,7 @@ struct Sensor {
 
 // What an IMU on a turning rig reads at 100 Hz.
 inline Readings Sense(const Turning& angles, double seconds,
-                      const Sensor& sensor = {}) {
+                      const TestImu& sensor = {}) {
   constexpr double kStepS = 1e-3;
   const auto attitude = [&](double t) {
     const Vec3 a = angles(t);
