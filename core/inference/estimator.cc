@@ -101,6 +101,7 @@ News Estimator::Step(const Second& second) {
   Admit(second);
   const RigState predicted = state_;
   std::vector<Standing> standings;
+  standings.reserve(state_.size());
   for (int n = 0; n < std::ssize(state_); ++n)
     standings.push_back(member(n).standing);
 

@@ -88,6 +88,7 @@ void Try(const Step& step, const double* sums, double onset_s, double span_s,
 
 std::vector<Key> StepScores::KeysOf(const std::string& imu_id) {
   std::vector<Key> keys;
+  keys.reserve(std::size(kScored));
   for (const Unknown id : kScored) keys.push_back(KeyOf(id, imu_id));
   return keys;
 }
