@@ -74,11 +74,11 @@ Match Compare(const std::vector<Rate>& a, const std::vector<Rate>& b, int shift,
       const Rate& x = a[j + shift];
 #pragma GCC unroll 4
       for (int i = 0; i < kLanes; ++i)
-        rows[i] += x.value[i] * LanesAt(b[j].value.data());
+        rows[i] += x.value[i] * *LanesAt(b[j].value.data());
       a2 += x.norm2 * b[j].value[3];
       b2 += b[j].norm2 * x.value[3];
     }
-    for (int i = 0; i < kLanes; ++i) LanesAt(&sums(i, 0)) = rows[i];
+    for (int i = 0; i < kLanes; ++i) *LanesAt(&sums(i, 0)) = rows[i];
   });
   const double count = sums(3, 3);
   const double overlap_s = count * kStep * kFrameSpacingS;

@@ -28,7 +28,7 @@ inline void AddTile(View<const double> a, View<const double> b, int depth,
     for (int i = 0; i < kLanes; ++i) {
 #pragma GCC unroll 3
       for (int j = 0; j < kVectors; ++j) {
-        sum[i][j] += *a.At(k, i) * LanesAt(b.At(k, j * kLanes));
+        sum[i][j] += *a.At(k, i) * *LanesAt(b.At(k, j * kLanes));
       }
     }
   }
@@ -36,7 +36,7 @@ inline void AddTile(View<const double> a, View<const double> b, int depth,
   for (int i = 0; i < kLanes; ++i) {
 #pragma GCC unroll 3
     for (int j = 0; j < kVectors; ++j) {
-      LanesAt(c.At(i, j * kLanes)) += sign * sum[i][j];
+      *LanesAt(c.At(i, j * kLanes)) += sign * sum[i][j];
     }
   }
 }
@@ -65,15 +65,15 @@ void SubstituteStrip(View<const double> r, int columns, View<double> rows) {
     const double r01 = *r.At(0, 1), r02 = *r.At(0, 2), r03 = *r.At(0, 3);
     const double r12 = *r.At(1, 2), r13 = *r.At(1, 3), r23 = *r.At(2, 3);
     for (int j = 0; j < columns; j += kLanes) {
-      const Lanes x0 = LanesAt(rows.At(0, j)) * d0;
-      const Lanes x1 = (LanesAt(rows.At(1, j)) - r01 * x0) * d1;
-      const Lanes x2 = (LanesAt(rows.At(2, j)) - r02 * x0 - r12 * x1) * d2;
+      const Lanes x0 = *LanesAt(rows.At(0, j)) * d0;
+      const Lanes x1 = (*LanesAt(rows.At(1, j)) - r01 * x0) * d1;
+      const Lanes x2 = (*LanesAt(rows.At(2, j)) - r02 * x0 - r12 * x1) * d2;
       const Lanes x3 =
-          (LanesAt(rows.At(3, j)) - r03 * x0 - r13 * x1 - r23 * x2) * d3;
-      LanesAt(rows.At(0, j)) = x0;
-      LanesAt(rows.At(1, j)) = x1;
-      LanesAt(rows.At(2, j)) = x2;
-      LanesAt(rows.At(3, j)) = x3;
+          (*LanesAt(rows.At(3, j)) - r03 * x0 - r13 * x1 - r23 * x2) * d3;
+      *LanesAt(rows.At(0, j)) = x0;
+      *LanesAt(rows.At(1, j)) = x1;
+      *LanesAt(rows.At(2, j)) = x2;
+      *LanesAt(rows.At(3, j)) = x3;
     }
   });
 }
@@ -85,21 +85,21 @@ void Clear(double* first, int count) {
   Vectorized([=] {
     const Lanes zero = Lanes{} + kZero;
 #pragma GCC unroll 8
-    for (int i = 0; i < count; i += kLanes) LanesAt(first + i) = zero;
+    for (int i = 0; i < count; i += kLanes) *LanesAt(first + i) = zero;
   });
 }
 
 inline void TransposeTile(View<const double> from, View<double> to) {
-  const Lanes a = LanesAt(from.At(0, 0)), b = LanesAt(from.At(1, 0));
-  const Lanes c = LanesAt(from.At(2, 0)), d = LanesAt(from.At(3, 0));
+  const Lanes a = *LanesAt(from.At(0, 0)), b = *LanesAt(from.At(1, 0));
+  const Lanes c = *LanesAt(from.At(2, 0)), d = *LanesAt(from.At(3, 0));
   const Lanes ab_even = __builtin_shufflevector(a, b, 0, 4, 2, 6),
               ab_odd = __builtin_shufflevector(a, b, 1, 5, 3, 7);
   const Lanes cd_even = __builtin_shufflevector(c, d, 0, 4, 2, 6),
               cd_odd = __builtin_shufflevector(c, d, 1, 5, 3, 7);
-  LanesAt(to.At(0, 0)) = __builtin_shufflevector(ab_even, cd_even, 0, 1, 4, 5);
-  LanesAt(to.At(1, 0)) = __builtin_shufflevector(ab_odd, cd_odd, 0, 1, 4, 5);
-  LanesAt(to.At(2, 0)) = __builtin_shufflevector(ab_even, cd_even, 2, 3, 6, 7);
-  LanesAt(to.At(3, 0)) = __builtin_shufflevector(ab_odd, cd_odd, 2, 3, 6, 7);
+  *LanesAt(to.At(0, 0)) = __builtin_shufflevector(ab_even, cd_even, 0, 1, 4, 5);
+  *LanesAt(to.At(1, 0)) = __builtin_shufflevector(ab_odd, cd_odd, 0, 1, 4, 5);
+  *LanesAt(to.At(2, 0)) = __builtin_shufflevector(ab_even, cd_even, 2, 3, 6, 7);
+  *LanesAt(to.At(3, 0)) = __builtin_shufflevector(ab_odd, cd_odd, 2, 3, 6, 7);
 }
 
 template <bool kUpper>
@@ -112,7 +112,7 @@ void AddLinked(const Dense& from, std::span<const Link> links, Dense& to) {
 #pragma GCC unroll 8
           for (Eigen::Index i = kUpper ? link.to / kLanes * kLanes : 0;
                i < count; i += kLanes)
-            LanesAt(sum + i) += link.factor * LanesAt(row + i);
+            *LanesAt(sum + i) += link.factor * *LanesAt(row + i);
         }
       });
 }
@@ -143,7 +143,7 @@ void AddScaled(const double* from, double factor, int count, double* to) {
   Vectorized([=] {
 #pragma GCC unroll 4
     for (int i = 0; i < count; i += kLanes)
-      LanesAt(to + i) += factor * LanesAt(from + i);
+      *LanesAt(to + i) += factor * *LanesAt(from + i);
   });
 }
 
@@ -155,7 +155,7 @@ void CopyColumns(const Dense& from, int from_column, int count, Dense& to,
 
 #pragma GCC unroll 4
       for (int i = 0; i < count; i += kLanes)
-        LanesAt(target.At(row, i)) = LanesAt(source.At(row, i));
+        *LanesAt(target.At(row, i)) = *LanesAt(source.At(row, i));
     }
   });
 }
@@ -169,7 +169,7 @@ void AddProduct(const Dense& a, const Eigen::VectorXd& x, double sign,
       for (int j = 0; j < columns; j += kLanes) {
 #pragma GCC unroll 4
         for (int k = 0; k < kLanes; ++k)
-          dots[k] += LanesAt(m.At(i + k, j)) * LanesAt(from + j);
+          dots[k] += *LanesAt(m.At(i + k, j)) * *LanesAt(from + j);
       }
 #pragma GCC unroll 4
       for (int k = 0; k < kLanes; ++k)
@@ -184,7 +184,7 @@ double Dot(const double* a, const double* b, int count) {
     Lanes sum = {};
 #pragma GCC unroll 4
     for (int i = 0; i < count; i += kLanes)
-      sum += LanesAt(a + i) * LanesAt(b + i);
+      sum += *LanesAt(a + i) * *LanesAt(b + i);
     dot = sum[0] + sum[1] + sum[2] + sum[3];
   });
   return dot;
@@ -217,7 +217,7 @@ void PackUpper(const Dense& square, double* packed) {
       for (int j = i; j < size; j += kLanes) {
 #pragma GCC unroll 4
         for (int row = i; row < i + kLanes; ++row, next += kLanes)
-          LanesAt(next) = LanesAt(m.At(row, j));
+          *LanesAt(next) = *LanesAt(m.At(row, j));
       }
     }
   });
@@ -230,7 +230,7 @@ void UnpackUpper(const double* packed, Dense& square) {
       for (int j = i; j < size; j += kLanes, tile += kLanes * kLanes) {
 #pragma GCC unroll 4
         for (int row = 0; row < kLanes; ++row)
-          LanesAt(m.At(i + row, j)) = LanesAt(tile + row * kLanes);
+          *LanesAt(m.At(i + row, j)) = *LanesAt(tile + row * kLanes);
         TransposeTile({tile, kLanes}, m.From(j, i));
       }
     }
@@ -305,11 +305,11 @@ void SolveUpperInPlace(const Dense& factor, Dense& columns) {
               count = columns.cols()] {
     for (int i = size - 1; i >= 0; --i) {
       for (int j = 0; j < count; j += kLanes) {
-        Lanes sum = LanesAt(x.At(i, j));
+        Lanes sum = *LanesAt(x.At(i, j));
 #pragma GCC unroll 4
         for (int k = i + 1; k < size; ++k)
-          sum -= *r.At(i, k) * LanesAt(x.At(k, j));
-        LanesAt(x.At(i, j)) = sum / *r.At(i, i);
+          sum -= *r.At(i, k) * *LanesAt(x.At(k, j));
+        *LanesAt(x.At(i, j)) = sum / *r.At(i, i);
       }
     }
   });
@@ -322,7 +322,7 @@ Eigen::VectorXd SolveUpper(const Dense& factor, Eigen::VectorXd right) {
       Lanes sum = {};
 #pragma GCC unroll 4
       for (int j = whole; j < size; j += kLanes)
-        sum += LanesAt(r.At(i, j)) * LanesAt(x + j);
+        sum += *LanesAt(r.At(i, j)) * *LanesAt(x + j);
       double left = x[i] - (sum[0] + sum[1] + sum[2] + sum[3]);
       for (int j = i + 1; j < whole; ++j) left -= *r.At(i, j) * x[j];
       x[i] = left / *r.At(i, i);

@@ -14,11 +14,10 @@ constexpr int PadToLanes(int count) {
   return (count + kLanes - 1) / kLanes * kLanes;
 }
 
-inline Lanes& LanesAt(double* first) {
-  return *reinterpret_cast<Lanes*>(first);
-}
-inline const Lanes& LanesAt(const double* first) {
-  return *reinterpret_cast<const Lanes*>(first);
+// Pointers, since Clang takes a reference that is returned to be fully aligned.
+inline Lanes* LanesAt(double* first) { return reinterpret_cast<Lanes*>(first); }
+inline const Lanes* LanesAt(const double* first) {
+  return reinterpret_cast<const Lanes*>(first);
 }
 
 #if defined(__x86_64__)

@@ -39,17 +39,17 @@ class Rows {
     Vectorized([=, &columns, own = own_, shared_start = SharedColumn(0),
                 stride = absorbed_.cols()] {
       for (int c = 0; c < width; c += kLanes) {
-        const Lanes x = LanesAt(rows + c) =
-            LanesAt(&columns(0, c)) * root_weight.x();
-        const Lanes y = LanesAt(rows + width + c) =
-            LanesAt(&columns(1, c)) * root_weight.y();
-        const Lanes z = LanesAt(rows + 2 * width + c) =
-            LanesAt(&columns(2, c)) * root_weight.z();
+        const Lanes x = *LanesAt(rows + c) =
+            *LanesAt(&columns(0, c)) * root_weight.x();
+        const Lanes y = *LanesAt(rows + width + c) =
+            *LanesAt(&columns(1, c)) * root_weight.y();
+        const Lanes z = *LanesAt(rows + 2 * width + c) =
+            *LanesAt(&columns(2, c)) * root_weight.z();
         double* const target =
             absorbed + (c < own ? member * own + c : shared_start + c - own);
 #pragma GCC unroll 6
         for (int i = 0; i < kMotionSize; ++i) {
-          Lanes& sum = LanesAt(target + i * stride);
+          Lanes& sum = *LanesAt(target + i * stride);
           sum = sum + mix(i, 0) * x + mix(i, 1) * y + mix(i, 2) * z;
         }
       }

@@ -34,23 +34,23 @@ inline void Spread(const Vec3& v, double u, double weight, double* frame) {
   double kernel[2 * kLanes], slope[2 * kLanes];
 #pragma GCC unroll 2
   for (int half = 0; half < 2 * kLanes; half += kLanes) {
-    Lanes value = LanesAt(&kKernel[5][half]);
+    Lanes value = *LanesAt(&kKernel[5][half]);
     Lanes derivative = {};
 #pragma GCC unroll 5
     for (int p = 4; p >= 0; --p) {
       derivative = derivative * u + value;
-      value = value * u + LanesAt(&kKernel[p][half]);
+      value = value * u + *LanesAt(&kKernel[p][half]);
     }
-    LanesAt(kernel + half) = value;
-    LanesAt(slope + half) = derivative;
+    *LanesAt(kernel + half) = value;
+    *LanesAt(slope + half) = derivative;
   }
 #pragma GCC unroll 6
   for (int j = 0; j < kSupport; ++j, frame += WidthOf(kGyro)) {
-    LanesAt(frame) += kernel[j] * v0;
-    LanesAt(frame + kLanes) += slope[j] * d0;
+    *LanesAt(frame) += kernel[j] * v0;
+    *LanesAt(frame + kLanes) += slope[j] * d0;
     if (!kGyro) continue;
-    LanesAt(frame + 2 * kLanes) += kernel[j] * v1;
-    LanesAt(frame + 3 * kLanes) += kernel[j] * v2;
+    *LanesAt(frame + 2 * kLanes) += kernel[j] * v1;
+    *LanesAt(frame + 3 * kLanes) += kernel[j] * v2;
   }
 }
 

@@ -100,9 +100,9 @@ Spectrum Taper::Transform(const Frames& frames) const {
                               : 0;
       const auto bend = [&](int column, int into) {
         const double* const x = from + at * kFrameColumns + column;
-        LanesAt(to + j * kSpectrumColumns + into) =
-            gain * (LanesAt(x - kFrameColumns) + LanesAt(x + kFrameColumns) -
-                    2 * LanesAt(x));
+        *LanesAt(to + j * kSpectrumColumns + into) =
+            gain * (*LanesAt(x - kFrameColumns) + *LanesAt(x + kFrameColumns) -
+                    2 * *LanesAt(x));
       };
       bend(kRateColumn, kSecondDerivativeColumn);
       bend(kRateColumn + kLanes, kSecondDerivativeColumn + kLanes);
