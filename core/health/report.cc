@@ -161,10 +161,12 @@ class Reporter {
         Square(out.time_offset_s * std::numeric_limits<double>::epsilon());
     for (const int n : {imu, 0}) {
       const Member& member = s_.estimator.member(n);
-      variance += Square(s_.tracks[n].clock().stddev_s()) +
-                  Square(member.standing == Standing::kLost
-                             ? KindOf(Unknown::kOffset).prior
-                             : member.clock_doubt_s);
+      variance +=
+          (own.InStepWith(base) ? 0 : Square(s_.tracks[n].clock().stddev_s())) +
+          Square(s_.estimator.noise().UnseenWanderS(n)) +
+          Square(member.standing == Standing::kLost
+                     ? KindOf(Unknown::kOffset).prior
+                     : member.clock_doubt_s);
     }
     out.time_offset_stddev_s = std::sqrt(variance);
   }

@@ -160,7 +160,12 @@ void NoiseModel::UpdateWalk(int imu, Unknown id, const Score& step) {
       size;
   if (id == kOffset) {
     // A second that hardly sees the offset says nothing of its walk.
-    if (step.information(0, 0) * Square(KindOf(kAccelOffset).prior) < 1) return;
+    const bool blind =
+        !(step.information(0, 0) * Square(KindOf(kAccelOffset).prior) > 1);
+    int& blind_s = imus_[imu].blind_s;
+    blind_s =
+        blind ? std::clamp(blind_s, 0, kLongMemory - 1) + 1 : blind_s * 2 / 3;
+    if (blind) return;
     // A filter that lags shows it sooner in a run of steps of one sign. That
     // mean outlasts its cause, and must not raise a walk that has caught up.
     double& trend = imus_[imu].offset_trend;
@@ -203,6 +208,10 @@ double NoiseModel::Density(int imu, Sensor sensor) const {
   for (int band = 0; band < bands; ++band)
     sum += BandSize(band) * level(imu).block<1, 3>(band, sensor).mean();
   return std::sqrt(sum / kBandStart[bands]);
+}
+
+double NoiseModel::UnseenWanderS(int imu) const {
+  return 2 * kLowestOffsetWalkS * imus_[imu].blind_s;
 }
 
 double NoiseModel::Walk(const RigConfig& config, int imu, Unknown id) const {

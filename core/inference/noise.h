@@ -38,6 +38,9 @@ class NoiseModel {
   // The standard deviation of one second's step of a block that walks.
   double Walk(const RigConfig& config, int imu, Unknown id) const;
 
+  // How far a clock may have wandered while no motion could show it.
+  double UnseenWanderS(int imu) const;
+
   void Serialize(Archive& archive) { archive.PerImu(imus_); }
 
  private:
@@ -48,8 +51,10 @@ class NoiseModel {
     std::array<double, 4> walk_factors = {1, 1, 1, 1};
     // A running mean of the offset's steps, in standard deviations.
     double offset_trend = 0;
+    // For how many seconds of late nothing has shown the offset.
+    int blind_s = 0;
     void Serialize(Archive& archive) {
-      archive(level, bands_sampled, walk_factors, offset_trend);
+      archive(level, bands_sampled, walk_factors, offset_trend, blind_s);
       archive.Require(bands_sampled >= kRigidBands && bands_sampled <= kBands);
     }
   };

@@ -129,7 +129,9 @@ double Roster::ClockStepS(const Second& second, int imu, bool turning) const {
   const Member& member = members_[imu];
   const bool straddles = second.now_s - member.stepped_s < kSegmentsOfAnEvent;
   // What the sample clock has just corrected, the offset may have to undo.
-  const double slew_s = turning ? second.tracks[imu].clock().slew_s() : 0;
+  const double slew_s = turning && !second.conditions[imu].shares_stamps
+                            ? second.tracks[imu].clock().slew_s()
+                            : 0;
   return std::hypot(
       std::min(std::abs(slew_s), kSmallestClockStepS),
       straddles ? std::min(member.clock_doubt_s, kShiftErrorS) : 0);

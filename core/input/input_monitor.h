@@ -27,6 +27,8 @@ struct ImuCondition {
   double jump_s = 0;
   // Nothing but the order of arrival relates its clock to the others'.
   bool placed_blindly = false;
+  // All IMUs have the very same stamps, whose errors then cancel.
+  bool shares_stamps = false;
 };
 
 class InputMonitor {

@@ -186,10 +186,12 @@ double SampleClock::FindJump(std::span<const TimedReading> readings,
       readings[last - 1].time_s - line_[0] - (last - 1) * period_s();
   const Eigen::Vector2d ahead(1, (last_s - line_[0]) / period_s());
   const double chance_s =
-      kBeyondChance * std::sqrt(jitter_s2_ + ahead.dot(covariance_ * ahead));
+      kBeyondChance *
+      std::sqrt(jitter_s2_ + wander_s2_ + ahead.dot(covariance_ * ahead));
   const bool wide =
       std::abs(jump_s) > kSmallestJumpPeriods * period_s() + chance_s;
-  if (!precise()) return wide ? jump_s : 0;
+  // No delay makes a stamp early.
+  if (!precise()) return wide || jump_s < -chance_s ? jump_s : 0;
   // Two stamps must agree on a small jump, as those of a delay would not.
   const bool shown =
       wide || (std::abs(jump_s) > kSmallestStepS + chance_s &&
@@ -289,8 +291,14 @@ void SampleClock::Correct(const Numbering& numbering) {
   covariance_(1, 1) +=
       Square(kRateWalk * period_s()) * numbering.end * period_s();
   advance(fit.mean_x());
-  if (fit.count > 1) observe(1, fit.slope(), variance / fit.spread_x());
-  observe(0, fit.mean_y(), variance / fit.count);
+  const double chance_s2 = kConfirmations * variance / fit.count;
+  wander_s2_ += gain * (std::clamp(Square(fit.mean_y()) - chance_s2, 0.0,
+                                   kConfirmations * variance) -
+                        wander_s2_);
+  if (fit.count > 1)
+    observe(1, fit.slope(),
+            (variance + fit.count * wander_s2_) / fit.spread_x());
+  observe(0, fit.mean_y(), variance / fit.count + kConfirmations * wander_s2_);
 
   const double envelope_s = numbering.lowest_s - correction[0];
   const double error_s2 =
@@ -308,12 +316,14 @@ void SampleClock::Correct(const Numbering& numbering) {
 bool SampleClock::bursty() const { return bunched_share_ > 0.4; }
 
 double SampleClock::stddev_s() const {
-  return std::sqrt(covariance_(0, 0) + (bursty() ? lowest_s2_ : 0));
+  return std::sqrt(covariance_(0, 0) + wander_s2_ +
+                   (bursty() ? lowest_s2_ : 0));
 }
 
 void SampleClock::Serialize(Archive& archive) {
   archive(line_, covariance_, next_tick_s_, jitter_s2_, scatter_s2_,
-          bunched_share_, envelope_s_, envelope_s2_, corrections_, lowest_s2_);
+          bunched_share_, envelope_s_, envelope_s2_, corrections_, lowest_s2_,
+          wander_s2_);
   archive.Require(
       IsTime(line_[0]) && IsTime(next_tick_s_) && IsTime(envelope_s_) &&
       (period_s() == 0 || IsPeriod(period_s())) && corrections_ >= 0);

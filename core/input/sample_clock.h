@@ -32,6 +32,10 @@ class SampleClock {
   std::vector<Tick> Retime(std::span<const TimedReading> readings, int count,
                            std::optional<double> next_s = {});
 
+  // A step of the stamps was measured between two of them, so it is off by
+  // their jitter.
+  void NoteStep() { covariance_(0, 0) += 2 * jitter_s2_; }
+
   // Zero until it is known.
   double period_s() const { return line_[1]; }
   double jitter_s() const { return std::sqrt(jitter_s2_); }
@@ -49,6 +53,12 @@ class SampleClock {
   // How far the stamps jumped in the last call. If they are precise, lost
   // samples are ruled out: the sensor paused, or the stamps' clock stepped.
   double jump_s() const { return jump_s_; }
+
+  // Whether both have been given the same stamps for as long as matters.
+  bool InStepWith(const SampleClock& other) const {
+    return period_s() > 0 && line_ == other.line_ &&
+           next_tick_s_ == other.next_tick_s_;
+  }
 
   void Serialize(Archive& archive);
 
@@ -68,6 +78,9 @@ class SampleClock {
   double jitter_s2_ = 0;
   // The same of the stamps that the line is fitted to.
   double scatter_s2_ = 0;
+  // Of the part of their delay that lasts, as a host's latency does, and so
+  // does not average out within a call. The ticks must not follow it.
+  double wander_s2_ = 0;
   double bunched_share_ = 0;
   // The stamps' lower envelope relative to the line, and its mean square error.
   double envelope_s_ = 0;

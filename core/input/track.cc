@@ -45,6 +45,7 @@ void Track::Append(const Delivery& delivery, double now_s) {
     Extend(ticked[i], tick);
   }
   pending_.erase(pending_.begin(), pending_.begin() + std::ssize(ticks));
+  if (!delivery.steps_s.empty()) clock_.NoteStep();
   if (clock_.period_s() == 0) {
     std::erase_if(pending_, [&](const TimedReading& r) {
       return r.time_s < now_s - kAllowedLagS;

@@ -164,8 +164,10 @@ class Linker {
   Linker(const Rows& gyros, const Rows& accels, Extras extras)
       : gyros_(gyros), accels_(accels), extras_(extras) {}
 
-  void Add(int member, double share, const ImuState& imu, const Axes& axes,
-           int channel, int column) {
+  // The member has `share` in the mean gyro, and `timing_share` in those bands
+  // that show when that turns.
+  void Add(int member, double share, double timing_share, const ImuState& imu,
+           const Axes& axes, int channel, int column) {
     member_ = member;
     share_ = share;
     column_ = column;
@@ -190,6 +192,7 @@ class Linker {
       for (int i = 0; i < 3; ++i)
         Shared(kSharedBias + i, imu.map.gyro(i, entry_));
     } else if (in(kOffsetChannel, 1)) {
+      share_ = timing_share;
       Accel(kOwnOffset);
       Gyro(kOwnOffset, kSharedOffset);
     } else if (in(kAccelOffsetChannel, 1)) {
@@ -289,8 +292,10 @@ Quadratic Linearize(const RigConfig& config, const Layout& layout,
   }
 
   Columns gyro_columns = Columns::Zero(), accel_columns = Columns::Zero();
+  Eigen::VectorXd timing_shares = Eigen::VectorXd::Zero(members);
   for (int band = 0; band < kBands; ++band) {
     if (!telling[band]) continue;
+    double timing = std::numeric_limits<double>::min();
     const std::vector<double> shares =
         TurningShares(state, fit, regressors, band);
     const Vec3 centre_m = CentreOf(state, fit, band);
@@ -302,6 +307,12 @@ Quadratic Linearize(const RigConfig& config, const Layout& layout,
         const FitMember& member = fit.members[i];
         const ImuState& imu = state[member.imu];
         GyroColumns(z, imu, axes[i], extras, gyro_columns);
+        // A mean that is held says nothing of what stays put. An offset walks,
+        // and would be told from the bias by an α that is no longer there.
+        if (k == 0 && !z.angular_accel.isZero(0))
+          gyro_columns.col(kOwnOffset) =
+              -fit.motion.coefficients.block<1, 3>(0, kAngularAccelColumn)
+                   .cast<double>();
         gyros.Add(i, gyro_columns, member.root_weight.block<1, 3>(band, 0),
                   member.residual.block<1, 3>(k, 0),
                   Mat3(member.gyro_mix[band].asDiagonal()));
@@ -312,20 +323,26 @@ Quadratic Linearize(const RigConfig& config, const Layout& layout,
             z.At(kThirdDerivativeColumn).cross(imu.ArmIn(band) - centre_m),
             shares[i] * member.extra_derivatives.block<1, 3>(k, 3).transpose();
         TimingColumns(z, imu, extra, gyro_slopes, extras, accel_columns);
+        timing += member.root_weight.block<1, 3>(band, 3)
+                      .cwiseProduct(extra.head<3>().transpose())
+                      .squaredNorm();
         accels.Add(i, accel_columns, member.root_weight.block<1, 3>(band, 3),
                    member.residual.block<1, 3>(k, 3), member.accel_mix[band]);
       }
       gyros.NextCoefficient();
       accels.NextCoefficient();
     }
+    for (int i = 0; i < members; ++i)
+      timing_shares[i] += timing * fit.members[i].gyro_mix[band].squaredNorm();
   }
+  timing_shares /= timing_shares.sum();
 
   Linker linker(gyros, accels, extras);
   for (const Link& link : channels) {
     const int imu = link.to / kChannelsEnd, i = member_of[imu];
     if (i >= 0)
-      linker.Add(i, fit.members[i].gyro_share, state[imu], axes[i],
-                 link.to % kChannelsEnd, link.from);
+      linker.Add(i, fit.members[i].gyro_share, timing_shares[i], state[imu],
+                 axes[i], link.to % kChannelsEnd, link.from);
   }
   Quadratic cost = Quadratic::Zero(layout.size());
   linker.AddRowsTo(cost);

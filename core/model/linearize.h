@@ -5,11 +5,11 @@
 //  - Noise. They are evaluated at `regressors`, the fitted motion with what is
 //    only noise taken out (inference/excitation.h), not at each IMU's readings.
 //  - Bands that add under 3 % to what the slower ones say (band_signal.h).
-//  - That the gyros' weights in α differ from band to band and axis to axis.
+//  - That the gyros' weights in α differ from axis to axis, and but for the
+//    offsets from band to band.
 //  - A skew's effect within two seconds. It acts through the offsets.
 //  - For a filter, that a coefficient holds more than one frequency, and what
-//  it
-//    does to ωωᵀ. So a filter that all sensors share is exactly blind.
+//    it does to ωωᵀ. So a filter that all sensors share is exactly blind.
 #ifndef RIGCAL_CORE_MODEL_LINEARIZE_H_
 #define RIGCAL_CORE_MODEL_LINEARIZE_H_
 

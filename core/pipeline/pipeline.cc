@@ -57,8 +57,24 @@ std::optional<Update> Pipeline::Step() {
   return Publish(std::move(report.estimate), std::move(decision));
 }
 
+bool Pipeline::SharesStamps() const {
+  return std::ranges::all_of(tracks, [&](const Track& track) {
+    return track.clock().InStepWith(tracks[0].clock());
+  });
+}
+
+// The offsets by which the IMUs' samples are cut into seconds. IMUs that share
+// their stamps are cut alike, so that their clocks stay in step.
+std::vector<double> Pipeline::CutsS() const {
+  std::vector<double> offsets_s = estimator.NextOffsetsS();
+  const auto [least_s, most_s] = std::ranges::minmax(offsets_s);
+  if (most_s - least_s < kFrameSpacingS && SharesStamps())
+    std::ranges::fill(offsets_s, least_s);
+  return offsets_s;
+}
+
 std::vector<ImuCondition> Pipeline::Screen(bool& any_samples) {
-  const std::vector<double> offsets_s = estimator.NextOffsetsS();
+  const std::vector<double> offsets_s = CutsS();
   std::vector<ImuCondition> conditions;
   for (int n = 0; n < std::ssize(tracks); ++n) {
     const Delivery delivery = timeline.Take(n);
@@ -76,6 +92,13 @@ std::vector<ImuCondition> Pipeline::Screen(bool& any_samples) {
       [](const InputMonitor& input) { return input.checks().swinging(); });
   for (InputMonitor& input : inputs) input.checks().NoteRigTurning(swinging);
   IgnoreSharedJump(tracks, conditions);
+  if (SharesStamps()) {
+    for (ImuCondition& condition : conditions)
+      condition = {.sound = condition.sound,
+                   .turning = condition.turning,
+                   .placed_blindly = condition.placed_blindly,
+                   .shares_stamps = true};
+  }
   return conditions;
 }
 

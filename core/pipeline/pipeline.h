@@ -17,9 +17,7 @@ struct Pipeline {
   explicit Pipeline(RigConfig rig);
 
   // Completes the next second if the queued samples allow: see Timeline.
-  bool Advance(bool flush) {
-    return timeline.Advance(estimator.NextOffsetsS(), flush);
-  }
+  bool Advance(bool flush) { return timeline.Advance(CutsS(), flush); }
   // Works through the second just completed. Empty if it had no samples.
   std::optional<Update> Step();
 
@@ -35,6 +33,8 @@ struct Pipeline {
   Estimate estimate;
 
  private:
+  bool SharesStamps() const;
+  std::vector<double> CutsS() const;
   std::vector<ImuCondition> Screen(bool& any_samples);
   bool Misled() const;
   void NoteClocks(const News& news);
