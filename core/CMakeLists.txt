@@ -9,9 +9,11 @@ add_library(rigcal_core STATIC
   health/observability.cc
   health/report.cc
   health/scales.cc
+  health/writer.cc
   inference/alignment.cc
   inference/angular_acceleration.cc
   inference/audit.cc
+  inference/diagnosis.cc
   inference/dispersion.cc
   inference/estimator.cc
   inference/estimator_revisions.cc
@@ -24,15 +26,20 @@ add_library(rigcal_core STATIC
   inference/noise.cc
   inference/revision.cc
   inference/roster.cc
+  inference/rotation_fit.cc
   inference/steps.cc
   inference/uncertainty.cc
   input/clipping.cc
+  input/freshness.cc
+  input/gravity.cc
   input/history.cc
+  input/holes.cc
   input/input_monitor.cc
   input/intake.cc
   input/lasting.cc
   input/repair.cc
   input/sample_clock.cc
+  input/sampling.cc
   input/sensor_checks.cc
   input/timeline.cc
   input/track.cc

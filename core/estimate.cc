@@ -68,6 +68,20 @@ std::string_view Name(FindingCode code) {
       return "RIG_SILENT";
     case FindingCode::kScaleContradicted:
       return "SCALE_CONTRADICTED";
+    case FindingCode::kAxesDiffer:
+      return "AXES_DIFFER";
+    case FindingCode::kColumnsSwapped:
+      return "COLUMNS_SWAPPED";
+    case FindingCode::kOpposesNominal:
+      return "OPPOSES_NOMINAL";
+    case FindingCode::kReadingsRepeated:
+      return "READINGS_REPEATED";
+    case FindingCode::kZeroReadings:
+      return "ZERO_READINGS";
+    case FindingCode::kSamplesLost:
+      return "SAMPLES_LOST";
+    case FindingCode::kAccelerometerLate:
+      return "ACCELEROMETER_LATE";
   }
   return "UNKNOWN";
 }

@@ -48,6 +48,13 @@ enum class FindingCode {
   // Raised by a server, which has a wall clock.
   kRigSilent,
   kScaleContradicted,
+  kAxesDiffer,
+  kColumnsSwapped,
+  kOpposesNominal,
+  kReadingsRepeated,
+  kZeroReadings,
+  kSamplesLost,
+  kAccelerometerLate,
 };
 
 enum class EventType {
@@ -92,6 +99,11 @@ struct ImuHealth {
   double gyroscope_noise_density = 0;      // rad/s/√Hz
   // RMS angular rate about each of the IMU's own axes.
   Vector3 excitation_rad_s;
+  // Samples that never came, in gaps of under a second.
+  uint64_t lost_samples = 0;
+  // Readings of either sensor that a driver made up, and that were left out.
+  uint64_t repeated_readings = 0;
+  uint64_t zero_readings = 0;
   bool operator==(const ImuHealth&) const = default;
 };
 
@@ -183,6 +195,11 @@ struct Estimate {
   int64_t angular_acceleration_time_ns = 0;
   double angular_acceleration_span_s = 0;
   Health health;
+  // The share of every lever arm's length by which it is uncertain because a
+  // scale that all IMUs share is assumed, not measured. It is part of the
+  // positions' standard deviations.
+  double assumed_scale_stddev = 0;
+
   bool operator==(const Estimate&) const = default;
 };
 

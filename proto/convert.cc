@@ -82,6 +82,9 @@ void Set(const ImuHealth& from, v1::ImuHealth* to) {
   to->set_dropped_non_finite(from.dropped_non_finite);
   to->set_dropped_duplicate(from.dropped_duplicate);
   to->set_dropped_late(from.dropped_late);
+  to->set_lost_samples(from.lost_samples);
+  to->set_repeated_readings(from.repeated_readings);
+  to->set_zero_readings(from.zero_readings);
   to->set_accelerometer_noise_density(from.accelerometer_noise_density);
   to->set_gyroscope_noise_density(from.gyroscope_noise_density);
   Set(from.excitation_rad_s, to->mutable_excitation_rad_s());
@@ -99,6 +102,9 @@ ImuHealth Get(const v1::ImuHealth& from) {
   to.dropped_non_finite = from.dropped_non_finite();
   to.dropped_duplicate = from.dropped_duplicate();
   to.dropped_late = from.dropped_late();
+  to.lost_samples = from.lost_samples();
+  to.repeated_readings = from.repeated_readings();
+  to.zero_readings = from.zero_readings();
   to.accelerometer_noise_density = from.accelerometer_noise_density();
   to.gyroscope_noise_density = from.gyroscope_noise_density();
   to.excitation_rad_s = Get(from.excitation_rad_s());
@@ -282,6 +288,7 @@ v1::Estimate ToProto(const Estimate& estimate, std::string_view rig_id) {
       to.mutable_angular_acceleration_rad_s2());
   to.set_angular_acceleration_time_ns(estimate.angular_acceleration_time_ns);
   to.set_angular_acceleration_span_s(estimate.angular_acceleration_span_s);
+  to.set_assumed_scale_stddev(estimate.assumed_scale_stddev);
   return to;
 }
 
@@ -303,6 +310,7 @@ Estimate FromProto(const v1::Estimate& estimate) {
   to.angular_acceleration_rad_s2 = Get(estimate.angular_acceleration_rad_s2());
   to.angular_acceleration_time_ns = estimate.angular_acceleration_time_ns();
   to.angular_acceleration_span_s = estimate.angular_acceleration_span_s();
+  to.assumed_scale_stddev = estimate.assumed_scale_stddev();
   return to;
 }
 

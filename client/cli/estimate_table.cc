@@ -10,12 +10,14 @@
 #include "absl/strings/str_format.h"
 #include "absl/strings/str_join.h"
 #include "rigcal/client/cli/euler_angles.h"
+#include "rigcal/client/cli/findings_text.h"
 #include "rigcal/client/cli/text.h"
 
 namespace rigcal::cli {
 namespace {
 
 constexpr char kUnobserved[] = "unobserved";
+constexpr double kSmallestScaleShown = 0.005;
 constexpr int kMillimetreDecimals = 2;
 constexpr int kDegreeDecimals = 3;
 // Offsets between unrelated clocks read better in seconds.
@@ -218,7 +220,8 @@ std::string SignalTable(const Estimate& estimate) {
   for (const ImuEstimate& imu : estimate.imus) {
     const ImuHealth& health = imu.health;
     const uint64_t dropped = health.dropped_non_finite +
-                             health.dropped_duplicate + health.dropped_late;
+                             health.dropped_duplicate + health.dropped_late +
+                             health.repeated_readings + health.zero_readings;
     counted |= health.samples + dropped > 0;
     columns.AddRow({"  " + imu.imu_id, Fixed(health.rate_hz, 1),
                     Fixed(health.jitter_s * kMillisPerUnit, 3),
@@ -229,37 +232,29 @@ std::string SignalTable(const Estimate& estimate) {
   return counted ? columns.Render() : "";
 }
 
-std::string Findings(const Estimate& estimate) {
-  std::string out;
-  for (const Finding& finding : estimate.health.findings) {
-    absl::StrAppend(&out, "  ", std::string(Name(finding.code)),
-                    finding.imu_id.empty() ? "" : "  ",
-                    Printable(finding.imu_id), "\n", Wrap(finding.message, 4));
-  }
-  return out.empty() ? "" : "Findings\n" + out;
+std::string ScaleNote(const Estimate& estimate) {
+  if (estimate.assumed_scale_stddev < kSmallestScaleShown) return "";
+  return Wrap(
+      absl::StrCat("A scale that all IMUs share is assumed, not measured. "
+                   "It makes each distance uncertain by ",
+                   Fixed(100 * estimate.assumed_scale_stddev, 1),
+                   " %, which ± includes."),
+      2);
 }
 
+// Unless a finding says it.
 std::string NextStep(const Estimate& estimate, const TableOptions& options) {
   const bool on_server = !options.rig_id.empty();
   const std::string flags = Printable(options.rig_flags);
-  const bool has_findings = !estimate.health.findings.empty();
   switch (estimate.health.state) {
     case CalibrationState::kInitializing:
       return Wrap(
-          absl::StrCat("Nothing is measured yet. ",
-                       has_findings ? "See to the findings above. " : "",
-                       "The IMUs must turn together, about at least two "
-                       "axes, for some seconds.",
-                       on_server ? ""
-                                 : " `rigcal inspect` shows what a "
-                                   "recording holds."),
+          "Nothing is measured yet. The IMUs must turn together, about at "
+          "least two axes, for some seconds.",
           2);
     case CalibrationState::kConverging:
       return Wrap(
-          absl::StrCat("Not every value is inside the rig's tolerances yet. ",
-                       has_findings ? "See to the findings above, and " : "",
-                       has_findings ? "add" : "Add",
-                       " more data with brisk turns about every axis."),
+          "Not every value is inside the rig's tolerances yet. Add more data.",
           2);
     case CalibrationState::kCalibrated:
       return absl::StrCat(
@@ -271,7 +266,7 @@ std::string NextStep(const Estimate& estimate, const TableOptions& options) {
     case CalibrationState::kDrifted:
       if (!on_server) {
         return Wrap(
-            "An IMU moved during the recording, and the values above are "
+            "An IMU moved during the recording, and the values below are "
             "from after the move. Check its mount, or calibrate each part "
             "alone with --start and --end.",
             2);
@@ -311,19 +306,25 @@ std::string LinePrefix(std::string_view rig_id, int64_t time_ns,
 
 std::string EstimateTable(const Estimate& estimate,
                           const TableOptions& options) {
-  std::vector<std::string> parts = {Headline(estimate, options)};
+  const FindingsText findings = DescribeFindings(estimate.health);
+  std::vector<std::string> parts = {
+      Headline(estimate, options),
+      "Next\n" + (findings.obstacle.empty() ? NextStep(estimate, options)
+                                            : findings.obstacle)};
   if (estimate.health.state != CalibrationState::kInitializing &&
       !estimate.imus.empty()) {
-    parts[0] += absl::StrCat("In the frame of the base, ",
-                             Printable(estimate.imus[0].imu_id),
-                             "; ± is one standard deviation.\n");
+    const std::string frame = absl::StrCat("In the frame of the base, ",
+                                           Printable(estimate.imus[0].imu_id),
+                                           "; ± is one standard deviation.\n");
     parts.insert(parts.end(),
-                 {PositionTable(estimate), OrientationTable(estimate),
-                  MisalignmentTable(estimate), ClockTable(estimate),
-                  FilterTable(estimate), DriftTable(estimate, options)});
+                 {frame + PositionTable(estimate) + ScaleNote(estimate),
+                  OrientationTable(estimate), MisalignmentTable(estimate),
+                  ClockTable(estimate), FilterTable(estimate),
+                  DriftTable(estimate, options)});
   }
-  parts.insert(parts.end(), {SignalTable(estimate), Findings(estimate),
-                             "Next\n" + NextStep(estimate, options)});
+  parts.insert(parts.end(),
+               {SignalTable(estimate),
+                findings.others.empty() ? "" : "Findings\n" + findings.others});
   std::erase(parts, "");
   return absl::StrJoin(parts, "\n");
 }

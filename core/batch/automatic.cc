@@ -132,10 +132,12 @@ JetMatrix Turned(const Mat3& rotation, int channel) {
   return matrix * Constant(rotation);
 }
 
-JetMatrix Scaled(const Mat3& correction, int channel) {
+JetMatrix Scaled(const Mat3& correction, double gain, int channel,
+                 int gain_channel) {
   JetMatrix matrix = Constant(correction);
   for (int i = 0; i < 6; ++i)
-    matrix[3 * kScaleRow[i] + kScaleColumn[i]] += Change(channel + i);
+    matrix[3 * kScaleRow[i] + kScaleColumn[i]] += gain * Change(channel + i);
+  for (Jet& entry : matrix) entry *= 1.0 + Change(gain_channel) / gain;
   return matrix;
 }
 
@@ -148,9 +150,12 @@ class Remapping {
         Turned(imu.rig_from_imu, kOrientationChannel);
     gyro_ = rig_from_imu *
             Transposed(Turned(imu.gyro_from_imu, kMisalignmentChannel)) *
-            Scaled(imu.gyro_correction, kGyroScaleChannel) *
+            Scaled(imu.gyro_correction, imu.gyro_gain, kGyroScaleChannel,
+                   kGyroGainChannel) *
             Constant(Mat3(imu.rig_from_gyro() * imu.gyro_correction).inverse());
-    accel_ = rig_from_imu * Scaled(imu.accel_correction, kAccelScaleChannel) *
+    accel_ = rig_from_imu *
+             Scaled(imu.accel_correction, imu.accel_gain, kAccelScaleChannel,
+                    kAccelGainChannel) *
              Constant(Mat3(imu.rig_from_imu * imu.accel_correction).inverse());
     for (int i = 0; i < 9; ++i) {
       const int row = i / 3, column = i % 3;

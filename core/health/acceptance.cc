@@ -12,9 +12,6 @@
 namespace rigcal {
 namespace {
 
-// CALIBRATED begins after some seconds well inside the tolerances, and ends at
-// the first moment outside them.
-constexpr double kEntryShare = 0.9;
 // A rig that is watchable this long without being CALIBRATED may never be.
 constexpr int kSecondsToAcceptPartly = 20;
 
@@ -22,6 +19,21 @@ constexpr int kSecondsToAcceptPartly = 20;
 bool Lasts(bool holds, int needed, int& seconds) {
   seconds = holds ? std::min(seconds + 1, needed) : 0;
   return seconds == needed;
+}
+
+void SayWhyNotCalibrated(Health& health) {
+  const auto explains = [](FindingCode code) {
+    return RulesOutCalibration(code) || IsAdvice(code) ||
+           code == FindingCode::kScaleUnknown ||
+           code == FindingCode::kImuSilent;
+  };
+  if (health.state > CalibrationState::kConverging ||
+      std::ranges::any_of(health.findings, explains, &Finding::code))
+    return;
+  health.findings.push_back(
+      {FindingCode::kNeedsMotion, "",
+       "the estimate has yet to hold well inside its tolerances for some "
+       "seconds, with usable samples from every IMU: keep moving"});
 }
 
 }  // namespace
@@ -60,6 +72,7 @@ Decision Acceptance::Judge(const RigConfig& config, const News& news,
   if (!news.freed.empty()) seconds_within_ = 0;
   estimate.health.monitored = accepted_.imus[0].watched;
   Describe(estimate);
+  SayWhyNotCalibrated(estimate.health);
   if (lost != nullptr)
     decision.events.push_back(EventAt(estimate, EventType::kReset, lost));
   if (!accepts) return decision;
@@ -80,15 +93,22 @@ Decision Acceptance::Judge(const RigConfig& config, const News& news,
 
 void Acceptance::UpdateCalibrated(const RigConfig& config,
                                   const Report& report) {
-  double worst = 0;
-  for (const ImuEstimate& imu : report.estimate.imus)
+  // A time offset is in doubt for a moment after a gap, which says nothing of
+  // how steady the rest is.
+  Tolerances untimed = config.tolerances;
+  untimed.time_offset_s = INFINITY;
+  double worst = 0, worst_untimed = 0;
+  for (const ImuEstimate& imu : report.estimate.imus) {
     worst = std::max(worst, WorstShortfall(imu, config.tolerances).ratio);
+    worst_untimed = std::max(worst_untimed, WorstShortfall(imu, untimed).ratio);
+  }
   const bool possible =
       std::ranges::count(report.poses, PoseKnowledge::kNone) == 0 &&
       std::ranges::none_of(report.estimate.health.findings, RulesOutCalibration,
                            &Finding::code);
-  const bool enters = Lasts(possible && worst <= kEntryShare,
-                            kSegmentsOfAnEvent + 1, seconds_within_);
+  const bool enters = Lasts(possible && worst_untimed <= kEntryShare,
+                            kSegmentsOfAnEvent + 1, seconds_within_) &&
+                      worst <= kEntryShare;
   accepted_.calibrated =
       enters || (accepted_.calibrated && possible && worst <= 1);
 }

@@ -6,16 +6,6 @@
 #include "rigcal/core/health/findings.h"
 
 namespace rigcal {
-namespace {
-
-// Advice comes and goes with the motion, and is no event.
-bool IsAdvice(FindingCode code) {
-  return code == FindingCode::kNeedsMotion ||
-         code == FindingCode::kPositionUnobserved ||
-         code == FindingCode::kOrientationUnobserved;
-}
-
-}  // namespace
 
 Event EventAt(const Estimate& estimate, EventType type, std::string message) {
   Event event;

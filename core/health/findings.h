@@ -18,14 +18,29 @@ inline bool Holds(std::span<const Finding> findings, FindingCode code,
   });
 }
 
-// Whether no estimate with this finding is CALIBRATED.
-inline bool RulesOutCalibration(FindingCode code) {
+// Whether it is a fault of a sensor or its driver, which says nothing against a
+// pose that was learnt before it.
+inline bool IsSensorFault(FindingCode code) {
   using enum FindingCode;
-  constexpr std::array kRuling = {
+  constexpr std::array kFaults = {
       kRateTooLow,     kAccelerometerUnits, kGyroUnits,
       kGravityRemoved, kLeftHandedAxes,     kStuckAxis,
-      kNotRigid,       kUnrelatedMotion,    kDuplicateImu};
-  return std::ranges::find(kRuling, code) != kRuling.end();
+      kAxesDiffer,     kColumnsSwapped,     kDuplicateImu};
+  return std::ranges::find(kFaults, code) != kFaults.end();
+}
+
+// Whether no estimate with this finding is CALIBRATED.
+inline bool RulesOutCalibration(FindingCode code) {
+  return IsSensorFault(code) || code == FindingCode::kNotRigid ||
+         code == FindingCode::kUnrelatedMotion ||
+         code == FindingCode::kOpposesNominal;
+}
+
+// Advice comes and goes with the motion, and is no event.
+inline bool IsAdvice(FindingCode code) {
+  return code == FindingCode::kNeedsMotion ||
+         code == FindingCode::kPositionUnobserved ||
+         code == FindingCode::kOrientationUnobserved;
 }
 
 }  // namespace rigcal

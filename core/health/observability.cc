@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "absl/strings/str_format.h"
+#include "rigcal/core/inference/explanation.h"
 #include "rigcal/core/math/statistics.h"
 #include "rigcal/core/math/symmetric.h"
 #include "rigcal/core/model/priors.h"
@@ -64,18 +65,19 @@ void DescribePose(const RelativeImu& imu, ImuEstimate& estimate) {
 }
 
 Shortfall WorstShortfall(const ImuEstimate& imu, const Tolerances& tolerances) {
+  const auto of = [](const char* quantity, double stddev, double tolerance,
+                     double per_si, const char* unit) {
+    return Shortfall{stddev / tolerance, quantity, tolerance * per_si, unit};
+  };
   return std::max(
-      {Shortfall{Largest(imu.position_stddev_m) /
-                     PositionTolerance(tolerances, ToEigen(imu.position_m)),
-                 "position"},
-       Shortfall{
-           Largest(imu.orientation_stddev_rad) / tolerances.orientation_rad,
-           "orientation"},
-       Shortfall{Largest(imu.gyro_misalignment_stddev_rad) /
-                     tolerances.gyro_misalignment_rad,
-                 "gyro misalignment"},
-       Shortfall{imu.time_offset_stddev_s / tolerances.time_offset_s,
-                 "time offset"}},
+      {of("position", Largest(imu.position_stddev_m),
+          PositionTolerance(tolerances, ToEigen(imu.position_m)), 1e3, "mm"),
+       of("orientation", Largest(imu.orientation_stddev_rad),
+          tolerances.orientation_rad, 1 / kRadPerDeg, "deg"),
+       of("gyro misalignment", Largest(imu.gyro_misalignment_stddev_rad),
+          tolerances.gyro_misalignment_rad, 1 / kRadPerDeg, "deg"),
+       of("time offset", imu.time_offset_stddev_s, tolerances.time_offset_s,
+          1e3, "ms")},
       [](const Shortfall& a, const Shortfall& b) { return a.ratio < b.ratio; });
 }
 
@@ -97,7 +99,8 @@ bool IsWatchable(const RelativeImu& imu, const Tolerances& tolerances) {
 
 std::optional<Finding> Advise(const ImuEstimate& imu,
                               const RelativeImu& relative,
-                              const Tolerances& tolerances, const Vec3& up) {
+                              const Tolerances& tolerances, const Vec3& up,
+                              bool level) {
   const std::string& id = imu.imu_id;
   const auto any = [](const std::array<bool, 3>& axes) {
     return axes[0] || axes[1] || axes[2];
@@ -116,6 +119,9 @@ std::optional<Finding> Advise(const ImuEstimate& imu,
       PrincipalAxesOf(relative.pose_covariance.topLeftCorner<3, 3>());
   const Vec3 weakest = principal.axes.col(2);
   const bool is_height = std::abs(weakest.dot(up)) > kVerticalCosine;
+  const char* const tilt =
+      level ? "drive over bumps or a ramp, or tilt the rig to and fro"
+            : "tilt the rig to and fro";
   if (principal.values[1] > Square(kUnobserved)) {
     return Finding{FindingCode::kPositionUnobserved, id,
                    absl::StrFormat("%s's position is not observed: turn the "
@@ -126,23 +132,63 @@ std::optional<Finding> Advise(const ImuEstimate& imu,
     return Finding{
         FindingCode::kPositionUnobserved, id,
         is_height
-            ? absl::StrFormat("%s's height is not observed: drive over bumps "
-                              "or a ramp, or tilt the rig to and fro",
-                              id)
+            ? absl::StrFormat("%s's height is not observed: %s", id, tilt)
             : absl::StrFormat(
                   "%s's position along (%.2f, %.2f, %.2f) is not observed: "
                   "turn the rig about another axis than that",
                   id, weakest.x(), weakest.y(), weakest.z())};
   }
-  const bool height_is_short =
-      is_height && shortfall.quantity == std::string_view("position");
+  const bool of_position = shortfall.quantity == std::string_view("position");
+  const double tolerance_m = PositionTolerance(tolerances, relative.position_m);
+  const double of_scale_m = std::sqrt(relative.scale_variance) *
+                            relative.position_m.cwiseAbs().maxCoeff();
+  const std::string reached = absl::StrFormat(
+      "%s's %s is known to ±%.3g %s, and its tolerance is %.3g %s", id,
+      of_position && is_height ? "height" : shortfall.quantity,
+      shortfall.ratio * shortfall.tolerance, shortfall.unit,
+      shortfall.tolerance, shortfall.unit);
+  // No motion helps against that.
+  if (of_position && of_scale_m > kEntryShare * tolerance_m) {
+    return Finding{
+        FindingCode::kScaleUnknown, id,
+        absl::StrFormat("%s. The sensors' scale is uncertain by %.1f "
+                        "%%, and the arm with it: give their M "
+                        "matrices in the rig file, or widen the "
+                        "tolerance",
+                        reached, 100 * std::sqrt(relative.scale_variance))};
+  }
+  const char* const remedy =
+      of_position && is_height ? tilt
+      : level ? "drive more bends and bumps, or turn the rig about every axis"
+              : "keep moving, with brisk turns about every axis";
+  // Ten times the data would not do.
   return Finding{
       FindingCode::kNeedsMotion, id,
       absl::StrFormat(
-          "%s's %s is %.1f times as uncertain as its tolerance: %s", id,
-          height_is_short ? "height" : shortfall.quantity, shortfall.ratio,
-          height_is_short ? "drive over more bumps, or tilt the rig to and fro"
-                          : "keep moving, with brisk turns about every axis")};
+          "%s: %s%s", reached, remedy,
+          Square(shortfall.ratio) > 10
+              ? ". More of the same motion is unlikely to "
+                "be enough; if it is all there is, widen the tolerance"
+              : "")};
+}
+
+std::optional<Finding> CheckNominal(const ImuConfig& config,
+                                    const RelativeImu& imu) {
+  const Vec3 nominal_m = ToEigen(config.position_m.value_or(Vector3()));
+  const Vec3 along = nominal_m.normalized();
+  const double variance =
+      along.dot(imu.pose_covariance.topLeftCorner<3, 3>() * along);
+  const double found_m = along.dot(imu.position_m);
+  if (found_m >= -nominal_m.norm() / 4 ||
+      Square(found_m) < 2 * kSignificant * variance || nominal_m.isZero(0))
+    return std::nullopt;
+  return Finding{
+      FindingCode::kOpposesNominal, config.id,
+      absl::StrFormat(
+          "%s's position opposes the nominal one: %.0f mm along it, "
+          "not %.0f. All accelerometers may be negated, or all gyros, "
+          "which reverses every arm; or the rig file has it backwards",
+          config.id, 1e3 * found_m, 1e3 * nominal_m.norm())};
 }
 
 }  // namespace rigcal

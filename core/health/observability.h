@@ -18,10 +18,16 @@ void ReturnBlindDirectionsToPrior(const ImuConfig& config, RelativeImu& imu);
 // Fills the pose, its standard deviations and what is unobserved.
 void DescribePose(const RelativeImu& imu, ImuEstimate& estimate);
 
+// CALIBRATED begins after some seconds within this share of the tolerances, and
+// ends at the first moment outside them.
+inline constexpr double kEntryShare = 0.9;
+
 // The largest of an IMU's standard deviations, each over its tolerance.
 struct Shortfall {
   double ratio = 0;
   const char* quantity = "";
+  double tolerance = 0;
+  const char* unit = "";
 };
 Shortfall WorstShortfall(const ImuEstimate& imu, const Tolerances& tolerances);
 
@@ -29,10 +35,16 @@ Shortfall WorstShortfall(const ImuEstimate& imu, const Tolerances& tolerances);
 // its position and of its orientation.
 bool IsWatchable(const RelativeImu& imu, const Tolerances& tolerances);
 
-// Advice for an IMU whose pose is being estimated. `up` is in the base's axes.
+// Advice for an IMU whose pose is being estimated. `up` is in the base's axes,
+// and a `level` rig may be on wheels.
 std::optional<Finding> Advise(const ImuEstimate& imu,
                               const RelativeImu& relative,
-                              const Tolerances& tolerances, const Vec3& up);
+                              const Tolerances& tolerances, const Vec3& up,
+                              bool level);
+
+// A finding if the position is opposite to the nominal one.
+std::optional<Finding> CheckNominal(const ImuConfig& config,
+                                    const RelativeImu& imu);
 
 }  // namespace rigcal
 

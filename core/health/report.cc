@@ -44,8 +44,18 @@ class Reporter {
     std::vector<Finding>& findings = report_.estimate.health.findings;
     for (int n = 0; n < count(); ++n)
       s_.inputs[n].AddFindings(s_.config.imus[n], s_.tracks[n], findings);
-    AddAgreementFindings(s_.config, s_.estimator, s_.inputs,
-                         s_.before.health.findings, findings);
+    const FindingWriter writer{s_.config, s_.estimator, s_.inputs,
+                               s_.before.health.findings, findings};
+    AddAgreementFindings(writer);
+    double blur = 0;
+    // Bridges over holes weaken the slow motion too, and the arms with it.
+    for (const Track& track : s_.tracks)
+      blur = std::max(blur, track.holes().BlurAt(BandTopHz(1)));
+    const double scale_variance = AddScaleFindings(writer) + Square(blur);
+    for (RelativeImu& imu : relative_) {
+      imu.scale_variance += scale_variance;
+      report_.estimate.assumed_scale_stddev = std::sqrt(imu.scale_variance);
+    }
     for (int n = 0; n < count(); ++n) {
       DescribeHealth(n);
       if (s_.estimator.member(n).standing != Standing::kWaiting)
@@ -53,7 +63,7 @@ class Reporter {
       if (n > 0) DescribeClock(n);
       if (related(n)) DescribeMounting(n);
     }
-    AddScaleFindings(s_.config, s_.estimator, findings);
+    std::ranges::move(opposed_, std::back_inserter(findings));
     AddAdvice();
     // What stands in the way comes first.
     std::stable_partition(
@@ -69,10 +79,11 @@ class Reporter {
     return s_.estimator.member(imu).standing != Standing::kWaiting &&
            s_.estimator.member(0).standing != Standing::kWaiting;
   }
-  bool Faulted(int imu) const {
+  bool Faulted(int imu,
+               bool (*fault)(FindingCode) = RulesOutCalibration) const {
     return std::ranges::any_of(
         report_.estimate.health.findings, [&](const Finding& finding) {
-          return RulesOutCalibration(finding.code) &&
+          return fault(finding.code) &&
                  finding.imu_id == s_.config.imus[imu].id;
         });
   }
@@ -180,7 +191,19 @@ class Reporter {
               member.verdict != Verdict::kNeedsMotion);
     };
     if (imu > 0 && (in_doubt(imu) || in_doubt(0))) {
-      relative.pose_covariance = PriorPoseCovariance({});
+      // A pose that was accepted survives a sensor's fault, which may be in
+      // the IMU that this one was measured against.
+      const auto survives = [&](int n) {
+        const Member& member = s_.estimator.member(n);
+        return !in_doubt(n) || Faulted(n, IsSensorFault) ||
+               Faulted(member.reference, IsSensorFault);
+      };
+      if (s_.before.health.monitored && survives(imu) && survives(0)) {
+        ReturnBlindDirectionsToPrior(s_.config.imus[imu], relative);
+        AddLastingErrors(relative_[0], relative);
+      } else {
+        relative.pose_covariance = PriorPoseCovariance({});
+      }
       return DescribePose(relative, report_.estimate.imus[imu]);
     }
     ReturnBlindDirectionsToPrior(s_.config.imus[imu], relative);
@@ -189,6 +212,9 @@ class Reporter {
                              : PoseKnowledge::kRough;
     AddLastingErrors(relative_[0], relative);
     DescribePose(relative, report_.estimate.imus[imu]);
+    if (auto opposed = CheckNominal(s_.config.imus[imu], relative);
+        opposed && imu > 0)
+      opposed_.push_back(*std::move(opposed));
   }
 
   void AddAdvice() {
@@ -209,18 +235,34 @@ class Reporter {
                   .cast<double>();
     }
     up = (state_[0].rig_from_imu.transpose() * up).normalized();
+    // Nothing on wheels tilts as fast as this for long.
+    const Vec3& rates = s_.inputs[0].checks().rate_rms();
+    const bool level = rates.squaredNorm() - rates.cwiseAbs2().maxCoeff() <
+                       Square(kConfirmations * kClearRateRadS);
     for (int n = 0; n < count(); ++n) {
       const ImuEstimate& imu = report_.estimate.imus[n];
-      if (Faulted(n) || !s_.inputs[n].checks().has_samples()) continue;
-      if (s_.estimator.member(n).standing != Standing::kJoined) {
+      const Member& member = s_.estimator.member(n);
+      if (Faulted(n) || !s_.inputs[n].checks().has_samples() ||
+          !s_.inputs[n].checks().sound())
+        continue;
+      if (member.standing != Standing::kJoined) {
+        if (IsFaultOfOne(member.verdict) || Faulted(member.reference)) continue;
         findings.push_back(
             {FindingCode::kNeedsMotion, imu.imu_id,
              absl::StrFormat(
                  "%s has yet to be aligned with the others: turn the rig about "
                  "at least two axes, or drive some bends",
                  imu.imu_id)});
+      } else if (member.not_rigid) {
+        findings.push_back(
+            {FindingCode::kNeedsMotion, imu.imu_id,
+             absl::StrFormat(
+                 "%s does not fit the other IMUs, and the cause has "
+                 "yet to show: keep moving",
+                 imu.imu_id)});
       } else if (report_.poses[n] != PoseKnowledge::kNone) {
-        if (auto advice = Advise(imu, relative_[n], s_.config.tolerances, up))
+        if (auto advice =
+                Advise(imu, relative_[n], s_.config.tolerances, up, level))
           findings.push_back(*std::move(advice));
       }
     }
@@ -229,6 +271,8 @@ class Reporter {
   const ReportSources& s_;
   const RigState& state_;
   std::vector<RelativeImu> relative_;
+  // They do not put the pose in doubt, so they are added once it is described.
+  std::vector<Finding> opposed_;
   Report report_;
 };
 

@@ -1,16 +1,14 @@
-// Findings about scales that were held, until the data contradicted them.
+// What the estimate says of the sensors' scales, delays and clock rates.
 #ifndef RIGCAL_CORE_HEALTH_SCALES_H_
 #define RIGCAL_CORE_HEALTH_SCALES_H_
 
-#include <vector>
-
-#include "rigcal/core/estimate.h"
-#include "rigcal/core/inference/estimator.h"
+#include "rigcal/core/health/writer.h"
 
 namespace rigcal {
 
-void AddScaleFindings(const RigConfig& config, const Estimator& estimator,
-                      std::vector<Finding>& findings);
+// Returns the variance, as a share of each lever arm, that is left by signs of
+// an error which all accelerometers, or the rig's clock, may have.
+double AddScaleFindings(const FindingWriter& writer);
 
 }  // namespace rigcal
 

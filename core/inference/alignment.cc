@@ -1,11 +1,10 @@
 #include "rigcal/core/inference/alignment.h"
 
-#include <Eigen/Eigenvalues>
 #include <Eigen/LU>
-#include <Eigen/SVD>
 #include <algorithm>
 
-#include "rigcal/core/inference/lag_search.h"
+#include "rigcal/core/inference/diagnosis.h"
+#include "rigcal/core/inference/segment.h"
 #include "rigcal/core/input/track.h"
 #include "rigcal/core/math/statistics.h"
 
@@ -13,243 +12,56 @@ namespace rigcal {
 namespace {
 
 constexpr int kFrames = static_cast<int>(kHistoryS) * kFramesPerSecond;
-// Shares of the variance left unexplained.
-constexpr double kMostUnexplained = 0.3;
+// Of the variance, left unexplained.
 constexpr double kUnrelatedShare = 0.45;
 // A failure to match is blamed on the IMU only after this much clear motion.
 constexpr double kClearSpanS = 7;
-// Forces that vary by less than this may be noise, which matches nothing.
-constexpr double kClearForceMS2 = 0.2;
-// Scale and misalignment are not known yet, and leave this share of the signal.
-constexpr double kModelError = 0.02;
-// Biases move the mean force by this much.
-constexpr double kMeanForceErrorMS2 = 0.5;
-// The window's solver converges from this far, with room to spare.
-constexpr double kWidestStddevRad = 0.07;
 // Beyond this ratio, two gyros are not in one unit.
 constexpr double kLargestRateRatio = 1.5;
+// Of a sensor's own oscillator against its nominal rate: the least that the
+// window cannot follow by itself, and the steps in which it is searched for.
+constexpr double kSmallestSkew = 0.002;
+constexpr double kSkewStep = 0.025;
 
-// The reference's ω, f, ωωᵀ and α, as in a frame, then the other IMU's ω and f.
-constexpr int kOtherRate = 16;
-constexpr int kOtherForce = 19;
-constexpr int kSignals = 24;
-constexpr int kLeverSignals = 9;
-
-struct Moments {
-  Eigen::Matrix<double, 1, kSignals> mean = decltype(mean)::Zero();
-  Eigen::Matrix<double, kSignals, kSignals, Eigen::RowMajor> covariance =
-      decltype(covariance)::Zero();
-  double span_s = 0;
-
-  Mat3 Between(int a, int b) const { return covariance.block<3, 3>(a, b); }
-  double Power(int a) const { return Between(a, a).trace(); }
-  Vec3 Mean(int a) const { return mean.segment<3>(a); }
-};
-
-Moments MomentsOf(const Frames& reference, const Frames& other) {
-  Dense rows = Zeros(kFrames, kSignals);
-  int count = 0;
+// By how much the other IMU's time is behind at frame `pivot`, and by how much
+// more each second. Zero unless that explains half of the gyros' difference.
+Eigen::Vector2d FitSkew(const Frames& reference, const Frames& other,
+                        double pivot) {
+  const Moments moments = MomentsOf(reference, other);
+  const Mat3 cross = moments.Between(kRateColumn, kOtherRate);
+  const Singular svd = Singular::Of(cross);
+  const Mat3 map =
+      svd.u * svd.v.transpose() *
+      std::sqrt(moments.Power(kRateColumn) / moments.Power(kOtherRate));
+  Mat3 sums = Mat3::Zero();
   for (int j = 0; j < kFrames; ++j) {
     if (!reference.valid[j] || !other.valid[j]) continue;
-    rows.block<1, kJerkColumn>(count, 0) =
-        reference.values.block<1, kJerkColumn>(j, 0);
-    rows.block<1, kChannels>(count++, kOtherRate) =
-        other.values.block<1, kChannels>(j, 0);
+    const Vec3 slope = reference.At(j, kAngularAccelColumn) -
+                       moments.Mean(kAngularAccelColumn);
+    Mat3 rows;
+    rows << slope, slope * (j - pivot) * kFrameSpacingS,
+        map * (other.At(j, kRateColumn) - moments.Mean(kOtherRate)) -
+            reference.At(j, kRateColumn) + moments.Mean(kRateColumn);
+    sums += rows.transpose() * rows;
   }
-  Moments moments;
-  if (count == 0) return moments;
-  moments.span_s = count * kFrameSpacingS;
-  moments.mean = rows.topRows(count).colwise().mean();
-  rows.topRows(count).rowwise() -= moments.mean;
-  MultiplyTransposed(rows.data(), kSignals, rows.data(), kSignals, count,
-                     moments.covariance.data());
-  moments.covariance /= count;
-  return moments;
-}
-
-// The likelihood of a rotation, with the noise levels and the lever arm at
-// their best for it. A sign of -1 mirrors that sensor. `centripetal_gain`
-// scales ωωᵀ against α.
-class RotationCost {
- public:
-  RotationCost(const Moments& moments, double rate_sign, double force_sign,
-               double centripetal_gain = 1)
-      : m_(moments), rate_sign_(rate_sign), force_sign_(force_sign) {
-    for (int i = 0; i < kLeverSignals; ++i) {
-      std::array<double, kLeverSignals> unit = {};
-      unit[i] = 1;
-      levers_[i] = LeverMatrix({unit[6], unit[7], unit[8]},
-                               centripetal_gain * UnpackSymmetric(unit.data()));
-      mean_lever_ += m_.mean[kRateSquareColumn + i] * levers_[i];
-    }
-    Mat3 normal = Mat3::Zero();
-    for (int i = 0; i < kLeverSignals; ++i) {
-      Mat3 mixed = Mat3::Zero();
-      for (int j = 0; j < kLeverSignals; ++j)
-        mixed += m_.covariance(kRateSquareColumn + i, kRateSquareColumn + j) *
-                 levers_[j];
-      normal += levers_[i].transpose() * mixed;
-    }
-    // Keeps directions that the motion hardly excites near zero.
-    inverse_normal_ = (normal + (Square(kModelError) * normal.trace() + 1e-9) *
-                                    Mat3::Identity())
-                          .inverse();
-  }
-
-  struct Result {
-    double cost = 0;
-    Vec3 lever_m;
-    double force_unexplained = 0;
-  };
-
-  Result operator()(const Mat3& rotation) const {
-    const Mat3 force_map = force_sign_ * rotation;
-    Vec3 pull = Vec3::Zero();
-    for (int i = 0; i < kLeverSignals; ++i) {
-      const auto with = m_.covariance.row(kRateSquareColumn + i);
-      pull += levers_[i].transpose() *
-              (force_map * with.segment<3>(kOtherForce).transpose() -
-               with.segment<3>(kForceColumn).transpose());
-    }
-    const Vec3 lever_m = inverse_normal_ * pull;
-    const double rate_power =
-        std::sqrt(m_.Power(kRateColumn) * m_.Power(kOtherRate)) + 1e-12;
-    const double force_power =
-        m_.Power(kForceColumn) + m_.Power(kOtherForce) + 1e-12;
-    const double rate_left =
-        2 -
-        2 * rate_sign_ *
-            rotation.cwiseProduct(m_.Between(kRateColumn, kOtherRate)).sum() /
-            rate_power;
-    const double force_left =
-        2 *
-        (force_power -
-         2 * force_map.cwiseProduct(m_.Between(kForceColumn, kOtherForce))
-                 .sum() -
-         lever_m.dot(pull)) /
-        force_power;
-    const Vec3 mean_left = force_map * m_.Mean(kOtherForce) -
-                           m_.Mean(kForceColumn) - mean_lever_ * lever_m;
-    const auto log_left = [](double share) {
-      return std::log(std::max(share, 0.0) + Square(kModelError));
-    };
-    return {Count() * (log_left(rate_left) + log_left(force_left)) +
-                mean_left.squaredNorm() / Square(kMeanForceErrorMS2),
-            lever_m, force_left};
-  }
-
-  double Count() const { return kIndependentPerSecond * m_.span_s; }
-
-  // The gyros' own best rotation, and the axes that they turn about, main
-  // first.
-  std::pair<Mat3, Mat3> Kabsch() const {
-    const Eigen::JacobiSVD<Mat3> svd(
-        rate_sign_ * m_.Between(kRateColumn, kOtherRate),
-        Eigen::ComputeFullU | Eigen::ComputeFullV);
-    Mat3 u = svd.matrixU();
-    u.col(2) *= (u * svd.matrixV().transpose()).determinant();
-    return {u * svd.matrixV().transpose(), u};
-  }
-
- private:
-  const Moments& m_;
-  double rate_sign_;
-  double force_sign_;
-  std::array<Mat3, kLeverSignals> levers_;
-  Mat3 mean_lever_ = Mat3::Zero();
-  Mat3 inverse_normal_;
-};
-
-struct BestRotation {
-  Mat3 rotation;
-  RotationCost::Result fit;
-  // Whether turning it by kWidestStddevRad about any axis fits worse.
-  bool determined = true;
-};
-
-BestRotation Search(const RotationCost& cost) {
-  constexpr int kTurns = 24;
-  const double turn_rad = 2 * std::numbers::pi / kTurns;
-  const auto [start, axes] = cost.Kabsch();
-  BestRotation best{start, cost(start)};
-  const auto attempt = [&](const Mat3& rotation) {
-    const RotationCost::Result fit = cost(rotation);
-    if (fit.cost < best.fit.cost) best = {rotation, fit};
-    return fit.cost;
-  };
-  for (int turn = 1; turn < kTurns; ++turn)
-    attempt(Exp(turn * turn_rad * axes.col(0)) * start);
-  for (int halvings = 1; halvings <= 6; ++halvings) {
-    for (int axis = 0; axis < 3; ++axis) {
-      const Mat3 step = Exp(std::ldexp(turn_rad, -halvings) * axes.col(axis));
-      const Mat3 centre = best.rotation;
-      attempt(step * centre);
-      attempt(step.transpose() * centre);
-    }
-  }
-  const auto rise = [&](double angle, const Vec3& axis) {
-    return cost(Exp(angle * axis) * best.rotation).cost - best.fit.cost;
-  };
-  for (int axis = 0; axis < 3; ++axis) {
-    best.determined &= rise(kWidestStddevRad, axes.col(axis)) +
-                           rise(-kWidestStddevRad, axes.col(axis)) >
-                       2;
-  }
-  return best;
-}
-
-// The cost by which one model must beat another: a fifth of the residual.
-double Margin(const Moments& moments) {
-  return kIndependentPerSecond * moments.span_s * std::log(5.0);
-}
-
-bool FitsFarBetter(const RotationCost::Result& rival,
-                   const BestRotation& proper, const Moments& moments) {
-  return rival.cost < proper.fit.cost - Margin(moments) &&
-         rival.force_unexplained < kMostUnexplained;
-}
-
-// Whether mirroring the gyro, the accelerometer or both fits far better.
-bool IsMirrored(const Moments& moments, const BestRotation& proper) {
-  // A gyro alone can be mirrored about any plane.
-  const Eigen::JacobiSVD<Mat3> svd(moments.Between(kRateColumn, kOtherRate));
-  const double power =
-      std::sqrt(moments.Power(kRateColumn) * moments.Power(kOtherRate));
-  const double unexplained = power - svd.singularValues().sum();
-  if (moments.Between(kRateColumn, kOtherRate).determinant() < 0 &&
-      svd.singularValues()[2] > 10 * unexplained + 1e-3 * power)
-    return true;
-  return std::ranges::any_of(
-      std::array{std::pair(1, -1), std::pair(-1, 1), std::pair(-1, -1)},
-      [&](auto signs) {
-        const RotationCost cost(moments, signs.first, signs.second);
-        return FitsFarBetter(Search(cost).fit, proper, moments);
-      });
-}
-
-// A fault that both IMUs share leaves them in agreement, and where the rig
-// hardly tilts, gravity does not show it either. The centripetal force does.
-void CheckCentripetalForce(const Moments& moments, const BestRotation& proper,
-                           Alignment& alignment) {
-  double least_cost = INFINITY;
-  for (const auto& [gain, verdict] :
-       {std::pair(-1.0, Verdict::kBothMirrored),
-        std::pair(kRadPerDeg, Verdict::kBothInDegrees)}) {
-    // In deg/s, the rig must still be turning.
-    if (gain > 0 &&
-        moments.Power(kRateColumn) * Square(gain) < Square(kClearRateRadS))
-      continue;
-    const RotationCost::Result fit =
-        Search(RotationCost(moments, 1, 1, gain)).fit;
-    if (fit.cost < least_cost && FitsFarBetter(fit, proper, moments))
-      alignment.verdict = verdict;
-    least_cost = std::min(least_cost, fit.cost);
-  }
-  alignment.centripetal_confirmed =
-      least_cost > proper.fit.cost + Margin(moments) / 2;
+  const Eigen::Vector2d pull = sums.block<2, 1>(0, 2);
+  const Eigen::Vector2d fit = sums.topLeftCorner<2, 2>().inverse() * pull;
+  const double by_shift = Square(pull[0]) / sums(0, 0);
+  const bool explains = 2 * (fit.dot(pull) - by_shift) > sums(2, 2) - by_shift;
+  return explains && std::abs(fit[1]) > kSmallestSkew &&
+                 std::abs(fit[1]) < kBeyondChance * kSkewStep
+             ? fit
+             : Eigen::Vector2d::Zero();
 }
 
 }  // namespace
+
+// An IMU's frames, with its clock brought as near the reference's as it can be.
+struct Aligner::Timed {
+  SensorMap map;
+  Frames frames;
+  std::optional<Lag> lag;
+};
 
 Aligner::Aligner(const History& reference, const SensorMap& map, double end_s)
     : first_s_(end_s - kHistoryS),
@@ -263,50 +75,105 @@ Frames Aligner::FramesOf(const History& history, const SensorMap& map,
   return Smoothed(frames);
 }
 
-Alignment Aligner::Align(const History& history, SensorMap map, double since_s,
-                         bool orientation_known) const {
-  Frames frames = FramesOf(history, map, since_s);
-  const std::optional<Lag> lag = FindLag(reference_, frames);
-  if (!lag) return {};
-  if (lag->distinct) {
+Aligner::Timed Aligner::Time(const History& history, SensorMap map,
+                             double since_s) const {
+  const double start_s = map.offset_s;
+  const auto form = [&] {
+    return FramesOf(history, map, since_s + map.offset_s - start_s);
+  };
+  Frames frames = form();
+  std::optional<Lag> lag = FindLag(reference_, frames);
+  for (int round = 0; lag && lag->unexplained < kUnrelatedShare; ++round) {
     map.offset_s += lag->shift_s;
-    frames = FramesOf(history, map, since_s + lag->shift_s);
+    frames = form();
+    if (round > kConfirmations || lag->unexplained < kSmallestSkew / 4) break;
+    const Eigen::Vector2d fit = FitSkew(
+        reference_, frames, (map.epoch_s - first_s_) * kFramesPerSecond);
+    if (fit.isZero(0)) break;
+    map.offset_s += fit[0];
+    map.skew += fit[1];
+    frames = form();
+    lag = FindLag(reference_, frames);
   }
-  const Moments moments = MomentsOf(reference_, frames);
+  return {map, std::move(frames), lag};
+}
+
+Alignment Aligner::Align(const History& history, const SensorMap& map,
+                         double since_s, bool orientation_known,
+                         bool scale_known) const {
+  SensorMap start = map;
+  start.epoch_s = first_s_ + kHistoryS + kTrackDelayS - kSegmentDelayS;
+  start.offset_s += map.skew * (start.epoch_s - map.epoch_s);
+  Timed timed = Time(history, start, since_s);
+  if (!timed.lag) return {};
+  Moments moments = MomentsOf(reference_, timed.frames);
   const bool clear =
       std::max(moments.Power(kRateColumn), moments.Power(kOtherRate)) >
           Square(kClearRateRadS) &&
       moments.span_s > kClearSpanS;
+  for (const int steps : {1, -1, 2, -2}) {
+    if (!clear || timed.lag->unexplained < kMostUnexplained) break;
+    SensorMap skewed = start;
+    skewed.skew += steps * kSkewStep;
+    Timed other = Time(history, skewed, since_s);
+    if (!other.lag || other.lag->unexplained > 0.1 * kMostUnexplained) continue;
+    timed = std::move(other);
+    moments = MomentsOf(reference_, timed.frames);
+  }
+  const Lag lag = timed.lag.value_or(Lag());
   const auto failure = [&](Verdict verdict) {
     return Alignment{.verdict = clear ? verdict : Verdict::kNeedsMotion};
   };
-  if (lag->unexplained > kMostUnexplained)
-    return failure(lag->unexplained > kUnrelatedShare ? Verdict::kUnrelated
-                                                      : Verdict::kNotRigid);
-  if (!lag->distinct || !(moments.Power(kRateColumn) > 0)) return {};
+  if ((lag.unexplained > kMostUnexplained || !lag.distinct) &&
+      moments.span_s > kClearSpanS && IsShaken(moments, lag.unexplained))
+    return {.verdict = Verdict::kShaken};
+  if (lag.unexplained > kMostUnexplained)
+    return failure(lag.unexplained > kUnrelatedShare ? Verdict::kUnrelated
+                                                     : Verdict::kNotRigid);
+  if (!lag.distinct || !(moments.Power(kRateColumn) > 0)) return {};
 
-  Alignment alignment{.shift_s = lag->shift_s,
+  Alignment alignment{.shift_s = timed.map.offset_s - start.offset_s,
+                      .skew = timed.map.skew - start.skew,
                       .rate_ratio = std::sqrt(moments.Power(kOtherRate) /
                                               moments.Power(kRateColumn))};
-  const RotationCost cost(moments, 1, 1);
-  const BestRotation best = Search(cost);
+  const bool gyros_agree = lag.unexplained < 0.1 * kMostUnexplained;
   if (std::max(alignment.rate_ratio, 1 / alignment.rate_ratio) >
-      kLargestRateRatio) {
-    if (lag->unexplained > 0.1 * kMostUnexplained)
-      return failure(Verdict::kUnrelated);
+      (scale_known && gyros_agree ? kSmallestWrongFactor : kLargestRateRatio)) {
+    if (!gyros_agree) return failure(Verdict::kUnrelated);
     alignment.verdict = Verdict::kScaled;
     return alignment;
   }
-  if (IsMirrored(moments, best)) return {.verdict = Verdict::kMirrored};
+  BestRotation best = Search(RotationCost(moments, 1, 1));
+  alignment.delay_s = FindDelayS(reference_, timed.frames, best);
+  if (alignment.delay_s != 0) {
+    timed.map.accel_offset_s -= alignment.delay_s;
+    moments = MomentsOf(
+        reference_, FramesOf(history, timed.map, since_s + alignment.shift_s));
+    best = Search(RotationCost(moments, 1, 1));
+  }
+  if (std::optional<Alignment> fault =
+          FindFaultOfOne(moments, best, Singular::Of(map.accel).Orthogonal(1)))
+    // Axes need turning to be told, and gyros that agree.
+    return fault->verdict == Verdict::kForceScaled ||
+                   (gyros_agree &&
+                    moments.Power(kRateColumn) > Square(kClearRateRadS))
+               ? *fault
+               : Alignment();
   CheckCentripetalForce(moments, best, alignment);
   if (IsFaultOfBoth(alignment.verdict)) return alignment;
   if (best.fit.force_unexplained > 2 * kMostUnexplained) {
     const bool forces_clear =
         std::max(moments.Power(kForceColumn), moments.Power(kOtherForce)) >
         Square(kClearForceMS2);
-    return forces_clear ? failure(Verdict::kUnrelated) : Alignment();
+    if (!forces_clear || !clear) return {};
+    // Gyros that agree are on one body, so the forces are swamped by vibration.
+    if (!gyros_agree)
+      return failure(IsShaken(moments, lag.unexplained) ? Verdict::kShaken
+                                                        : Verdict::kUnrelated);
+    best.fit.lever_m.setZero();
   }
 
+  const RotationCost cost(moments, 1, 1);
   const RotationCost::Result unturned = cost(Mat3::Identity());
   alignment.keeps_orientation =
       orientation_known &&
@@ -314,6 +181,7 @@ Alignment Aligner::Align(const History& history, SensorMap map, double since_s,
                        : unturned.cost < best.fit.cost + cost.Count());
   if (!best.determined && !alignment.keeps_orientation) return {};
   alignment.verdict = Verdict::kAligned;
+  alignment.close = best.fit.force_unexplained < kMostUnexplained / 2;
   if (best.determined) alignment.rotation = best.rotation;
   alignment.lever_m = best.determined ? best.fit.lever_m : unturned.lever_m;
   alignment.rate_excess =

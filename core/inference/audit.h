@@ -1,5 +1,5 @@
 // Tests the blocks that are too many to carry in the window while they are
-// held: stated scales, filters and a scale that all gyros share.
+// held: stated scales and filters.
 //
 // The audit is a second belief that has them too, and is given only some of the
 // seconds: each at first and while something is amiss, and then fewer. Between

@@ -43,10 +43,46 @@ bool IsAbsurd(const Layout& layout, const Eigen::VectorXd& before,
     const UnknownKind& kind = KindOf(block.key);
     if (kind.id == kOffset)
       return std::abs(values[block.column] - before[block.column]) > kHistoryS;
-    return !kind.walks && kind.id != kPosition &&
-           kind.start != Start::kAbsent &&
+    return !kind.walks && kind.id != kPosition && !kind.sums_steps() &&
            block.Of(values).norm() > kAbsurdPriors * kind.prior;
   });
+}
+
+// By what the input knows: one clock does not step against itself, and an
+// accelerometer whose gain has stepped shows another gravity.
+bool IsRuledOut(const Second& second, const RigState& state,
+                const Explanation& step) {
+  // What a few seconds of motion, and a bias, leave of gravity's size in doubt.
+  constexpr double kGravityError = 0.03;
+  const int imu = std::max(step.imu, 0);
+  const ImuCondition& condition = second.conditions[imu];
+  const Unknown id = KindOf(step.keys[0]).id;
+  if (id == kPosition) {
+    // Stamps that change their rate stretch the rig's time, and every arm.
+    double stretch = 0, arm_m = 0;
+    for (size_t n = 0; n < state.size(); ++n) {
+      stretch = std::max(stretch, std::abs(second.conditions[n].rate_step));
+      arm_m =
+          std::max(arm_m, (state[imu].position_m - state[n].position_m).norm());
+    }
+    const double stretch_m = stretch * arm_m;
+    return step.size.head<3>().norm() < 2 * stretch_m &&
+           (step.size.size() == 3 ||
+            step.size.tail<3>().norm() <
+                second.config.drift_thresholds.orientation_rad);
+  }
+  if (id != kAccelGain) return id == kOffset && condition.shares_clock;
+  const auto force = [&](int n) {
+    return second.conditions[n].recent_force *
+           std::abs(state[n].accel_correction.trace() / 3);
+  };
+  // Another IMU feels the same motion, and is a better measure than 1 g.
+  const double expected = step.imu < 0 ? 1 : force(imu == 0 ? 1 : 0);
+  const auto error = [&](double change) {
+    return std::abs(std::log(force(imu) / expected *
+                             std::abs(1 + change / state[imu].accel_gain)));
+  };
+  return error(step.size[0]) > error(0) + kGravityError;
 }
 
 }  // namespace
@@ -120,7 +156,10 @@ News Estimator::Step(const Second& second) {
   News news = std::move(solved.news);
   for (int n = 0; n < std::ssize(state_); ++n) {
     const double step_s = predicted[n].map.offset_s - state_[n].map.offset_s;
-    const bool stepped = std::abs(step_s) > kSmallestClockStepS &&
+    // Where stamps jitter, a gap may be counted one sample short or long.
+    const SampleClock& clock = second.tracks[n].clock();
+    const double least_s = clock.precise() ? 0 : clock.period_s();
+    const bool stepped = std::abs(step_s) > kSmallestClockStepS + least_s &&
                          standings[n] != Standing::kWaiting &&
                          member(n).standing == Standing::kJoined &&
                          (standings[n] == Standing::kLost ||
@@ -213,7 +252,7 @@ bool Estimator::Solve(const Second& second, Solved& solved) {
                  [&](const Key& key) {
                    return !(clipped && KindOf(key).id == kSharedGyroScale);
                  });
-  solved.scores.assign(state_.size(), {});
+  solved.scores.assign(state_.size() + 1, {});
   if (!solved.cost) return true;
   std::vector<int> imus;
   std::vector<std::vector<const Block*>> groups;
@@ -224,8 +263,14 @@ bool Estimator::Solve(const Second& second, Solved& solved) {
     for (const Key& key : StepScores::KeysOf(config.imus[n].id))
       groups.back().push_back(layout().Find(key));
   }
+  std::array<std::vector<const Block*>, kSensorSteps.size()> together;
+  for (const std::vector<const Block*>& group : groups) {
+    for (size_t i = 0; i < together.size(); ++i)
+      together[i].push_back(group[group.size() - together.size() + i]);
+  }
+  imus.push_back(std::ssize(state_));
   std::vector<Score> scores =
-      ScoreSteps(layout(), *solved.solution, *solved.cost, groups);
+      ScoreSteps(layout(), *solved.solution, *solved.cost, groups, together);
   for (size_t i = 0; i < imus.size(); ++i)
     solved.scores[imus[i]] = StepScores(std::move(scores[i]));
   return true;
@@ -346,13 +391,15 @@ void Estimator::Test(const Second& second, Solved& solved) {
   for (int n = 0; n < std::ssize(state_); ++n) {
     const StepScores& scores = solved.scores[n];
     if (scores.empty() || unexplained[n].empty()) continue;
-    for (const Unknown id : {kAccelBias, kGyroBias, kOffset})
-      noise_.UpdateWalk(n, id, unexplained[n].Of(id));
+    for (const Unknown id : {kAccelBias, kGyroBias, kOffset}) {
+      if (id != kOffset || !second.conditions[n].shares_clock)
+        noise_.UpdateWalk(n, id, unexplained[n].Of(id));
+    }
     dispersion_.Add(n, scores.Of(kPosition, 2));
-    const bool judged = member(n).not_rigid || IsSettled(segments_, n);
+    const bool judged = member(n).misfit_s > 0 || IsSettled(segments_, n);
     roster_.NoteFit(
         second, n, SeesOffset(segments_.back(), noise_, n),
-        judged ? LastingMisfit(second.config, segments_, noise_, n) : 0);
+        judged ? LastingMisfit(second.config, segments_, noise_, n) : Misfit());
   }
 }
 
@@ -361,14 +408,24 @@ std::optional<Revision> Estimator::Explain(const Second& second,
   steps_.Add(centre_s(), solved.scores, dispersion_);
   std::vector<Explanation> all =
       ExplainByStraying(segments_, noise_, roster_.anchor());
+  std::erase_if(all, [&](const Explanation& strayed) {
+    return second.now_s - member(strayed.imu).cleared_s < kRememberedSegments;
+  });
   // Where an IMU has strayed, the linear model says nothing.
   if (all.empty()) {
     all = steps_.Explain(second.config, dispersion_);
+    std::erase_if(all, [&](const Explanation& step) {
+      return IsRuledOut(second, state_, step);
+    });
     std::ranges::copy(solved.held.explanations, std::back_inserter(all));
     std::ranges::copy(solved.audited, std::back_inserter(all));
   }
   const std::optional<Explanation> best = Judge(all);
   if (!best) return std::nullopt;
+  if (best->cause == Cause::kMoved) {
+    if (std::optional<Revision> other = roster_.Overrule(second, state_, *best))
+      return other;
+  }
   Revision revision =
       RevisionFor(second.config, *best, all, layout(),
                   {centre_s() - window_.size() + 1, centre_s()});
@@ -408,6 +465,12 @@ void Estimator::Serialize(Archive& archive) {
   archive(window_, segments_, roster_, noise_, excitation_, steps_, dispersion_,
           audit_, seconds_since_revision_);
   if (!archive.reading() || archive.failed()) return;
+  const auto gains =
+      std::ranges::count_if(layout().blocks(), [](const Block& block) {
+        return KindOf(block.key).id == kAccelGain ||
+               KindOf(block.key).id == kGyroGain;
+      });
+  archive.Require(gains == (started() ? ptrdiff_t{2} * archive.imus() : 0));
   archive.Require(started() == (layout().size() > 0) &&
                   started() == (audit_.layout().size() > 0) &&
                   std::ssize(segments_) >=

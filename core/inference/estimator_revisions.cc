@@ -26,8 +26,11 @@ void Estimator::Apply(const RigConfig& config, const Revision& revision) {
     for (Segment& segment : segments_) {
       if (segment.centre_s < use.from_s || segment.centre_s > use.to_s)
         continue;
-      segment.imus[revision.imu].usable = use.usable;
-      if (!use.usable) segment.imus[revision.imu].residuals = {};
+      for (int n = 0; n < std::ssize(segment.imus); ++n) {
+        if (revision.imu >= 0 && n != revision.imu) continue;
+        segment.imus[n].usable = use.usable;
+        if (!use.usable) segment.imus[n].residuals = {};
+      }
     }
     window_.Reopen();
   }
@@ -51,7 +54,13 @@ void Estimator::Apply(const RigConfig& config, const Revision& revision) {
     if (KindOf(jump.keys[0]).id == kAccelBias) roster_.NoteBiasJump(centre_s());
   }
 
-  if (revision.forgotten.empty()) {
+  // The audit has taken in seconds that a sensor's change has spoilt.
+  const bool spoilt =
+      (revision.imu < 0 && !revision.uses.empty()) ||
+      std::ranges::any_of(revision.freed, [](const Key& key) {
+        return KindOf(key).id == kAccelGain || KindOf(key).id == kGyroGain;
+      });
+  if (revision.forgotten.empty() && !spoilt) {
     audit_.Follow(config, layout(), revision.jumps);
   } else {
     audit_ = Audit(config, window_, roster_.anchor());
@@ -63,27 +72,20 @@ void Estimator::Apply(const RigConfig& config, const Revision& revision) {
   dispersion_.ForgetRecent();
   for (int n = 0; n < std::ssize(state_); ++n) {
     if (forgets_all ||
-        (n == revision.imu && revision.standing && !revision.freed.empty()))
+        (n == revision.imu && revision.standing &&
+         std::ranges::count(revision.freed, KeyOf(kShift, config.imus[n].id)) >
+             0))
       dispersion_.Unprove(n);
   }
   seconds_since_revision_ = 0;
 }
 
 void Estimator::Forget(const RigConfig& config, const Revision& revision) {
-  // The arms so far also rest on the stated scales having no error in common.
-  const Key shared = KeyOf(kSharedGyroScale);
-  const bool unsure_of_arms =
-      !layout().Find(shared) &&
-      With(config, layout(), revision.freed).Find(shared);
   Eigen::VectorXd stddevs = Eigen::VectorXd::Zero(layout().size());
   for (const auto& [key, stddev] : revision.forgotten) {
     const Block* block = layout().Find(key);
-    if (block == nullptr || KindOf(key).start == Start::kAbsent) continue;
-    const double of_arm =
-        unsure_of_arms && KindOf(key).id == kPosition
-            ? shared.kind->prior * block->Of(window_.values()).norm()
-            : 0;
-    block->Of(stddevs).setConstant(stddev + of_arm);
+    if (block == nullptr || KindOf(key).sums_steps()) continue;
+    block->Of(stddevs).setConstant(stddev);
   }
   window_.Forget(stddevs,
                  Gauges(config, layout(), window_.values(), roster_.anchor()));

@@ -27,6 +27,7 @@ std::optional<Explanation> Judge(std::span<const Explanation> explanations) {
     const bool alike =
         other.keys == best->keys ||
         (other.cause == best->cause && other.cause != Cause::kHeldWrong &&
+         other.cause != Cause::kSensorChanged &&
          (other.imu == best->imu || other.cause != Cause::kMoved));
     if (!alike && (rival == nullptr || other.merit > rival->merit))
       rival = &other;
@@ -36,7 +37,11 @@ std::optional<Explanation> Judge(std::span<const Explanation> explanations) {
       best->cause == Cause::kStepped || best->cause == Cause::kStrayed;
   if (cheap || rival == nullptr || best->merit - rival->merit > kSignificant)
     return *best;
-  if (best->merit < std::log(kFalseAlarmIntervalS)) return std::nullopt;
+  // A shift along the arm and a gain that all gyros share part only slowly.
+  const bool slow = (best->cause == Cause::kSensorChanged && best->imu < 0) ||
+                    (rival->cause == Cause::kSensorChanged && rival->imu < 0);
+  if (best->merit < (slow ? kSignificant : 1) * std::log(kFalseAlarmIntervalS))
+    return std::nullopt;
   return best->cause == Cause::kMoved && rival->cause != Cause::kMoved ? *rival
                                                                        : *best;
 }

@@ -27,6 +27,8 @@ enum class Cause {
   kMoved,
   // Another of its blocks stepped: a bias, its clock or its flex.
   kStepped,
+  // The gain or the delay of one sensor stepped, or that of all of a kind.
+  kSensorChanged,
   kHeldWrong,
   // It follows so little of the others' motion that nothing linear explains it.
   kStrayed,
@@ -44,6 +46,8 @@ struct Explanation {
   Eigen::MatrixXd covariance = {};
   // For held blocks: how far the estimate of each free block would move.
   std::vector<std::pair<Key, double>> effects = {};
+  // And where some of them will end up, if that is known better.
+  std::vector<std::pair<Key, Eigen::VectorXd>> guesses = {};
   // See Merit().
   double merit = 0;
 };

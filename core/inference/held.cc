@@ -15,7 +15,8 @@ std::vector<Family> FamiliesOf(const Layout& layout,
                                const std::function<bool(const Key&)>& tested) {
   std::vector<Family> families;
   for (const Block& block : layout.blocks()) {
-    if (!block.held || !tested(block.key)) continue;
+    if (!block.held || KindOf(block.key).sums_steps() || !tested(block.key))
+      continue;
     const std::string_view name = KindOf(block.key).family;
     const auto known =
         std::ranges::find_if(families, [&](const Family& family) {
@@ -45,6 +46,21 @@ double Chi2(const Score& score, const Eigen::VectorXd& diagonal) {
   return FactorInPlace(system) ? system.col(padded).squaredNorm() : 0;
 }
 
+// A scale that all gyros share may be off by far more than its prior allows,
+// and than is linear. What α shows of the arms stays as it is.
+void GuessSharedScale(const Layout& layout, const Solution& solution,
+                      const Score& score, Explanation& explanation) {
+  const double information = score.information(0, 0);
+  const double prior = 1 / Square(explanation.keys[0].kind->prior);
+  const double gain = explanation.size[0] =
+      score.pull[0] / std::max(information - prior, information / 2);
+  for (const Block& block : layout.blocks()) {
+    if (KindOf(block.key).id == Unknown::kPosition)
+      explanation.guesses.emplace_back(
+          block.key, block.Of(solution.belief.point) / (1 + gain));
+  }
+}
+
 }  // namespace
 
 HeldReview ReviewHeld(const RigConfig& config, const Layout& layout,
@@ -61,8 +77,11 @@ HeldReview ReviewHeld(const RigConfig& config, const Layout& layout,
         (1 - 1 / dispersion) * prior.cwiseAbs2().cwiseInverse();
     const double chi2 = Chi2(score, Eigen::VectorXd::Zero(count));
     const double surprisal = Surprisal(chi2, count);
-    const bool wary = KindOf(family[0]->key).wary;
-    if (surprisal < kSignificant && !wary) continue;
+    const Trust trust = KindOf(family[0]->key).trust;
+    const bool wary = trust != Trust::kFull;
+    if (trust != Trust::kNone &&
+        (wary ? surprisal == 0 : surprisal < kSignificant))
+      continue;
     double chance =
         1 / (1 + std::exp((wary ? 1 : 2) * kSignificant - surprisal));
 
@@ -78,7 +97,7 @@ HeldReview ReviewHeld(const RigConfig& config, const Layout& layout,
     // prior's. Below 1 %, that adds nothing that matters.
     const double unshown =
         std::min(std::sqrt(covariance.diagonal().maxCoeff()) / prior[0], 0.5);
-    if (wary && unshown > std::exp(-kSignificant)) {
+    if (trust == Trust::kNone && unshown > std::exp(-kSignificant)) {
       chance = std::max(chance, unshown);
       const Eigen::MatrixXd root = RootOf(covariance);
       for (int i = 0; i < count; ++i) doubt(std::sqrt(chance) * root.col(i));
@@ -92,6 +111,8 @@ HeldReview ReviewHeld(const RigConfig& config, const Layout& layout,
         .size = size,
         .covariance = covariance};
     for (const Block* block : family) explanation.keys.push_back(block->key);
+    if (KindOf(family[0]->key).id == Unknown::kSharedGyroScale)
+      GuessSharedScale(layout, solution, score, explanation);
     for (const Block& block : layout.blocks()) {
       if (!block.held)
         explanation.effects.emplace_back(block.key, block.Of(effect).norm());
@@ -102,9 +123,11 @@ HeldReview ReviewHeld(const RigConfig& config, const Layout& layout,
         Merit(chi2 - Chi2(score, feigned.cwiseAbs2().cwiseInverse()), count,
               2 * Window::kStride);
     // Evidence so rough that the block is not linear over its own error comes
-    // from too little motion to be believed.
+    // from too little motion to be believed, unless the error is gross.
     const double linear = KindOf(family[0]->key).linear;
-    if (count == 1 && linear > 0 && std::sqrt(covariance(0, 0)) > 6 * linear)
+    if (count == 1 && linear > 0 &&
+        std::sqrt(covariance(0, 0)) >
+            std::max(6 * linear, std::abs(size[0]) / (1.5 * kSignificant)))
       continue;
     review.explanations.push_back(std::move(explanation));
   }

@@ -22,26 +22,6 @@ double SlowPower(const Motion& motion, Sensor sensor, int end_band) {
       .squaredNorm();
 }
 
-// The mean square of the motion up to 8 Hz, over all segments.
-double RecentPower(const Segments& segments, Sensor sensor) {
-  double power = 0;
-  double count = 0;
-  const Motion* before = nullptr;
-  for (const Segment& segment : segments) {
-    if (!segment.motion) continue;
-    power += SlowPower(*segment.motion, sensor, kBands - 1);
-    if (before != nullptr) {
-      power += (segment.motion->coefficients.block<1, 3>(0, sensor) -
-                before->coefficients.block<1, 3>(0, sensor))
-                   .squaredNorm() /
-               2;
-    }
-    before = &*segment.motion;
-    ++count;
-  }
-  return count == 0 ? 0 : power / count;
-}
-
 // The slow residuals against what noise would leave: the running level, or that
 // of this segment's fast bands.
 double StrayingMerit(const Segment& segment, const BandTable& level, int imu,
@@ -126,9 +106,29 @@ bool IsSettled(const Segments& segments, int imu) {
          kRememberedSegments;
 }
 
-double LastingMisfit(const RigConfig& config, const Segments& segments,
+double RecentPower(const Segments& segments, Sensor sensor) {
+  double power = 0;
+  double count = 0;
+  const Motion* before = nullptr;
+  for (const Segment& segment : segments) {
+    if (!segment.motion) continue;
+    power += SlowPower(*segment.motion, sensor, kBands - 1);
+    if (before != nullptr) {
+      power += (segment.motion->coefficients.block<1, 3>(0, sensor) -
+                before->coefficients.block<1, 3>(0, sensor))
+                   .squaredNorm() /
+               2;
+    }
+    before = &*segment.motion;
+    ++count;
+  }
+  return count == 0 ? 0 : power / count;
+}
+
+Misfit LastingMisfit(const RigConfig& config, const Segments& segments,
                      const NoiseModel& noise, int imu) {
   double share = 0;
+  std::array<double, 2> excesses = {};
   for (const Sensor sensor : kSensors) {
     const auto levels =
         noise.level(imu).middleCols<3>(sensor).rowwise().sum().eval();
@@ -141,12 +141,13 @@ double LastingMisfit(const RigConfig& config, const Segments& segments,
     double excess = std::max(3 * Square(walk) / 2 - white, 0.0);
     for (int band = 1; band < kRigidBands; ++band)
       excess += BandSize(band) * std::max(levels[band] - white, 0.0);
+    excesses[sensor / 3] = excess;
     if (excess < Square(kSmallestMisfit[sensor / 3])) continue;
     if (const double power = RecentPower(segments, sensor); power > 0)
       share =
           std::max(share, std::sqrt(excess / power) / kRigidShare[sensor / 3]);
   }
-  return share;
+  return {share, excesses[1] > Square(kFastestSwayM) * excesses[0]};
 }
 
 }  // namespace rigcal

@@ -11,6 +11,18 @@
 
 namespace rigcal {
 
+// In m/s² for each rad/s: more than a joint leaves, by gravity and by its arm.
+inline constexpr double kFastestSwayM = 25;
+
+struct Misfit {
+  // The share of the recent slow motion that an IMU does not follow, by the
+  // worse of its sensors, over what a rigid body may leave.
+  double share = 0;
+  // Whether its gyro agrees too well for that. A loose mount turns as it sways,
+  // so this is vibration that aliases.
+  bool shaken = false;
+};
+
 // That an IMU has strayed in the last two segments.
 std::vector<Explanation> ExplainByStraying(const Segments& segments,
                                            const NoiseModel& noise, int anchor);
@@ -22,9 +34,10 @@ bool SeesOffset(const Segment& segment, const NoiseModel& noise, int imu);
 // errors that have yet to be learnt leave a misfit too.
 bool IsSettled(const Segments& segments, int imu);
 
-// The share of the recent slow motion that this IMU does not follow, by the
-// worse of its sensors, over what a rigid body may leave.
-double LastingMisfit(const RigConfig& config, const Segments& segments,
+// The mean square of a sensor's motion up to 8 Hz, over all segments.
+double RecentPower(const Segments& segments, Sensor sensor);
+
+Misfit LastingMisfit(const RigConfig& config, const Segments& segments,
                      const NoiseModel& noise, int imu);
 
 }  // namespace rigcal

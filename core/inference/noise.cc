@@ -21,6 +21,8 @@ constexpr double kBestShare = 0.01;
 constexpr double kLowestOffsetWalkS = 1e-6;
 // Above this share of the sample rate, images of the signal reach the band.
 constexpr double kHighestRateShare = 0.26;
+// Nor is a band used whose top the bridges over holes weaken by more.
+constexpr double kMostBlur = 0.02;
 // A factor on a variance that is as good as infinite.
 constexpr double kBoundless = 1e8;
 
@@ -138,9 +140,10 @@ NoiseModel::NoiseModel(const std::vector<BandTable>& levels) {
 void NoiseModel::UpdateLevels(const RigConfig& config, const Segments& segments,
                               std::span<const Track> tracks) {
   for (int n = 0; n < std::ssize(imus_); ++n) {
-    int& bands = imus_[n].bands_sampled = kRigidBands;
+    int& bands = imus_[n].bands_sampled = kRigidBands - 1;
     while (bands < kBands &&
-           BandTopHz(bands) <= kHighestRateShare * tracks[n].rate_hz())
+           BandTopHz(bands) <= kHighestRateShare * tracks[n].rate_hz() &&
+           tracks[n].holes().BlurAt(BandTopHz(bands)) < kMostBlur)
       ++bands;
     for (const Sensor sensor : kSensors)
       Measure(segments, n, sensor, Stated(config.imus[n], sensor), bands,

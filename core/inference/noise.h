@@ -55,7 +55,8 @@ class NoiseModel {
     int blind_s = 0;
     void Serialize(Archive& archive) {
       archive(level, bands_sampled, walk_factors, offset_trend, blind_s);
-      archive.Require(bands_sampled >= kRigidBands && bands_sampled <= kBands);
+      archive.Require(bands_sampled >= kRigidBands - 1 &&
+                      bands_sampled <= kBands);
     }
   };
 

@@ -13,16 +13,10 @@ using enum Unknown;
 
 // Forgetting this many times an estimated error covers the true one.
 constexpr double kForgetFactor = 3;
+// Twice what the check against gravity needs.
+constexpr double kGrossGain = 0.28;
 // No bias jumps by this many times its prior.
 constexpr double kImplausiblePriors = 7;
-
-Revision Lose(int imu, double since_s) {
-  return {.imu = imu,
-          .standing = Standing::kLost,
-          .uses = {{false, since_s - kSegmentsOfAnEvent}},
-          .onset_s = since_s,
-          .explains_from_s = since_s - kSegmentsOfAnEvent};
-}
 
 Revision Step(const Explanation& step, const Layout& layout, Span window) {
   const Kind& first = *step.keys[0].kind;
@@ -58,9 +52,44 @@ Revision Step(const Explanation& step, const Layout& layout, Span window) {
   return revision;
 }
 
+// The sensors' new gain or delay is learnt from the samples since the onset.
+Revision Change(const Explanation& change, Span window) {
+  const Unknown id = KindOf(change.keys[0]).id;
+  // Gravity will name it and keep the IMU out, so its samples only have to go.
+  if (id == kAccelGain && change.size[0] > -1 &&
+      std::abs(std::log1p(change.size[0])) > kGrossGain)
+    return {.imu = change.imu,
+            .uses = {{false, change.onset_s - 1}},
+            .explains_from_s = -INFINITY};
+  const bool recent = change.onset_s > window.oldest_s;
+  Revision revision{.imu = change.imu,
+                    .freed = change.keys,
+                    .onset_s = recent ? change.onset_s : window.oldest_s,
+                    .explains_from_s = -INFINITY};
+  if (recent) revision.uses = {{false, change.onset_s - 1, change.onset_s}};
+  const double size = std::abs(change.size[0]);
+  revision.jumps = {{change.keys, change.size,
+                     Eigen::MatrixXd::Constant(1, 1, kForgetFactor * size)}};
+  if (id == kAccelOffset) return revision;
+  // The bias changes with the gain, and may have taken up gravity's share.
+  const Unknown bias = id == kAccelGain ? kAccelBias : kGyroBias;
+  for (const Key& key : change.keys) {
+    revision.jumps.push_back(
+        JumpOf(KeyOf(bias, key.owner),
+               size * (id == kAccelGain ? kGravityMS2 : KindOf(bias).prior)));
+    // The arm has taken up some of it by now, which is no move. In metres.
+    if (!recent)
+      revision.jumps.push_back(
+          JumpOf(KeyOf(kPosition, key.owner), kForgetFactor * size));
+  }
+  return revision;
+}
+
 Revision Free(const Explanation& wrong, const Layout& layout) {
-  Revision revision{
-      .imu = wrong.imu, .freed = wrong.keys, .explains_from_s = -INFINITY};
+  Revision revision{.imu = wrong.imu,
+                    .freed = wrong.keys,
+                    .guesses = wrong.guesses,
+                    .explains_from_s = -INFINITY};
   // Of a block that it carried, the window knows all that the data said, to
   // first order.
   const double linear = KindOf(wrong.keys[0]).linear;
@@ -98,6 +127,8 @@ Revision RevisionFor(const RigConfig& config, const Explanation& explanation,
   if (explanation.cause == Cause::kStrayed)
     return Lose(explanation.imu, explanation.onset_s);
   if (explanation.cause == Cause::kHeldWrong) return Free(explanation, layout);
+  if (explanation.cause == Cause::kSensorChanged)
+    return Change(explanation, window);
   // An IMU that was knocked askew may have shifted too, where that is not seen.
   const bool askew =
       explanation.keys[0].kind == &KindOf(kOrientation) &&
@@ -107,6 +138,14 @@ Revision RevisionFor(const RigConfig& config, const Explanation& explanation,
       return Step(rival, layout, window);
   }
   return Step(explanation, layout, window);
+}
+
+Revision Lose(int imu, double since_s) {
+  return {.imu = imu,
+          .standing = Standing::kLost,
+          .uses = {{false, since_s - kSegmentsOfAnEvent}},
+          .onset_s = since_s,
+          .explains_from_s = since_s - kSegmentsOfAnEvent};
 }
 
 Revision Rebase(const std::string& imu_id) {

@@ -27,7 +27,7 @@ struct Revision {
   // Lets the IMU's position or orientation jump, and books that as a move.
   void Move(const Key& key, Eigen::VectorXd mean, Eigen::MatrixXd root);
 
-  // -1 if it concerns no one IMU.
+  // -1 if it concerns no one IMU, and then its uses hold for all.
   int imu = -1;
   std::optional<Standing> standing = {};
   std::vector<Use> uses = {};
@@ -56,6 +56,9 @@ struct Span {
 Revision RevisionFor(const RigConfig& config, const Explanation& explanation,
                      std::span<const Explanation> rivals, const Layout& layout,
                      Span window);
+
+// Takes an IMU out, with its samples from a little before since_s on.
+Revision Lose(int imu, double since_s);
 
 // Forgets how far the IMU has moved, as its present pose is accepted.
 Revision Rebase(const std::string& imu_id);

@@ -18,9 +18,21 @@ constexpr double kShiftErrorS = 0.1;
 // Biases cannot turn gravity by this much, nor change its size by this share.
 constexpr double kSmallestTilt = 0.12;
 
-Jump ClockJump(const std::string& id, double shift_s) {
-  return JumpOf(KeyOf(kOffset, id), kShiftErrorS,
-                Eigen::VectorXd::Constant(1, shift_s));
+// Lets the IMU's clock, and its accelerometer's delay, jump as was found.
+void Retime(const std::string& id, const Alignment& alignment,
+            Revision& revision) {
+  const auto jump = [&](Unknown kind, double mean, double stddev) {
+    revision.jumps.push_back(
+        JumpOf(KeyOf(kind, id), stddev, Eigen::VectorXd::Constant(1, mean)));
+  };
+  jump(kOffset, alignment.shift_s, kShiftErrorS);
+  for (const auto& [kind, mean] :
+       {std::pair(kSkew, alignment.skew),
+        std::pair(kAccelOffset, -alignment.delay_s)}) {
+    if (mean == 0) continue;
+    revision.freed.push_back(KeyOf(kind, id));
+    jump(kind, mean, std::abs(mean));
+  }
 }
 
 Revision Join(const std::string& id, const ImuState& own,
@@ -29,20 +41,24 @@ Revision Join(const std::string& id, const ImuState& own,
   const Vec3 gyro_bias =
       own.map.gyro_bias +
       (alignment.rotation * own.map.gyro).inverse() * alignment.rate_excess;
-  return {.standing = Standing::kJoined,
-          .uses = {{true, since_s}},
-          .guesses = {{KeyOf(kPosition, id),
-                       reference.position_m + alignment.lever_m},
-                      {KeyOf(kGyroBias, id), gyro_bias}},
-          .jumps = {JumpOf(KeyOf(kOrientation, id), 0, Log(alignment.rotation)),
-                    ClockJump(id, alignment.shift_s)},
-          .explains_from_s = -INFINITY};
+  Revision revision{
+      .standing = Standing::kJoined,
+      .uses = {{true, since_s}},
+      .guesses = {{KeyOf(kPosition, id),
+                   reference.position_m + alignment.lever_m},
+                  {KeyOf(kGyroBias, id), gyro_bias}},
+      .jumps = {JumpOf(KeyOf(kOrientation, id), 0, Log(alignment.rotation))},
+      .explains_from_s = -INFINITY};
+  Retime(id, alignment, revision);
+  return revision;
 }
 
 std::optional<Revision> Rejoin(const std::string& id, const Member& member,
                                const ImuState& reference,
                                const Alignment& alignment, double now_s) {
-  const double shift_s = std::abs(alignment.shift_s);
+  const double shift_s = std::abs(alignment.shift_s) +
+                         std::abs(alignment.delay_s) +
+                         std::abs(alignment.skew) * kHistoryS;
   const bool joined = member.standing == Standing::kJoined;
   // The samples that an IMU strayed in can mislead the alignment too. So a turn
   // that the window could solve by itself is believed only if the IMU has just
@@ -64,7 +80,7 @@ std::optional<Revision> Rejoin(const std::string& id, const Member& member,
   revision.onset_s = std::max(member.since_s, now_s - kHistoryS) +
                      std::max(alignment.shift_s, 0.0) + 1;
   revision.uses = {{true, revision.onset_s}};
-  revision.jumps = {ClockJump(id, alignment.shift_s)};
+  Retime(id, alignment, revision);
   revision.explains_from_s = member.since_s - kSegmentsOfAnEvent;
   if (!remounted) return revision;
   revision.explains_from_s = -INFINITY;
@@ -94,6 +110,15 @@ Alignment AlignByGravity(const Second& second, const RigState& state, int imu,
   };
   const std::optional<Vec3> from = mean_force(imu), to = mean_force(reference);
   if (!from || !to) return {};
+  // The same numbers in other columns, or with other signs, may be a driver's
+  // doing, which only motion can tell.
+  const auto sizes = [&](const Vec3& force) {
+    Vec3 own = (state[imu].rig_from_imu.transpose() * force).cwiseAbs();
+    std::sort(own.begin(), own.end());
+    return own;
+  };
+  if ((sizes(*from) - sizes(*to)).norm() < kSmallestTilt / 2 * kGravityMS2)
+    return {};
   const Vec3 across = from->cross(*to);
   const double angle = std::atan2(across.norm(), from->dot(*to));
   if (angle < kSmallestTilt) return {};
@@ -138,9 +163,16 @@ double Roster::ClockStepS(const Second& second, int imu, bool turning) const {
 }
 
 void Roster::NoteFit(const Second& second, int imu, bool offset_seen,
-                     double misfit) {
+                     const Misfit& misfit) {
   Member& member = members_[imu];
-  member.not_rigid = misfit > (member.not_rigid ? 0.5 : 1);
+  const bool misfits =
+      misfit.share > (member.not_rigid || member.shaken ? 0.5 : 1);
+  member.not_rigid = misfits && !misfit.shaken;
+  member.misfit = misfit.share;
+  member.shaken = misfits && misfit.shaken;
+  member.misfit_s =
+      std::clamp(std::min(member.misfit_s, kLongMemory) + (misfits ? 1 : -2), 0,
+                 2 * kRememberedSegments);
   if (offset_seen && second.now_s - member.stepped_s >= kSegmentsOfAnEvent)
     member.clock_doubt_s = 0;
 }
@@ -181,22 +213,41 @@ bool Roster::WantsAlignment(const Second& second, int imu) const {
   // A slow change can hide a wrong offset or pose behind a raised noise level,
   // and a fault that all IMUs share behind biases that keep jumping.
   if (member.standing == Standing::kJoined)
-    return (member.not_rigid || IsFaultOfBoth(member.verdict) ||
+    return (member.not_rigid || member.shaken ||
+            IsFaultOfBoth(member.verdict) ||
             second.now_s - member.jumped_s < kHistoryS) &&
            due;
   return member.failures < kHistoryS || due;
 }
 
-bool Roster::Concludes(int imu, int reference, const Alignment& alignment) {
+bool Roster::Concludes(int imu, int reference, const Alignment& alignment,
+                       double now_s) {
   Member& member = members_[imu];
   ++member.failures;
   // Unrelated motions match in part now and then, by chance.
   if (alignment.verdict == Verdict::kNeedsMotion ||
       (member.verdict == Verdict::kUnrelated &&
        alignment.verdict == Verdict::kNotRigid) ||
-      (IsFaultOfBoth(member.verdict) && !alignment.centripetal_confirmed))
+      (IsFaultOfBoth(member.verdict) && !alignment.centripetal_confirmed &&
+       !IsFaultOfOne(alignment.verdict)))
+    return false;
+  // A fault that was shown stands until the samples fit without it.
+  if (IsFaultOfOne(member.verdict) && !IsFaultOfOne(alignment.verdict) &&
+      !alignment.close)
+    return false;
+  if (IsFaultOfOne(member.verdict) && !IsFaultOfOne(alignment.verdict) &&
+      now_s - member.since_s > kMemoryS) {
+    // The fault may have ended, but these samples are in part from before that.
+    member.since_s = now_s - 1;
+    member.failures = 0;
+    return false;
+  }
+  // What is in, and fits, is not put out by a few seconds that mislead.
+  if (member.standing == Standing::kJoined && member.misfit_s == 0 &&
+      IsFaultOfOne(alignment.verdict))
     return false;
   member.verdict = alignment.verdict;
+  member.axes = alignment.axes;
   member.reference = reference;
   member.rate_ratio = alignment.rate_ratio;
   return true;
@@ -219,10 +270,18 @@ std::vector<Revision> Roster::Align(const Second& second,
                         state[reference].map, second.now_s - kTrackDelayS);
       alignment = aligner->Align(
           second.tracks[n].history(), state[n].map, member.since_s,
-          !first_time || (second.config.imus[n].orientation && reference == 0));
-      if (!Concludes(n, reference, alignment)) continue;
+          !first_time || (second.config.imus[n].orientation && reference == 0),
+          !first_time);
+      if (!Concludes(n, reference, alignment, second.now_s)) continue;
+      if (member.standing == Standing::kJoined && IsFaultOfOne(member.verdict))
+        revisions.push_back(Lose(n, second.now_s - kMemoryS));
+      // On one clock, what the alignment finds is its own error.
+      if (second.conditions[n].shares_clock && !first_time &&
+          std::abs(alignment.shift_s) < kFrameSpacingS)
+        alignment.shift_s = alignment.skew = 0;
       refused |= alignment.verdict != Verdict::kAligned;
     } else if (member.standing == Standing::kLost &&
+               !IsFaultOfOne(member.verdict) &&
                second.now_s - kSegmentDelayS >= member.since_s + 1) {
       alignment = AlignByGravity(second, state, n, reference);
     }
@@ -239,10 +298,52 @@ std::vector<Revision> Roster::Align(const Second& second,
             : Rejoin(id, member, state[reference], alignment, second.now_s);
     if (!revision) continue;
     revision->imu = n;
+    if (!first_time && revision->jumps.empty() && alignment.keeps_orientation)
+      members_[n].cleared_s = second.now_s;
+    if (first_time && second.conditions[n].shares_clock && alignment.skew == 0)
+      revision->removed = {KeyOf(kSkew, id)};
     revisions.push_back(*std::move(revision));
   }
   refusals_ += refused && revisions.empty() && !started();
   return revisions;
+}
+
+std::optional<Revision> Roster::Overrule(const Second& second,
+                                         const RigState& state,
+                                         const Explanation& move) {
+  int reference = 0;
+  while (reference < std::ssize(members_) &&
+         (reference == move.imu || !second.conditions[reference].sound ||
+          members_[reference].standing != Standing::kJoined))
+    ++reference;
+  if (reference == std::ssize(members_)) return std::nullopt;
+  const double since_s = std::max(move.onset_s + 1, second.now_s - kHistoryS);
+  const Alignment alignment =
+      Aligner(second.tracks[reference].history(), state[reference].map,
+              second.now_s - kTrackDelayS)
+          .Align(second.tracks[move.imu].history(), state[move.imu].map,
+                 since_s,
+                 /*orientation_known=*/true);
+  if (alignment.verdict == Verdict::kAligned && alignment.delay_s != 0) {
+    Revision revision{.imu = move.imu,
+                      .uses = {{false, move.onset_s - 1, move.onset_s + 1}},
+                      .onset_s = move.onset_s,
+                      .explains_from_s = -INFINITY};
+    Retime(second.config.imus[move.imu].id, {.delay_s = alignment.delay_s},
+           revision);
+    // It may be the reference's accelerometer that is late.
+    revision.jumps.push_back(
+        JumpOf(KeyOf(kSharedAccelOffset), std::abs(alignment.delay_s)));
+    return revision;
+  }
+  if (!IsFaultOfOne(alignment.verdict) && !IsFaultOfBoth(alignment.verdict))
+    return std::nullopt;
+  Member& member = members_[move.imu];
+  member.verdict = alignment.verdict;
+  member.axes = alignment.axes;
+  member.reference = reference;
+  member.rate_ratio = alignment.rate_ratio;
+  return Lose(move.imu, since_s);
 }
 
 bool Roster::SetStanding(const Revision& revision, double now_s) {
@@ -262,7 +363,8 @@ bool Roster::SetStanding(const Revision& revision, double now_s) {
   if (joined < 2) return false;
   member.standing = Standing::kLost;
   member.since_s = revision.onset_s;
-  member.verdict = Verdict::kNeedsMotion;
+  if (!IsFaultOfOne(member.verdict) && !IsFaultOfBoth(member.verdict))
+    member.verdict = Verdict::kNeedsMotion;
   member.failures = 0;
   member.pose_in_doubt = !ClockIsSuspect(revision.imu, now_s) &&
                          !(joined == 2 && ClockIsSuspect(anchor_, now_s));
@@ -272,7 +374,7 @@ bool Roster::SetStanding(const Revision& revision, double now_s) {
 void Member::Serialize(Archive& archive) {
   archive(standing, since_s, verdict, reference, rate_ratio, failures,
           pose_in_doubt, not_rigid, clock_event_s, stepped_s, clock_doubt_s,
-          jumped_s, joined_s);
+          jumped_s, joined_s, axes, misfit_s, misfit, shaken, cleared_s);
   archive.Require(reference >= 0 && reference < archive.imus());
 }
 

@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "rigcal/core/inference/alignment.h"
+#include "rigcal/core/inference/misfit.h"
 #include "rigcal/core/inference/revision.h"
 #include "rigcal/core/input/input_monitor.h"
 
@@ -27,16 +28,24 @@ struct Member {
   Verdict verdict = Verdict::kNeedsMotion;
   int reference = 0;
   double rate_ratio = 1;
+  AxesFault axes = {};
   int failures = 0;
   // Whether it was lost with no sign that its clock was the cause.
   bool pose_in_doubt = false;
+  // How many seconds of late it has fitted badly, and what that looks like.
+  int misfit_s = 0;
+  double misfit = 0;
   bool not_rigid = false;
+  bool shaken = false;
   // When its stamps last had a gap or a step.
   double clock_event_s = -INFINITY;
   // When its clock last may have stepped, and by how much, unless motion has
   // confirmed the offset since.
   double stepped_s = -INFINITY;
   double clock_doubt_s = 0;
+  // When it last came back with nothing changed. What it strayed through is
+  // then noise, whose level it is given time to learn.
+  double cleared_s = -INFINITY;
   // When an accelerometer's bias last jumped.
   double jumped_s = -INFINITY;
   void Serialize(Archive& archive);
@@ -61,8 +70,9 @@ class Roster {
   // The standard deviation by which an offset may step into the new segment.
   double ClockStepS(const Second& second, int imu, bool turning) const;
   // Notes that the newest segment has fixed the offset, and how badly the IMU
-  // has lately fitted (see LastingMisfit()).
-  void NoteFit(const Second& second, int imu, bool offset_seen, double misfit);
+  // has lately fitted.
+  void NoteFit(const Second& second, int imu, bool offset_seen,
+               const Misfit& misfit);
 
   void NoteBiasJump(double now_s) {
     for (Member& member : members_) member.jumped_s = now_s;
@@ -70,6 +80,11 @@ class Roster {
 
   // Aligns those that are out, or fit badly. The first to join is the anchor.
   std::vector<Revision> Align(const Second& second, const RigState& state);
+  // The linear test cannot see a gross fault of a sensor, and may take it for a
+  // move. What follows instead, if the samples since the onset show one.
+  std::optional<Revision> Overrule(const Second& second, const RigState& state,
+                                   const Explanation& move);
+
   // For Estimator::Apply(). False if the IMU must stay as it is.
   bool SetStanding(const Revision& revision, double now_s);
 
@@ -87,7 +102,8 @@ class Roster {
  private:
   int ChooseReference(const Second& second) const;
   bool WantsAlignment(const Second& second, int imu) const;
-  bool Concludes(int imu, int reference, const Alignment& alignment);
+  bool Concludes(int imu, int reference, const Alignment& alignment,
+                 double now_s);
 
   std::vector<Member> members_;
   int anchor_ = 0;

@@ -18,7 +18,12 @@
 
 namespace rigcal {
 
-// One second's scores for one IMU. Empty if it took no part.
+// What can step in all IMUs at once.
+inline constexpr std::array kSensorSteps = {
+    Unknown::kAccelGain, Unknown::kGyroGain, Unknown::kAccelOffset};
+
+// One second's scores for one IMU, or those of kSensorSteps for all together.
+// Empty if it took no part.
 class StepScores {
  public:
   // The blocks that are scored, in this order.
@@ -38,7 +43,7 @@ class StepScores {
 class StepEvidence {
  public:
   // Takes in the segment centred on centre_s, in place of what was last given
-  // for it.
+  // for it. The scores of all IMUs together come last.
   void Add(double centre_s, std::span<const StepScores> scores,
            const Dispersion& dispersion);
   // Discards what the segments from since_s on said, once it is explained.
@@ -54,7 +59,7 @@ class StepEvidence {
   struct Bin {
     double first_s = 0;
     int seconds = 1;
-    // A column for each IMU.
+    // A column for each IMU, and one for all.
     Eigen::MatrixXf sums;
     void Serialize(Archive& archive);
   };

@@ -30,6 +30,7 @@ ClippingDetector::ClippingDetector(std::optional<double> gyro_range,
 
 bool ClippingDetector::IsClipped(const Reading& reading) {
   if (!started_) {
+    if (std::isnan(reading[3])) return false;
     for (int c = 0; c < kChannels; ++c) {
       rails_[c] = {Rail{.extreme = reading[c], .near = reading[c]},
                    Rail{.extreme = -reading[c], .near = -reading[c]}};
@@ -39,6 +40,8 @@ bool ClippingDetector::IsClipped(const Reading& reading) {
   bool clipped = false;
 #pragma GCC unroll 6
   for (int c = 0; c < kChannels; ++c) {
+    // A row may lack the accelerometer.
+    if (c == 3 && std::isnan(reading[c])) break;
     const float value = reading[c];
     const float step = std::abs(value - previous_[c]);
     if ((step < quantum_[c] || quantum_[c] == 0) && step > 0)
@@ -47,8 +50,8 @@ bool ClippingDetector::IsClipped(const Reading& reading) {
       clipped |= Reaches(c, 0, value, previous_[c]);
     if (-value >= rails_[c][1].near)
       clipped |= Reaches(c, 1, -value, -previous_[c]);
+    previous_[c] = value;
   }
-  previous_ = reading;
   return clipped;
 }
 

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "rigcal/core/estimate.h"
+#include "rigcal/core/input/sampling.h"
 #include "rigcal/core/input/sensor_checks.h"
 #include "rigcal/core/input/track.h"
 
@@ -29,6 +30,12 @@ struct ImuCondition {
   bool placed_blindly = false;
   // All IMUs have the very same stamps, whose errors then cancel.
   bool shares_stamps = false;
+  // And they jitter alike, so it is one clock and not several counters.
+  bool shares_clock = false;
+  // GravityCheck::recent_force().
+  double recent_force = 1;
+  // InputMonitor::rate_step().
+  double rate_step = 0;
 };
 
 class InputMonitor {
@@ -48,6 +55,15 @@ class InputMonitor {
                       const DropCounts& drops, double end_s,
                       const Unscale& nominal);
   void NoteClockStep(double size_s);
+  // Whether the last second's samples are also another IMU's.
+  bool Repeats(const InputMonitor& other) const;
+  // Call it each second, with the IMU that it repeats or -1.
+  void NoteCopyOf(int imu);
+  int copy_of() const { return seconds_copied_ > 1 ? copy_of_ : -1; }
+
+  // The share by which exact stamps have abruptly changed their pace, where
+  // that is too little for another of the sensor's rates.
+  double rate_step() const { return rate_step_; }
 
   SensorChecks& checks() { return checks_; }
   const SensorChecks& checks() const { return checks_; }
@@ -63,17 +79,26 @@ class InputMonitor {
   void Serialize(Archive& archive);
 
  private:
+  void FollowRate(const SampleClock& clock);
   void AddClockFindings(const ImuConfig& config, const Track& track,
                         std::vector<Finding>& findings) const;
-  void AddSensorFindings(const ImuConfig& config,
+  void AddSensorFindings(const ImuConfig& config, const Track& track,
                          std::vector<Finding>& findings) const;
 
   SensorChecks checks_;
+  SamplingMonitor sampling_;
+  // The readings with the highest rate of the last two seconds, newest first,
+  // which are the same in a copy however it is stamped.
+  std::array<Reading, 2> peaks_ = {};
+  int copy_of_ = -1;
+  int seconds_copied_ = 0;
   Recent samples_, gaps_, clipped_, dropped_, steps_;
   uint64_t step_count_ = 0;
   double last_step_s_ = 0;
   int64_t seconds_ = 0;
   bool jittery_ = false;
+  double period_s_ = 0;
+  double rate_step_ = 0;
 };
 
 }  // namespace rigcal

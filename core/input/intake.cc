@@ -137,11 +137,18 @@ void Intake::Accept(QueuedSample sample) {
       interval_s > 2.5 * interval_s_ + BackwardToleranceS()) {
     sample.seamless = IsSeamless(
         sample.value, sample.after_jump ? kMomentS + interval_s_ : interval_s);
+    // A link that loses samples will now and then do so where the signal turns.
+    sample.seamless &=
+        sample.after_jump || interval_s > 2 * kMomentS ||
+        (pauses_ < 1 && interval_s > kBeyondChance * interval_s_);
     sample.after_jump |= sample.seamless;
   }
   if (!sample.after_jump) {
     if (interval_s < 1.5 * interval_s_ + BackwardToleranceS())
       FollowSignal(sample.value);
+    const bool paused = intervals_ > 0 && interval_s > 1.5 * interval_s_;
+    pauses_ *= std::max(1 - std::abs(interval_s) / kMemoryS, 0.0);
+    pauses_ += paused ? 0.5 : 0;
     // A gap is no interval, but a slow stream must still be learnt.
     if (intervals_ > 0)
       interval_s = std::min(interval_s, 2 * interval_s_ + kMomentS);
@@ -227,7 +234,7 @@ void Intake::Serialize(Archive& archive) {
   archive(queue_, held_, started_, last_, replaying_, fingerprints_,
           fingerprint_stamp_ns_, samples_since_fingerprint_, increment_, trail_,
           prediction_error2_, intervals_, interval_s_, interval_spread_s_,
-          delivered_s_, drops_);
+          delivered_s_, pauses_, drops_);
   for (const QueuedSample& sample : queue_)
     archive.Require(std::abs(sample.interval_s) < 2 * kLongestBlindJumpS);
 }

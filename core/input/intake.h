@@ -93,6 +93,8 @@ class Intake {
   double interval_s_ = 0;
   double interval_spread_s_ = 0;
   double delivered_s_ = 0;
+  // A fading count of gaps, in pairs.
+  double pauses_ = 0;
   DropCounts drops_;
 };
 

@@ -70,8 +70,7 @@ void InputMonitor::Keep(LastingInput& lasting) const {
   lasting.steps = steps_;
   lasting.last_step_s = last_step_s_;
   lasting.jittery = jittery_;
-  lasting.gyro_in_degrees = checks_.gyro_in_degrees();
-  lasting.turns_the_wrong_way = checks_.turns_the_wrong_way();
+  lasting.gravity = checks_.gravity().verdict();
   lasting.stuck_channel = checks_.stuck_channel();
 }
 
@@ -85,8 +84,8 @@ void InputMonitor::Resume(int64_t second, const LastingInput& lasting) {
   steps_ = lasting.steps;
   last_step_s_ = lasting.last_step_s;
   jittery_ = lasting.jittery;
-  checks_.Resume(lasting.gyro_in_degrees, lasting.turns_the_wrong_way,
-                 lasting.stuck_channel);
+  sampling_ = SamplingMonitor(lasting.counts);
+  checks_.Resume(lasting.gravity, lasting.stuck_channel);
 }
 
 }  // namespace rigcal

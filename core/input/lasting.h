@@ -40,8 +40,7 @@ struct LastingInput {
   InputMonitor::Recent samples, gaps, clipped, dropped, steps;
   double last_step_s = 0;
   bool jittery = false;
-  bool gyro_in_degrees = false;
-  bool turns_the_wrong_way = false;
+  GravityVerdict gravity;
   int stuck_channel = -1;
 };
 

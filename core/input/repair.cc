@@ -17,23 +17,6 @@ bool IsMissing(const TimedReading& reading) {
   return std::isnan(reading.value[0]);
 }
 
-// The polynomial through the given readings, at time_s.
-Reading Interpolate(std::span<const TimedReading> nodes, double time_s) {
-  std::array<double, kChannels> sum = {};
-  for (const TimedReading& node : nodes) {
-    double weight = 1;
-    for (const TimedReading& other : nodes) {
-      if (&other != &node)
-        weight *= (time_s - other.time_s) / (node.time_s - other.time_s);
-    }
-    for (int c = 0; c < kChannels; ++c) sum[c] += weight * node.value[c];
-  }
-  Reading value;
-  std::ranges::transform(sum, value.begin(),
-                         [](double x) { return static_cast<float>(x); });
-  return value;
-}
-
 // A value's distance from the cubic through its four neighbours.
 inline float Bend(const TimedReading* at, int c) {
   return at[0].value[c] - (4 * (at[-1].value[c] + at[1].value[c]) -
@@ -69,21 +52,20 @@ void MendIfSpike(TimedReading* at, int c, float bend, float roughness) {
 
 }  // namespace
 
-void FillMissing(std::span<TimedReading> readings) {
-  const int size = std::ssize(readings);
-  for (int first = 1; first < size; ++first) {
-    if (!IsMissing(readings[first])) continue;
-    int end = first;
-    while (IsMissing(readings[end])) ++end;
-    std::vector<TimedReading> nodes = {readings[first - 1], readings[end]};
-    // Over many samples a cubic would magnify the noise at its ends.
-    if (end - first <= 2 && first >= 2 && end + 1 < size &&
-        !IsMissing(readings[end + 1])) {
-      nodes.insert(nodes.end(), {readings[first - 2], readings[end + 1]});
+Reading Interpolate(std::span<const TimedReading> nodes, double time_s) {
+  std::array<double, kChannels> sum = {};
+  for (const TimedReading& node : nodes) {
+    double weight = 1;
+    for (const TimedReading& other : nodes) {
+      if (&other != &node)
+        weight *= (time_s - other.time_s) / (node.time_s - other.time_s);
     }
-    for (; first < end; ++first)
-      readings[first].value = Interpolate(nodes, readings[first].time_s);
+    for (int c = 0; c < kChannels; ++c) sum[c] += weight * node.value[c];
   }
+  Reading value;
+  std::ranges::transform(sum, value.begin(),
+                         [](double x) { return static_cast<float>(x); });
+  return value;
 }
 
 void SpikeFilter::Apply(std::span<TimedReading> readings, int begin, int end) {
@@ -126,16 +108,18 @@ void UnevenSampling::Observe(std::span<const TimedReading> readings,
   }
 }
 
+// Whether the bends fit a slope of one, as true stamps give, better than none.
+bool UnevenSampling::believed() const {
+  return (2 * agreement_ - weight_) * count_ > Square(kBeyondChance) * scatter_;
+}
+
 void UnevenSampling::MoveToTicks(std::span<const TimedReading> readings,
-                                 double period_s,
+                                 double period_s, const UnevenSampling* leader,
                                  std::span<TimedReading> ticked) {
   Observe(readings.first(ticked.size()), period_s);
   const TimedReading before =
       std::exchange(before_, readings[ticked.size() - 1]);
-  // How much better the bends fit a slope of one, as true stamps give, than
-  // none.
-  if ((2 * agreement_ - weight_) * count_ <= Square(kBeyondChance) * scatter_)
-    return;
+  if (!(leader != nullptr ? leader : this)->believed()) return;
   std::vector<TimedReading> nodes;
   for (int i = 0; i < std::ssize(ticked); ++i) {
     if (IsMissing(readings[i]) ||
@@ -155,7 +139,10 @@ void UnevenSampling::MoveToTicks(std::span<const TimedReading> readings,
           });
       if (apart && !IsMissing(node)) nodes.push_back(node);
     }
-    ticked[i].value = Interpolate(nodes, ticked[i].time_s);
+    const Reading moved = Interpolate(nodes, ticked[i].time_s);
+    // An accelerometer that some node lacks stays as it was.
+    std::copy_n(moved.begin(), std::isnan(moved[3]) ? 3 : kChannels,
+                ticked[i].value.begin());
   }
 }
 

@@ -8,8 +8,8 @@
 
 namespace rigcal {
 
-// Interpolates each run of missing readings. The first and last must be there.
-void FillMissing(std::span<TimedReading> readings);
+// The polynomial through the given readings, at time_s.
+Reading Interpolate(std::span<const TimedReading> nodes, double time_s);
 
 // Replaces single wild values, which would otherwise spoil two seconds of data.
 class SpikeFilter {
@@ -34,8 +34,10 @@ class SpikeFilter {
 class UnevenSampling {
  public:
   // Gives `ticked` its values from `readings`, which begin with the same
-  // samples.
+  // samples. IMUs with the same stamps must be treated alike, so a `leader`
+  // decides if there is one.
   void MoveToTicks(std::span<const TimedReading> readings, double period_s,
+                   const UnevenSampling* leader,
                    std::span<TimedReading> ticked);
 
   void Serialize(Archive& archive) {
@@ -43,6 +45,7 @@ class UnevenSampling {
   }
 
  private:
+  bool believed() const;
   void Observe(std::span<const TimedReading> readings, double period_s);
 
   // The regression of the signal's bends on those that the stamps predict.

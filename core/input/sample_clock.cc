@@ -45,6 +45,37 @@ bool Bunched(std::span<const TimedReading> readings, int i, double period_s) {
          kSameInstantPeriods * period_s;
 }
 
+// The sample numbers of stamps that lie on a grid with many holes, or else
+// nothing. Stamps that are merely rounded to a grid keep close to a line.
+std::vector<double> NumbersOnGrid(std::span<const TimedReading> readings) {
+  std::vector<double> intervals_s;
+  for (size_t i = 1; i < readings.size(); ++i)
+    intervals_s.push_back(readings[i].time_s - readings[i - 1].time_s);
+  const double short_s = Quantile(intervals_s, 0.15);
+  if (!(short_s > 1 / kHighestRateHz)) return {};
+  double sum_s = 0, singles = 0;
+  for (const double interval_s : intervals_s) {
+    if (std::round(interval_s / short_s) != 1) continue;
+    sum_s += interval_s;
+    ++singles;
+  }
+  const double period_s = sum_s / singles;
+  std::vector<double> numbers = {0};
+  for (const double interval_s : intervals_s) {
+    const double periods = std::max(std::round(interval_s / period_s), 1.0);
+    if (std::abs(interval_s / period_s - periods) > kSameInstantPeriods)
+      return {};
+    numbers.push_back(numbers.back() + periods);
+  }
+  const double mean = numbers.back() / std::ssize(intervals_s);
+  // Stamps within a burst may be on a grid too, but a far finer one.
+  for (size_t i = 0; i < numbers.size() && mean < kConfirmations; ++i) {
+    if (std::abs(numbers[i] - mean * static_cast<double>(i)) > 1.5)
+      return numbers;
+  }
+  return {};
+}
+
 }  // namespace
 
 // Sample numbers for the readings, and what their stamps say of the line.
@@ -75,8 +106,11 @@ std::vector<Tick> SampleClock::Retime(std::span<const TimedReading> readings,
   if (!restarted &&
       (derailed || kBeyondChance * std::sqrt(envelope_s2_) > period_s())) {
     SampleClock fresh;
+    const bool only_lost = std::ranges::none_of(numbering.ticks, &Tick::broken);
     if (fresh.Acquire(readings) &&
-        (derailed || 9 * fresh.envelope_s2_ < envelope_s2_)) {
+        (9 * fresh.envelope_s2_ + Square(kSmallestStepS) < envelope_s2_ ||
+         (derailed && !(only_lost && std::abs(fresh.period_s() - period_s()) <
+                                         kSameInstantPeriods * period_s())))) {
       fresh.jump_s_ = jump_s_;
       *this = fresh;
       restarted = true;
@@ -137,8 +171,12 @@ bool SampleClock::Acquire(std::span<const TimedReading> readings) {
   if (spread_s < 0.25 * usual_s)
     period_s = std::max(usual_s, 1 / kHighestRateHz);
 
-  std::vector<double> numbers(count);
-  for (int i = 1, j = 1; i < count; ++i) {
+  std::vector<double> numbers = NumbersOnGrid(readings);
+  if (!numbers.empty())
+    period_s = (readings.back().time_s - readings[0].time_s) / numbers.back();
+  const bool on_grid = !numbers.empty();
+  numbers.resize(count);
+  for (int i = 1, j = 1; i < count && !on_grid; ++i) {
     numbers[i] = numbers[i - 1] + 1;
     if (j == std::ssize(ends) || i != ends[j - 1] + 1) continue;
     const double excess_s = pause_s(j) - (ends[j] - ends[j - 1]) * period_s;
@@ -284,6 +322,8 @@ void SampleClock::Correct(const Numbering& numbering) {
     jitter_s2_ += gain * (all.variance() - jitter_s2_);
     bunched_share_ += gain * (numbering.bunched / all.count - bunched_share_);
   }
+  // A step within this call must not pass for wander.
+  const double usual_s2 = std::min(scatter_s2_, fit.variance());
   if (fit.count > kConfirmations)
     scatter_s2_ += gain * (fit.variance() - scatter_s2_);
   const double variance =
@@ -293,8 +333,10 @@ void SampleClock::Correct(const Numbering& numbering) {
   advance(fit.mean_x());
   const double chance_s2 = kConfirmations * variance / fit.count;
   wander_s2_ += gain * (std::clamp(Square(fit.mean_y()) - chance_s2, 0.0,
-                                   kConfirmations * variance) -
+                                   kConfirmations * usual_s2) -
                         wander_s2_);
+  // Some of it stays for good.
+  covariance_(0, 0) += wander_s2_ / kLongMemory;
   if (fit.count > 1)
     observe(1, fit.slope(),
             (variance + fit.count * wander_s2_) / fit.spread_x());

@@ -48,6 +48,8 @@ class SampleClock {
   double stddev_s() const;
   // How far the last call moved the ticks towards the stamps.
   double slew_s() const { return slew_s_; }
+  // Whether the stamps are as even as if they were counted off.
+  bool even() const { return jitter_s() <= 2e-3 * period_s(); }
   // Whether the stamps show a jump that is not a whole number of periods.
   bool precise() const;
   // How far the stamps jumped in the last call. If they are precise, lost

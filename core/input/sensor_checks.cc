@@ -8,18 +8,7 @@ namespace {
 
 // Above the noise of a poor gyro at 200 Hz.
 constexpr double kTurningStddevRadS = 0.008;
-// No vehicle falls, or pulls this hard without spinning, for seconds on end.
-constexpr double kLowForceMS2 = 0.45 * kGravityMS2;
-constexpr double kHighForceMS2 = 2.8 * kGravityMS2;
-// 4000 °/s: the widest range that gyros are sold with.
-constexpr double kFastestRadS = 70;
 constexpr int kSecondsToBeStuck = 2;
-
-// Whether a force, in g, is mostly gravity.
-bool IsAboutOne(double force) { return std::abs(force - 1) < 0.3; }
-
-// A share of seconds as a verdict that does not flicker.
-bool Mostly(double share, bool before) { return share > (before ? 0.4 : 0.6); }
 
 std::vector<TimedReading> ReadingsOf(const History& history, double begin_s,
                                      double end_s) {
@@ -35,26 +24,6 @@ std::vector<TimedReading> ReadingsOf(const History& history, double begin_s,
     }
   }
   return readings;
-}
-
-// The size of the mean force in fixed axes, if the gyro reads 1/scale of the
-// rate. With the right scale that is gravity, as speeds are bounded.
-double MeanFixedForce(std::span<const TimedReading> readings,
-                      const Unscale& nominal, double scale) {
-  const size_t stride = 1 + readings.size() / 60;
-  Vec3 sum = Vec3::Zero();
-  double count = 0;
-  for (size_t i = stride; i < readings.size(); i += stride) {
-    const double step_s = readings[i].time_s - readings[i - stride].time_s;
-    const Vec3 half = nominal.gyro * GyroOf(readings[i - stride / 2].value) *
-                      (-scale * step_s / 2);
-    // The Cayley rotation of the sum into the present axes.
-    const Vec3 across = half.cross(sum);
-    sum += 2 / (1 + half.squaredNorm()) * (across + half.cross(across)) +
-           AccelOf(readings[i].value);
-    ++count;
-  }
-  return (nominal.accel * sum).norm() / count;
 }
 
 // Whether a channel shows that the other axes of its sensor cannot be constant.
@@ -94,81 +63,27 @@ void SensorChecks::Update(const History& history, double end_s,
   has_samples_ = !history.empty() && history.back().end_s() > end_s - 2;
   seconds_still_ = std::min(seconds_still_ + 1, kConfirmations);
   if (readings.size() < kFewestSamples) return;
-  seconds_ = seconds_ < 1000 ? seconds_ + 1 : 997;
+  seconds_ = std::min(seconds_, kMemoryS - 1) + 1;
 
-  Vec3 rate = Vec3::Zero(), rate2 = Vec3::Zero(), force = Vec3::Zero();
-  double force_norm = 0;
+  Vec3 rate = Vec3::Zero(), rate2 = Vec3::Zero();
   for (const TimedReading& reading : readings) {
     rate += GyroOf(reading.value);
     rate2 += GyroOf(reading.value).cwiseAbs2();
-    force += AccelOf(reading.value);
-    force_norm += AccelOf(reading.value).norm();
   }
   const double count = std::ssize(readings);
   const double rate_unit = nominal.gyro.norm() / std::numbers::sqrt3;
-  const double force_unit = nominal.accel.norm() / std::numbers::sqrt3;
   rate_stddev_ =
       rate_unit *
       std::sqrt(std::max(
           rate2.sum() / count - rate.squaredNorm() / (count * count), 0.0));
   if (rate_stddev_ > kTurningStddevRadS) seconds_still_ = 0;
-  const double gain = 1.0 / std::min(seconds_, kMemoryS);
+  const double gain = 1.0 / seconds_;
   rate_rms_ = ((1 - gain) * rate_rms_.cwiseAbs2() +
                gain * rate_unit * rate_unit / count * rate2)
                   .cwiseSqrt();
 
-  CheckForce(force_unit * force_norm / count, force_unit * force / count);
-  // A unit rarely changes, so after the start a look now and then will do.
-  if (seconds_ < 30 || seconds_ % 4 == 0 || degrees_.score > 0.5) {
-    CheckTurningOfGravity(readings, nominal, force_unit * force_norm / count);
-  }
+  gravity_.Update(readings, nominal);
   CheckStuck(readings);
-}
-
-void SensorChecks::CheckForce(double mean_norm, const Vec3& mean) {
-  const double gain = 1.0 / std::min(seconds_, kMemoryS);
-  const auto follow = [&](double& share, bool holds) {
-    share += gain * ((holds ? 1 : 0) - share);
-  };
-  mean_force_ += gain * (mean_norm - mean_force_);
-  follow(low_share_, mean_norm < kLowForceMS2);
-  follow(high_share_, mean.norm() > kHighForceMS2 && rate_rms_.norm() < 2);
-  follow(near_one_share_,
-         IsAboutOne(mean_norm) && mean.norm() > 0.75 * mean_norm);
-  force_low_ = Mostly(low_share_, force_low_);
-  force_high_ = Mostly(high_share_, force_high_);
-}
-
-void SensorChecks::CheckTurningOfGravity(std::span<const TimedReading> readings,
-                                         const Unscale& nominal,
-                                         double mean_norm) {
-  const double g = accel_in_g() ? 1 : kGravityMS2;
-  const Reading& middle = readings[readings.size() / 2].value;
-  const bool too_fast =
-      (nominal.gyro * GyroOf(middle)).cwiseAbs().maxCoeff() > kFastestRadS;
-  if (!IsAboutOne(mean_norm / g)) return degrees_.Cast(too_fast, false);
-  const double as_given = MeanFixedForce(readings, nominal, 1) / g;
-  const double as_degrees = MeanFixedForce(readings, nominal, kRadPerDeg) / g;
-  const double reversed = MeanFixedForce(readings, nominal, -1) / g;
-  // Axes in the wrong order or sense lose four times as much as no turning.
-  const bool scrambled =
-      mean_norm / g - as_given > 7 * (mean_norm / g - as_degrees);
-  const auto beats = [](double a, double b) { return a > b + 0.003; };
-  degrees_.Cast(too_fast || (scrambled && as_given < 0.93 * as_degrees),
-                beats(as_given, as_degrees));
-  mirrored_.Cast(beats(reversed, as_degrees) && beats(as_degrees, as_given),
-                 as_given > reversed);
-}
-
-void SensorChecks::Votes::Cast(bool in_favour, bool against) {
-  if (in_favour) {
-    score = std::min<double>(score + 1, kMemoryS);
-  } else if (against) {
-    score = std::max(score - 2, 0.0);
-  } else if (!raised) {
-    score *= 0.8;
-  }
-  raised = raised ? score > 0 : std::round(score) >= kConfirmations;
 }
 
 void SensorChecks::CheckStuck(std::span<const TimedReading> readings) {
@@ -209,21 +124,17 @@ int SensorChecks::stuck_channel() const {
 }
 
 bool SensorChecks::sound() const {
-  return has_samples_ && !force_low_ && !force_high_ && !degrees_.raised &&
-         stuck_channel() < 0;
+  return has_samples_ && gravity_.verdict().sound() && stuck_channel() < 0;
 }
 
-void SensorChecks::Resume(bool gyro_in_degrees, bool turns_the_wrong_way,
-                          int stuck_channel) {
-  if (gyro_in_degrees) degrees_ = {kMemoryS, true};
-  if (turns_the_wrong_way) mirrored_ = {kMemoryS, true};
+void SensorChecks::Resume(const GravityVerdict& verdict, int stuck_channel) {
+  gravity_ = GravityCheck(verdict);
   if (stuck_channel >= 0) seconds_stuck_[stuck_channel] = kSecondsToBeStuck;
 }
 
 void SensorChecks::Serialize(Archive& archive) {
   archive(has_samples_, seconds_, seconds_still_, rate_stddev_, rate_rms_,
-          mean_force_, low_share_, high_share_, near_one_share_, force_low_,
-          force_high_, degrees_, mirrored_, constant_, seconds_stuck_);
+          gravity_, constant_, seconds_stuck_);
   archive.Require(seconds_ >= 0);
 }
 

@@ -26,6 +26,8 @@ inline constexpr double kLateBatchS = 1.2;
 inline constexpr double kSmallestStepS = 1e-4;
 // Times that are less than this many periods apart are one instant.
 inline constexpr double kSameInstantPeriods = 0.21;
+// Beyond any crystal, so stamps that are counted from a nominal rate.
+inline constexpr double kWrongSkew = 0.003;
 // Beyond any IMU. It bounds the queues when stamps stand still.
 inline constexpr double kHighestRateHz = 40'000;
 

@@ -8,33 +8,66 @@ namespace {
 
 // How far the clock looks ahead to tell a lost sample from a delayed one.
 constexpr double kLookAheadS = 0.1713;
-// Holes are interpolated up to two samples within the first of these times, or
-// any number within the second.
-constexpr double kLongestCubicFillS = 0.043;
-constexpr double kLongestLinearFillS = 0.0107;
+
+// The time of the reading after the longest pause, if the gyro jumps there by
+// far more than it bends just before: the stamps then did not merely step.
+std::optional<double> EndOfRealGap(std::span<const TimedReading> readings,
+                                   double period_s) {
+  size_t end = 0;
+  double longest_s = 1.3 * period_s;
+  for (size_t i = 1; i < readings.size(); ++i) {
+    const double pause_s = readings[i].time_s - readings[i - 1].time_s;
+    if (pause_s <= longest_s) continue;
+    longest_s = pause_s;
+    end = i;
+  }
+  if (end < kFewestSamples) return std::nullopt;
+  const auto bend = [&](size_t i) {
+    return (GyroOf(readings[i].value) - 2 * GyroOf(readings[i - 1].value) +
+            GyroOf(readings[i - 2].value))
+        .norm();
+  };
+  for (size_t i = end + 2 - kFewestSamples; i < end; ++i) {
+    if (!(bend(end) > 2.5 * bend(i))) return std::nullopt;
+  }
+  return readings[end].time_s;
+}
 
 }  // namespace
 
-void Track::Append(const Delivery& delivery, double now_s) {
+void Track::Append(const Delivery& delivery, double now_s,
+                   const Track* leader) {
   counts_.samples += delivery.readings.size();
   counts_.non_finite += std::ranges::count_if(
       delivery.readings,
       [](const TimedReading& r) { return std::isnan(r.value[0]); });
-  pending_.insert(pending_.end(), delivery.readings.begin(),
-                  delivery.readings.end());
+  const int taken_out = freshness_.Sift(
+      delivery.readings,
+      clock_.period_s() > 0 && clock_.precise() && taken_out_ == 0, pending_,
+      counts_.stale);
+  taken_out_ =
+      std::min<int64_t>(taken_out_, kHighestRateHz) * 3 / 4 + taken_out;
+  holes_.Age();
+  gap_s_ = 0;
   steps_s_.insert(steps_s_.end(), delivery.steps_s.begin(),
                   delivery.steps_s.end());
 
   int ripe = std::ssize(pending_);
   while (ripe > 0 && pending_[ripe - 1].time_s > now_s - kLookAheadS) --ripe;
   const std::vector<Tick> ticks =
-      clock_.Retime(pending_, ripe, delivery.next_s);
+      clock_.Retime(pending_, ripe,
+                    // Nobody knows yet whether that reading is a fresh one.
+                    taken_out_ == 0 ? delivery.next_s : std::nullopt);
+  if (clock_.jump_s() > 0 || !clock_.even())
+    passed_s_ = EndOfRealGap(pending_, clock_.period_s()).value_or(passed_s_);
+  time_passed_ = !pending_.empty() && passed_s_ >= pending_[0].time_s &&
+                 clock_.jump_s() >= 0;
   std::vector<TimedReading> ticked(pending_.begin(),
                                    pending_.begin() + std::ssize(ticks));
   for (size_t i = 0; i < ticks.size(); ++i) ticked[i].time_s = ticks[i].time_s;
-  // Stamps as even as this leave nothing to move.
-  if (!ticks.empty() && clock_.jitter_s() > 2e-3 * clock_.period_s()) {
-    uneven_.MoveToTicks(pending_, clock_.period_s(), ticked);
+  if (!ticks.empty() && !clock_.even()) {
+    uneven_.MoveToTicks(pending_, clock_.period_s(),
+                        leader != nullptr ? &leader->uneven_ : nullptr, ticked);
   }
   for (size_t i = 0; i < ticks.size(); ++i) {
     Tick tick = ticks[i];
@@ -62,8 +95,17 @@ void Track::Append(const Delivery& delivery, double now_s) {
 }
 
 void Track::Extend(const TimedReading& reading, const Tick& tick) {
-  counts_.gaps += tick.missing > 0;
   missing_ += tick.missing;
+  if (tick.missing > 0) {
+    const double gap_s = static_cast<double>(tick.missing) * clock_.period_s();
+    const int64_t explained = std::min(tick.missing, taken_out_);
+    taken_out_ -= explained;
+    counts_.gaps += explained < tick.missing;
+    if (!time_passed_ && explained < tick.missing)
+      gap_s_ = std::max(gap_s_, gap_s);
+    // A pause that shifts the phase is a slip of the sensor, not a loss.
+    if (gap_s < 1 && !tick.broken) counts_.lost += tick.missing - explained;
+  }
   if (tick.broken) Emit(/*run_ends=*/true);
   if (std::isnan(reading.value[0])) {
     ++missing_;
@@ -73,25 +115,15 @@ void Track::Extend(const TimedReading& reading, const Tick& tick) {
     ++counts_.clipped;
     return Emit(/*run_ends=*/true);
   }
-  if (missing_ > 0) {
-    const double hole_s = static_cast<double>(missing_ + 1) * clock_.period_s();
-    if (hole_s > (missing_ <= 2 ? kLongestCubicFillS : kLongestLinearFillS))
-      Emit(/*run_ends=*/true);
-    for (int64_t left = missing_; left > 0 && !run_.empty(); --left) {
-      const double last_s = run_.back().time_s;
-      run_.push_back(
-          {last_s + (reading.time_s - last_s) / static_cast<double>(left + 1),
-           {NAN}});
-    }
-    missing_ = 0;
-  }
-  run_.push_back(reading);
+  if (!holes_.Bridges(reading, missing_, clock_.period_s()))
+    Emit(/*run_ends=*/true);
+  holes_.Add(reading, std::exchange(missing_, 0));
 }
 
 void Track::Emit(bool run_ends) {
+  holes_.Drain(run_ends, run_);
   const int size = std::ssize(run_);
   if (size == 0) return;
-  FillMissing(run_);
   const int settled = size - SpikeFilter::kReach;
 
   spikes_.Apply(run_, std::max(examined_, SpikeFilter::kReach), settled);
@@ -126,11 +158,11 @@ void Track::Emit(bool run_ends) {
 }
 
 void Track::Serialize(Archive& archive) {
-  archive(clock_, uneven_, clipping_, spikes_, counts_, slow_rate_hz_, pending_,
-          steps_s_, run_, examined_, next_kept_, missing_, run_continues_,
-          history_);
+  archive(freshness_, clock_, uneven_, clipping_, holes_, spikes_, counts_,
+          slow_rate_hz_, taken_out_, passed_s_, pending_, steps_s_, run_,
+          examined_, next_kept_, missing_, run_continues_, history_);
   archive.Require(examined_ >= 0 && examined_ <= std::ssize(run_) &&
-                  next_kept_ >= 0 && missing_ >= 0 &&
+                  next_kept_ >= 0 && missing_ >= 0 && taken_out_ >= 0 &&
                   (run_.empty() || clock_.period_s() > 0));
 }
 

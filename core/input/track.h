@@ -6,7 +6,9 @@
 #include <vector>
 
 #include "rigcal/core/input/clipping.h"
+#include "rigcal/core/input/freshness.h"
 #include "rigcal/core/input/history.h"
+#include "rigcal/core/input/holes.h"
 #include "rigcal/core/input/repair.h"
 #include "rigcal/core/input/sample_clock.h"
 #include "rigcal/core/input/timeline.h"
@@ -25,8 +27,11 @@ struct TrackCounts {
   uint64_t non_finite = 0;
   uint64_t gaps = 0;
   uint64_t clipped = 0;
+  // Ticks without a row, in gaps of under a second.
+  uint64_t lost = 0;
+  StaleCounts stale;
   void Serialize(Archive& archive) {
-    archive(samples, non_finite, gaps, clipped);
+    archive(samples, non_finite, gaps, clipped, lost, stale);
   }
 };
 
@@ -38,8 +43,10 @@ class Track {
                   config.accelerometer_range_m_s2),
         counts_(counts) {}
 
-  // Takes the readings up to the local time now_s.
-  void Append(const Delivery& delivery, double now_s);
+  // Takes the readings up to the local time now_s. A `leader` has just taken
+  // the very same stamps.
+  void Append(const Delivery& delivery, double now_s,
+              const Track* leader = nullptr);
 
   const History& history() const { return history_; }
   const SampleClock& clock() const { return clock_; }
@@ -47,6 +54,11 @@ class Track {
   double rate_hz() const {
     return clock_.period_s() > 0 ? 1 / clock_.period_s() : slow_rate_hz_;
   }
+  const HoleFiller& holes() const { return holes_; }
+  // Of the last Append(): whether the signal shows that time passed where the
+  // stamps jumped, and the longest gap for which it does not.
+  bool time_passed() const { return time_passed_; }
+  double gap_s() const { return gap_s_; }
 
   void Serialize(Archive& archive);
 
@@ -54,14 +66,22 @@ class Track {
   void Extend(const TimedReading& reading, const Tick& tick);
   void Emit(bool run_ends);
 
+  Freshness freshness_;
   SampleClock clock_;
   UnevenSampling uneven_;
   ClippingDetector clipping_;
+  HoleFiller holes_;
   SpikeFilter spikes_;
   Decimator decimator_;
   TrackCounts counts_;
   // For streams too slow for the clock.
   double slow_rate_hz_ = 0;
+  double gap_s_ = 0;
+  bool time_passed_ = false;
+  // The end of the last gap that it has shown that of.
+  double passed_s_ = -INFINITY;
+  // Rows that were lately taken out, and may yet turn up as gaps.
+  int64_t taken_out_ = 0;
 
   // Waiting for the clock's look-ahead.
   std::vector<TimedReading> pending_;

@@ -32,7 +32,7 @@ constexpr double kLinearS = 5e-4;
 constexpr double kExact = 1e-6;
 
 // clang-format off
-constexpr std::array<UnknownKind, 19> kKinds = {{
+constexpr std::array<UnknownKind, 21> kKinds = {{
     // In the sensor's own axes and units.
     {{.name = "accel_bias", .size = 3, .prior = 0.2, .walks = true},
      kAccelBias, kAccelBiasChannel},
@@ -57,8 +57,13 @@ constexpr std::array<UnknownKind, 19> kKinds = {{
     // A driver's wrong sensitivity. Only the ratio of centripetal to tangential
     // force shows it, and filters and aliasing upset that by some per cent.
     {{.name = "shared_gyro_scale", .size = 1, .prior = 0.3},
-     kSharedGyroScale, kGyroScaleChannel, kLinear, kAudited, kScalePrior, {},
-     /*wary=*/false, /*of_rig=*/true, /*spread=*/3},
+     kSharedGyroScale, kGyroScaleChannel, kLinear, kHeld, kScalePrior, {},
+     Trust::kSlight, /*of_rig=*/true, /*spread=*/3},
+    // What a sensor's sensitivity has stepped by, as when its range is changed.
+    {{.name = "accel_gain", .size = 1, .prior = kExact},
+     kAccelGain, kAccelGainChannel, kLinear, kHeld, kFeignedScale},
+    {{.name = "gyro_gain", .size = 1, .prior = kExact},
+     kGyroGain, kGyroGainChannel, kLinear, kHeld, kFeignedScale},
 
     {{.name = "accel_filter", .size = 2, .prior = kFilterPrior},
      kAccelFilter, kAccelFilterChannel, kLinear, kAudited, kFeignedFilter, "filters"},
@@ -68,13 +73,13 @@ constexpr std::array<UnknownKind, 19> kKinds = {{
     // shown not to. Stamp and scale errors feign a tenth of a millisecond.
     {{.name = "shared_accel_offset", .size = 1, .prior = kAccelOffsetPriorS},
      kSharedAccelOffset, kAccelOffsetChannel, kLinearS, kFree, 0, {},
-     /*wary=*/false, /*of_rig=*/true},
+     Trust::kFull, /*of_rig=*/true},
     {{.name = "accel_offset", .size = 1, .prior = kAccelOffsetPriorS},
      kAccelOffset, kAccelOffsetChannel, kLinearS, kHeld, 1e-4},
     // What the arm seems longer by above the rigid bands, in metres. A mount
     // that sways near its resonance fits such an arm and leaves no residual.
     {{.name = "flex", .size = 3, .prior = 0.3},
-     kFlex, kFlexChannel, 0, kHeld, 1e-3, {}, /*wary=*/true},
+     kFlex, kFlexChannel, 0, kHeld, 1e-3, {}, Trust::kNone},
 
     // 1° in all. Without it, a gyro turned by 180° fits as well as the true one.
     {{.name = "misalignment", .size = 3, .rotation = true,
@@ -97,6 +102,8 @@ static_assert(std::ranges::is_sorted(kKinds, {}, &UnknownKind::id) &&
               static_cast<int>(kKinds.back().id) + 1 == kKinds.size());
 
 }  // namespace
+
+bool UnknownKind::sums_steps() const { return prior == kExact; }
 
 std::span<const UnknownKind> AllKinds() { return kKinds; }
 

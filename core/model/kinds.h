@@ -32,8 +32,10 @@ enum Channel : int {
   kAccelFilterChannel = 30,
   kGyroFilterChannel = 32,
   kFlexChannel = 34,
+  kAccelGainChannel = 37,
+  kGyroGainChannel = 38,
   // Also for blocks that only keep a record.
-  kChannelsEnd = 37,
+  kChannelsEnd = 39,
 };
 
 // In the order of the solver's columns. What is reported comes last, where its
@@ -48,6 +50,8 @@ enum class Unknown {
   kGyroScale,
   kGyroShear,
   kSharedGyroScale,
+  kAccelGain,
+  kGyroGain,
   kAccelFilter,
   kGyroFilter,
   kSharedAccelOffset,
@@ -72,6 +76,15 @@ enum class Start {
   kAbsent,
 };
 
+// How readily a held block is doubted, short of proof.
+enum class Trust {
+  kFull,
+  // It is often not zero, so slight evidence counts.
+  kSlight,
+  // And it is trusted only as far as the data could have shown it by now.
+  kNone,
+};
+
 struct UnknownKind : Kind {
   Unknown id = {};
   int channel = kChannelsEnd;
@@ -84,12 +97,13 @@ struct UnknownKind : Kind {
   double feigned = 0;
   // Held blocks of one family are tested, and freed, together.
   std::string_view family = {};
-  // Whether it is so often not zero that it is trusted only as far as the data
-  // could have shown it by now.
-  bool wary = false;
+  Trust trust = Trust::kFull;
   bool of_rig = false;
   // To how many channels in a row a single entry adds.
   int spread = 1;
+
+  // Whether it is known to begin at zero, and only sums the steps since.
+  bool sums_steps() const;
 };
 
 std::span<const UnknownKind> AllKinds();

@@ -11,6 +11,8 @@ namespace rigcal {
 namespace {
 
 // An IMU's own columns. The scale's six and the filter's two follow if needed.
+// In place of the scale's, there is one for the sensor's gain, and for an
+// accelerometer one more for the mean gyro's.
 enum OwnColumn : int {
   kOwnTurn = 0,
   kOwnOffset = 3,
@@ -31,7 +33,10 @@ enum SharedColumn : int {
 
 // Which of the columns that may follow are there.
 struct Extras {
-  int Filter(int end) const { return end + (scale ? 6 : 0); }
+  int Filter(int end) const {
+    if (scale) return end + 6;
+    return end + (end == kOwnGyroEnd ? 1 : end == kOwnAccelEnd ? 2 : 0);
+  }
   int Width(int end) const {
     return PadToLanes(Filter(end) + (filter ? 2 : 0));
   }
@@ -97,9 +102,12 @@ void GyroColumns(const Regressor& z, const ImuState& imu, const Axes& axes,
   Put(-Hat(z.rate), kOwnTurn, columns);
   columns.col(kOwnOffset) = -z.angular_accel;
   Put(-z.bias_gain * imu.map.gyro, kOwnBias, columns);
-  if (extras.scale)
-    PutScale(axes.gyro, axes.before_gyro_correction * z.rate, kOwnGyroEnd,
-             columns);
+  const Vec3 uncorrected = axes.before_gyro_correction * z.rate;
+  if (extras.scale) {
+    PutScale(axes.gyro, uncorrected, kOwnGyroEnd, columns);
+  } else {
+    columns.col(kOwnGyroEnd) = axes.gyro * uncorrected;
+  }
   if (extras.filter)
     PutFilter(imu.map.gyro_unfilter.Slopes(z.rate_rad_s), z.rate_rad_s,
               z.At(kSecondDerivativeColumn), z.At(kThirdDerivativeColumn),
@@ -122,7 +130,12 @@ void AccelColumns(const Regressor& z, const ImuState& imu, const Axes& axes,
   Put(z.rate.dot(p) * Mat3::Identity() + z.rate * p.transpose() -
           2 * p * z.rate.transpose(),
       shared + kSharedBias, columns);
-  if (!extras.scale) return;
+  if (!extras.scale) {
+    columns.col(kOwnAccelEnd) =
+        imu.rig_from_imu * (axes.before_accel_correction * force);
+    columns.col(kOwnAccelEnd + 1) = z.angular_accel.cross(p) - 2 * turning;
+    return;
+  }
   PutScale(imu.rig_from_imu, axes.before_accel_correction * force, kOwnAccelEnd,
            columns);
   const Mat3 across = Hat(p);
@@ -198,9 +211,18 @@ class Linker {
     } else if (in(kAccelOffsetChannel, 1)) {
       Accel(kOwnOffset);
     } else if (in(kAccelScaleChannel, 6)) {
-      Accel(kOwnAccelEnd + entry_);
+      AccelScale(entry_, imu.accel_gain);
     } else if (in(kGyroScaleChannel, 6)) {
-      GyroScale(axes);
+      GyroScale(axes, entry_, imu.gyro_gain);
+    } else if (in(kAccelGainChannel, 1)) {
+      for (int i = 0; i < 6; ++i)
+        AccelScale(i, imu.accel_correction(kScaleRow[i], kScaleColumn[i]) /
+                          imu.accel_gain);
+    } else if (in(kGyroGainChannel, 1)) {
+      for (int i = 0; i < 6; ++i)
+        GyroScale(
+            axes, i,
+            imu.gyro_correction(kScaleRow[i], kScaleColumn[i]) / imu.gyro_gain);
     } else if (in(kAccelFilterChannel, 2)) {
       Accel(extras_.Filter(kOwnAccelEnd) + entry_);
     } else if (in(kGyroFilterChannel, 2)) {
@@ -223,17 +245,39 @@ class Linker {
     gyro_links_.push_back({gyros_.OwnColumn(member_, own), column_, factor});
   }
   void Shared(int shared, double factor) {
-    accel_links_.push_back(
-        {accels_.SharedColumn(shared), column_, share_ * factor});
+    // The links to one column follow each other, and many repeat.
+    const int from = accels_.SharedColumn(shared);
+    for (auto link = accel_links_.rbegin();
+         link != accel_links_.rend() && link->to == column_; ++link) {
+      if (link->from != from) continue;
+      link->factor += share_ * factor;
+      return;
+    }
+    accel_links_.push_back({from, column_, share_ * factor});
   }
   void Gyro(int own, int shared, double factor = 1) {
     OwnGyro(own, factor);
     Shared(shared, factor);
   }
-  void GyroScale(const Axes& axes) {
-    OwnGyro(kOwnGyroEnd + entry_, 1);
-    const Vec3 to = axes.gyro.col(kScaleRow[entry_]);
-    const Vec3 from = axes.before_gyro_correction.row(kScaleColumn[entry_]);
+  // By an entry of the correction. Without the scales' columns it is a multiple
+  // of the identity, and its first entry stands for all three.
+  void AccelScale(int entry, double factor) {
+    if (extras_.scale || entry == 0)
+      accel_links_.push_back(
+          {accels_.OwnColumn(member_, kOwnAccelEnd + entry), column_, factor});
+  }
+  void GyroScale(const Axes& axes, int entry, double factor) {
+    if (!extras_.scale && entry > 0) return;
+    OwnGyro(kOwnGyroEnd + entry, factor);
+    if (!extras_.scale) {
+      factor *= share_ * (axes.gyro * axes.before_gyro_correction).trace() / 3;
+      for (int member = 0; member < accels_.members(); ++member)
+        accel_links_.push_back(
+            {accels_.OwnColumn(member, kOwnAccelEnd + 1), column_, factor});
+      return;
+    }
+    const Vec3 to = factor * axes.gyro.col(kScaleRow[entry]);
+    const Vec3 from = axes.before_gyro_correction.row(kScaleColumn[entry]);
     const Vec3 turn = from.cross(to) / 2;
     for (int i = 0; i < 3; ++i) Shared(kSharedTurn + i, turn[i]);
     for (int i = 0; i < 6; ++i) {
@@ -270,11 +314,12 @@ Quadratic Linearize(const RigConfig& config, const Layout& layout,
                     const Spectrum& regressors) {
   const std::vector<Link> channels = ChannelLinks(config, layout);
   Extras extras;
-  for (const Link& link : channels) {
-    const int channel = link.to % kChannelsEnd;
-    extras.scale |=
-        channel >= kAccelScaleChannel && channel < kAccelFilterChannel;
-    extras.filter |= channel >= kAccelFilterChannel && channel < kFlexChannel;
+  for (const Block& block : layout.blocks()) {
+    const UnknownKind& kind = KindOf(block.key);
+    extras.scale |= kind.channel >= kAccelScaleChannel &&
+                    kind.channel < kAccelFilterChannel && kind.spread == 1;
+    extras.filter |=
+        kind.channel >= kAccelFilterChannel && kind.channel < kFlexChannel;
   }
   const int members = std::ssize(fit.members);
   const std::array<bool, kBands> telling = TellingBands(fit, regressors);

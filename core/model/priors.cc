@@ -28,18 +28,6 @@ Start StartOf(const RigConfig& config, const Key& key) {
   return IsStated(config, key) ? Start::kAudited : KindOf(key).start;
 }
 
-// Where the gyros' own scales are free, carrying the one that they share costs
-// next to nothing, and the window tests it better than the audit can.
-Layout CarryingSharedScale(const RigConfig& config, std::vector<Block> blocks) {
-  Layout layout(blocks);
-  const Key shared = KeyOf(kSharedGyroScale);
-  if (layout.Find(shared) ||
-      MeanScaleConstraint(config, layout, kGyroScale).empty())
-    return layout;
-  blocks.push_back({shared, /*held=*/true});
-  return Layout(std::move(blocks));
-}
-
 }  // namespace
 
 bool IsStated(const RigConfig& config, const Key& key) {
@@ -58,7 +46,7 @@ Layout InitialLayout(const RigConfig& config, int anchor) {
         key != KeyOf(kSkew, config.imus[anchor].id))
       blocks.push_back({std::move(key), start == Start::kHeld});
   }
-  return CarryingSharedScale(config, std::move(blocks));
+  return Layout(std::move(blocks));
 }
 
 Layout With(const RigConfig& config, const Layout& layout,
@@ -71,13 +59,14 @@ Layout With(const RigConfig& config, const Layout& layout,
       blocks.push_back(*layout.Find(key));
     }
   }
-  return CarryingSharedScale(config, std::move(blocks));
+  return Layout(std::move(blocks));
 }
 
 Layout WithAudited(const RigConfig& config, const Layout& layout) {
   std::vector<Block> blocks = layout.blocks();
   std::erase_if(blocks, [](const Block& block) {
-    return KindOf(block.key).start == Start::kAbsent;
+    const UnknownKind& kind = KindOf(block.key);
+    return kind.start == Start::kAbsent || (block.held && kind.sums_steps());
   });
   for (Key& key : AllKeys(config)) {
     if (StartOf(config, key) == Start::kAudited && !layout.Find(key))

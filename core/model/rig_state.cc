@@ -7,7 +7,7 @@ namespace rigcal {
 namespace {
 
 // No clock is further off than this, and frames are formed on that premise.
-constexpr double kLargestSkew = 0.05;
+constexpr double kLargestSkew = 0.1;
 
 Mat3 Correction(const double* channels) {
   Mat3 correction = Mat3::Identity();
@@ -61,8 +61,12 @@ RigState StateOf(const RigConfig& config, const Layout& layout,
     imu.flex_m = own.segment<3>(kFlexChannel);
     imu.rig_from_imu = Exp(own.segment<3>(kOrientationChannel));
     imu.gyro_from_imu = Exp(own.segment<3>(kMisalignmentChannel));
-    imu.accel_correction = Correction(own.data() + kAccelScaleChannel);
-    imu.gyro_correction = Correction(own.data() + kGyroScaleChannel);
+    imu.accel_gain = 1 + own[kAccelGainChannel];
+    imu.gyro_gain = 1 + own[kGyroGainChannel];
+    imu.accel_correction =
+        imu.accel_gain * Correction(own.data() + kAccelScaleChannel);
+    imu.gyro_correction =
+        imu.gyro_gain * Correction(own.data() + kGyroScaleChannel);
     imu.map = {
         .gyro = imu.rig_from_gyro() * imu.gyro_correction *
                 Inverse(config.imus[n].gyroscope_scale),

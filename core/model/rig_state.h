@@ -19,8 +19,9 @@
 
 namespace rigcal {
 
-// K is (I + S) times the inverse of the stated scale, with S lower triangular.
-// These are the row and column of S for each of a scale's six channels.
+// K is a gain, times I + S, times the inverse of the stated scale, with S lower
+// triangular. These are the row and column of S for each of a scale's six
+// channels.
 inline constexpr int kScaleRow[6] = {0, 1, 2, 1, 2, 2};
 inline constexpr int kScaleColumn[6] = {0, 1, 2, 0, 0, 1};
 
@@ -37,7 +38,10 @@ struct ImuState {
   Vec3 flex_m;
   Mat3 rig_from_imu;
   Mat3 gyro_from_imu;
-  // I + S.
+  // What each sensor's readings have stepped by, inverted, and that times I +
+  // S.
+  double accel_gain;
+  double gyro_gain;
   Mat3 accel_correction;
   Mat3 gyro_correction;
   // From readings to the left sides of the equations.

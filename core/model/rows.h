@@ -21,6 +21,7 @@ class Rows {
   // The counts of columns must be multiples of kLanes.
   Rows(int members, int own, int shared, int motion_size, int coefficients);
 
+  int members() const { return std::ssize(stacks_); }
   int own() const { return own_; }
   // The number of a member's column, or of a shared one, among all.
   int OwnColumn(int member, int column) const { return member * own_ + column; }

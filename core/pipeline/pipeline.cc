@@ -1,5 +1,6 @@
 #include "rigcal/core/pipeline/pipeline.h"
 
+#include <Eigen/LU>
 #include <algorithm>
 #include <utility>
 
@@ -23,6 +24,17 @@ void IgnoreSharedJump(std::span<const Track> tracks,
       return;
   }
   for (ImuCondition& condition : conditions) condition.jump_s = 0;
+}
+
+// The later of two IMUs with the same samples is left out.
+void NoteCopies(std::span<InputMonitor> inputs,
+                std::span<ImuCondition> conditions) {
+  for (int n = 1; n < std::ssize(inputs); ++n) {
+    int original = 0;
+    while (original < n && !inputs[n].Repeats(inputs[original])) ++original;
+    inputs[n].NoteCopyOf(original < n ? original : -1);
+    conditions[n].sound &= inputs[n].copy_of() < 0;
+  }
 }
 
 }  // namespace
@@ -76,28 +88,33 @@ std::vector<double> Pipeline::CutsS() const {
 std::vector<ImuCondition> Pipeline::Screen(bool& any_samples) {
   const std::vector<double> offsets_s = CutsS();
   std::vector<ImuCondition> conditions;
+  const bool in_step = SharesStamps();
   for (int n = 0; n < std::ssize(tracks); ++n) {
     const Delivery delivery = timeline.Take(n);
     const double end_s = timeline.now_s() - offsets_s[n];
     any_samples |= !delivery.readings.empty();
-    tracks[n].Append(delivery, end_s);
+    tracks[n].Append(delivery, end_s,
+                     in_step && n > 0 ? tracks.data() : nullptr);
     const ImuState& state = estimator.state()[n];
-    conditions.push_back(
-        inputs[n].Update(delivery, tracks[n], timeline.drops(n), end_s,
-                         {state.rig_from_gyro().transpose() * state.map.gyro,
-                          state.rig_from_imu.transpose() * state.map.accel}));
+    conditions.push_back(inputs[n].Update(
+        delivery, tracks[n], timeline.drops(n), end_s,
+        {state.rig_from_gyro().transpose() * state.map.gyro,
+         ToEigen(config.imus[n].accelerometer_scale.value_or(kIdentityMatrix3))
+             .inverse()}));
   }
+  NoteCopies(inputs, conditions);
   const bool swinging = std::ranges::any_of(
       inputs,
       [](const InputMonitor& input) { return input.checks().swinging(); });
   for (InputMonitor& input : inputs) input.checks().NoteRigTurning(swinging);
   IgnoreSharedJump(tracks, conditions);
   if (SharesStamps()) {
-    for (ImuCondition& condition : conditions)
-      condition = {.sound = condition.sound,
-                   .turning = condition.turning,
-                   .placed_blindly = condition.placed_blindly,
-                   .shares_stamps = true};
+    for (ImuCondition& condition : conditions) {
+      condition.clock_event = condition.stepped_alone = false;
+      condition.jump_s = 0;
+      condition.shares_stamps = true;
+      condition.shares_clock = !tracks[0].clock().even();
+    }
   }
   return conditions;
 }
@@ -120,12 +137,12 @@ Update Pipeline::Publish(Estimate next, Decision decision) {
   return {estimate, std::move(decision.events)};
 }
 
-// Gyros that are all in deg/s agree, and may have joined before the unit
+// IMUs that all have the same wrong unit agree, and may have joined before it
 // showed.
 bool Pipeline::Misled() const {
   for (int n = 0; n < std::ssize(inputs) && !acceptance.accepted().estimate;
        ++n) {
-    if (inputs[n].checks().gyro_in_degrees() &&
+    if (!inputs[n].checks().gravity().verdict().sound() &&
         estimator.member(n).standing != Standing::kWaiting)
       return true;
   }

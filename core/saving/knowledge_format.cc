@@ -110,9 +110,17 @@ static void Fields(Record& record, LastingInput& input) {
   record(24, input.steps);
   record(25, input.last_step_s);
   record(26, input.jittery);
-  record(27, input.gyro_in_degrees);
-  record(28, input.turns_the_wrong_way);
+  record(27, input.gravity.gyro_in_degrees);
+  record(28, input.gravity.turns_the_wrong_way);
   record(29, input.stuck_channel);
+  record(30, input.gravity.scale);
+  record(31, input.gravity.removed);
+  record(32, input.gravity.swapped);
+  record(33, input.counts.lost);
+  record(34, input.counts.stale.repeats);
+  record(35, input.counts.stale.zeros);
+  record(36, input.counts.stale.dead_band);
+  record(37, input.counts.stale.wrapped);
 }
 
 // Its `reference` is stored by name, beside it.

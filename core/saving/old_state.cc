@@ -216,7 +216,8 @@ class Reader {
   void Monitor(LastingInput& input) {
     constexpr int kStuckSeconds = 2;
     Skip(1 + 4 + 4 + 8 * kDouble + 2);  // Levels of rate and force.
-    for (bool* verdict : {&input.gyro_in_degrees, &input.turns_the_wrong_way}) {
+    for (bool* verdict :
+         {&input.gravity.gyro_in_degrees, &input.gravity.turns_the_wrong_way}) {
       Skip(kDouble);  // Its score.
       Get(*verdict);
     }

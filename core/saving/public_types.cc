@@ -68,6 +68,9 @@ static void Fields(Record& record, ImuHealth& health) {
   record(11, health.accelerometer_noise_density);
   record(12, health.gyroscope_noise_density);
   record(13, health.excitation_rad_s);
+  record(14, health.lost_samples);
+  record(15, health.repeated_readings);
+  record(16, health.zero_readings);
 }
 
 void Fields(Record& record, Drift& drift) {
@@ -133,6 +136,7 @@ void Fields(Record& record, Estimate& estimate) {
   record(5, estimate.angular_acceleration_time_ns);
   record(6, estimate.angular_acceleration_span_s);
   record(7, estimate.health);
+  record(8, estimate.assumed_scale_stddev);
 }
 
 }  // namespace rigcal

@@ -120,9 +120,10 @@ bool IsSound(const RigConfig& config, const Layout& layout) {
       return false;
   }
   const Layout initial = InitialLayout(config, 0);
-  // The anchor has no skew.
+  // The anchor has no skew, and the audit no gains.
   return std::ranges::all_of(initial.blocks(), [&](const Block& block) {
-    return KindOf(block.key).id == kSkew || layout.Find(block.key) != nullptr;
+    return KindOf(block.key).id == kSkew || KindOf(block.key).sums_steps() ||
+           layout.Find(block.key) != nullptr;
   });
 }
 

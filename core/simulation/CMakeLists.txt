@@ -1,5 +1,6 @@
 add_library(rigcal_simulation STATIC
   curves.cc
+  driver.cc
   evaluation.cc
   filtered_motion.cc
   imu_clock.cc

@@ -114,10 +114,7 @@ std::string Describe(const Estimate& estimate, const Score& score) {
 }
 
 Estimate TruthFor(const Estimate& estimate, const Simulator& simulator) {
-  // The last second may reach past the last sample, where nothing happens.
-  return simulator.TruthAt(
-      std::min(simulator.TimeOfBaseStamp(estimate.data_time_ns),
-               simulator.scenario().duration_s));
+  return simulator.TruthAt(simulator.TimeOfBaseStamp(estimate.data_time_ns));
 }
 
 void Feed(Simulator& simulator, Calibrator& calibrator, double until_s,

@@ -24,6 +24,15 @@ ImuClock::ImuClock(const Scenario& scenario, int imu)
   skews_ = FaultsOf(scenario, imu, {kSkew});
   steps_ = FaultsOf(scenario, imu, {kClockStep});
   resets_ = FaultsOf(scenario, imu, {kClockReset});
+  // The last estimate's time may be after the last sample, where nothing
+  // happens.
+  for (std::vector<ImuFault>* jumps : {&steps_, &resets_}) {
+    std::erase_if(*jumps, [&](const ImuFault& jump) {
+      return jump.start_s >= scenario.duration_s;
+    });
+    for (ImuFault& jump : *jumps)
+      jump.end_s = std::min(jump.end_s, scenario.duration_s);
+  }
   jitters_ = FaultsOf(scenario, imu, {kJitter});
   bursts_ = FaultsOf(scenario, imu, {kBursts});
   losses_ = FaultsOf(scenario, imu, {kLateStart, kDropout, kSampleLoss});

@@ -91,6 +91,7 @@ void CheckFaultSize(const Fault& fault, Checker& check) {
       return check.Range("the step in seconds", fault.size, -kMaxSteppedS,
                          kMaxSteppedS);
     case kSkew:
+    case kCountedStamps:
       return check.Range("the skew", fault.size, -kMaxClockRateError,
                          kMaxClockRateError);
     case kClockWander:
@@ -100,7 +101,18 @@ void CheckFaultSize(const Fault& fault, Checker& check) {
       return check.Range("the epoch in seconds", fault.size, 0, kMaxEpochS);
     case kSampleLoss:
     case kOutliers:
+    case kZeros:
+    case kBackwardStamps:
       return check.Range("the share", fault.size, 0, 1);
+    case kRepeatedStamps:
+    case kThinned:
+      return check.Range("the number of samples", fault.size, 1, 1e4);
+    case kGain:
+      return check.Range("the factor", fault.size, -1e4, 1e4);
+    case kWrapping:
+      return check.Range("the limit", fault.size, 1e-3, 1e4);
+    case kAccelLag:
+      return check.Range("the lag in seconds", fault.size, 0, 10);
     case kWrongRate:
       return check.Range("the factor", fault.size, 0.01, 10);
     case kScale:
@@ -115,6 +127,8 @@ void CheckFaultSize(const Fault& fault, Checker& check) {
     case kVibration:
     case kBroadband:
     case kFlex:
+    case kHeld:
+    case kEitherFires:
       check.Range("the frequency", fault.frequency_hz, 0.1, 1e5);
       [[fallthrough]];
     default:
@@ -131,7 +145,7 @@ void CheckFault(const Fault& fault, int imu_count, Checker& check) {
   check.Range("the turn in radians", fault.turn_rad, -1e3, 1e3);
   check.Within("direction", fault.direction, 1e6);
   check.Range("axis", fault.axis, 0, 2);
-  if (fault.kind != FaultKind::kLowPass) {
+  if (fault.kind != FaultKind::kLowPass && fault.kind != FaultKind::kHeld) {
     check.Range("the number of sensors", fault.sensor == Sensor::kBoth ? 2 : 1,
                 1, 1);
   }

@@ -111,12 +111,35 @@ enum class FaultKind {
   // At start_s the IMU moves shift_m along, and turn_rad about, `direction`.
   kKnock,
   kCreep,  // The same at a steady pace: shift_m and turn_rad each hour.
+
+  // A driver's faults: see driver.h.
+  kGain,          // The `sensor` reads `size` times as much.
+  kMirroredAxis,  // The `sensor`'s `axis` is reversed.
+  kSensorTurned,  // The `sensor` is turned by turn_rad about its `axis`.
+  kColumnsSwapped,
+  kHeld,  // The `sensor` gives a fresh reading at frequency_hz only.
+  // The gyro fires at half the rate and the accelerometer at frequency_hz, and
+  // a row is written whenever either does.
+  kEitherFires,
+  kFreezes,         // Both sensors freeze for `size` s every period_s.
+  kZeros,           // A share `size` of the `sensor`'s readings is all zeros.
+  kWrapping,        // The gyro wraps around at ± `size`.
+  kDeadBand,        // A gyro's axis reads zero within ± `size`.
+  kRepeatedStamps,  // `size` samples at a time have the first one's stamp.
+  kBackwardStamps,  // A share `size` of the stamps is before the last.
+  kCountedStamps,   // The stamps gain `size` s per s. The truth ignores that.
+  kHoles,           // No samples for `size` s every period_s.
+  kThinned,         // One in `size` samples is delivered.
+  kAccelLag,        // The accelerometer's readings are `size` s old.
+  // The gyro's bias moves by `size` rad/s, and the accelerometer's in
+  // proportion, with the time constant period_s.
+  kWarmUp,
 };
 
 enum class Sensor {
   kGyro,
   kAccelerometer,
-  kBoth,  // For kLowPass alone.
+  kBoth,  // For kLowPass and kHeld alone.
 };
 
 inline constexpr int kAllImus = -1;

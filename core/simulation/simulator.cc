@@ -5,6 +5,7 @@
 #include <optional>
 #include <utility>
 
+#include "rigcal/core/simulation/driver.h"
 #include "rigcal/core/simulation/filtered_motion.h"
 #include "rigcal/core/simulation/imu_clock.h"
 #include "rigcal/core/simulation/low_pass.h"
@@ -26,6 +27,7 @@ struct Imu {
       : clock(scenario, index),
         mount(scenario, index),
         sensors(scenario, index, clock.rate_hz(), Simulator::kBiasMemoryS),
+        driver(scenario, index),
         other_runs(FaultsOf(scenario, index, {FaultKind::kDifferentRun})),
         gyro_filter(FilterOf(scenario, index, Sensor::kGyro).response),
         accel_filter(
@@ -49,6 +51,7 @@ struct Imu {
   ImuClock clock;
   Mount mount;
   Sensors sensors;
+  Driver driver;
   std::vector<ImuFault> other_runs;
   // What it follows during those.
   std::unique_ptr<Trajectory> other_trajectory;
@@ -118,7 +121,7 @@ struct Simulator::State {
       ImuSample sample = imu.sensors.Read(Sensed(imu, place, at_s), at_s);
       if (!imu.clock.IsLost(imu.next_sample, at_s)) {
         sample.stamp_ns = imu.clock.StampOf(imu.next_sample, at_s);
-        samples.push_back(sample);
+        if (imu.driver.Pass(at_s, sample)) samples.push_back(sample);
       }
       imu.next_time_s = imu.clock.TimeOf(++imu.next_sample);
     }

@@ -93,6 +93,41 @@ constexpr FaultName kFaults[] = {
      "the mount moves at once"},
     {"creep", kCreep, "deg=1,mm=0,direction=random,at=0,until=end",
      "the mount moves this much each hour"},
+    {"gain", kGain, "sensor=gyro,factor=2,at=0,until=end",
+     "a wrong range; -1 negates the sensor"},
+    {"mirrored-axis", kMirroredAxis, "sensor=gyro,axis=z,at=0,until=end",
+     "one axis of one sensor is reversed"},
+    {"sensor-turned", kSensorTurned,
+     "sensor=accel,axis=z,deg=90,at=0,until=end",
+     "one sensor is turned against the other"},
+    {"columns-swapped", kColumnsSwapped, "at=0,until=end",
+     "gyro and accelerometer change places"},
+    {"held", kHeld, "sensor=accel,hz=12.5,at=0,until=end",
+     "readings are repeated between fresh ones"},
+    {"either-fires", kEitherFires, "hz=40,at=0,until=end",
+     "a row for each gyro reading, at half the rate, and each accelerometer's"},
+    {"freezes", kFreezes, "ms=200,every=3,at=0,until=end",
+     "both sensors freeze for a moment"},
+    {"zeros", kZeros, "sensor=gyro,percent=15,at=0,until=end",
+     "zeros for missing readings"},
+    {"wrapping", kWrapping, "limit=1.5,at=0,until=end",
+     "the gyro wraps around, in rad/s"},
+    {"dead-band", kDeadBand, "limit=0.02,at=0,until=end",
+     "small rates read zero, in rad/s"},
+    {"repeated-stamps", kRepeatedStamps, "samples=2,at=0,until=end",
+     "several samples have one stamp"},
+    {"backward-stamps", kBackwardStamps, "percent=1,at=0,until=end",
+     "single stamps step back"},
+    {"counted-stamps", kCountedStamps, "percent=5,at=0,until=end",
+     "stamps are counted from a wrong rate"},
+    {"holes", kHoles, "ms=50,every=0.3,at=0,until=end",
+     "short holes at a steady pace"},
+    {"thinned", kThinned, "samples=2,at=0,until=end",
+     "the rate drops to one sample in so many"},
+    {"accel-lag", kAccelLag, "ms=50,at=0,until=end",
+     "the driver passes on old accelerometer readings"},
+    {"warm-up", kWarmUp, "deg-s=3,period=60,at=0,until=end",
+     "the biases settle elsewhere, by 0.1 g for 3 deg/s"},
 };
 
 struct NumberKey {
@@ -113,6 +148,7 @@ constexpr NumberKey kNumberKeys[] = {
     {"ppm", &Fault::size, 1e-6},
     {"percent", &Fault::size, 1e-2},
     {"swing", &Fault::size, kRadPerDegree},
+    {"deg-s", &Fault::size, kRadPerDegree},
     {"samples", &Fault::size, 1},
     {"bits", &Fault::size, 1},
     {"factor", &Fault::size, 1},
@@ -184,7 +220,7 @@ absl::Status SetImu(Text name, std::span<const ImuModel> imus, Fault& fault) {
 }
 
 absl::Status SetSensor(Text name, Fault& fault) {
-  const bool takes_both = fault.kind == kLowPass;
+  const bool takes_both = fault.kind == kLowPass || fault.kind == kHeld;
   const SensorName* sensor = Find(kSensors, name);
   if (sensor == nullptr || (sensor->kind == Sensor::kBoth && !takes_both)) {
     return Unexpected("sensor", name,

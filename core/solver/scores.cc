@@ -29,15 +29,34 @@ Dense GramOf(const Dense& rows, int first, int width) {
 
 std::vector<Score> ScoreSteps(
     const Layout& layout, const Solution& solution, const Quadratic& cost,
-    std::span<const std::vector<const Block*>> groups) {
+    std::span<const std::vector<const Block*>> groups,
+    std::span<const std::vector<const Block*>> together) {
   const int walking = PadToLanes(layout.walking_size());
-  std::vector<std::vector<int>> columns;
-  int width = 0;
+  // From each column to its probe. A score's probes begin on a lane.
+  std::vector<Link> units;
+  struct Probes {
+    int first, count;
+    size_t first_unit, end_unit;
+  };
+  std::vector<Probes> of_scores;
+  int probes = 0;
+  const auto end_score = [&](int count) {
+    of_scores.push_back({probes, count,
+                         of_scores.empty() ? 0 : of_scores.back().end_unit,
+                         units.size()});
+    probes += PadToLanes(count);
+  };
   for (const std::vector<const Block*>& group : groups) {
-    columns.push_back(ColumnsOf(group));
-    width = std::max(width, PadToLanes(std::ssize(columns.back())));
+    int count = 0;
+    for (const int column : ColumnsOf(group))
+      units.push_back({column, probes + count++, 1});
+    end_score(count);
   }
-  const int probes = width * std::ssize(groups);
+  for (int i = 0; i < std::ssize(together); ++i) {
+    for (const Block* block : together[i])
+      units.push_back({block->column, probes + i, 1});
+  }
+  if (!together.empty()) end_score(std::ssize(together));
 
   // A probe is a unit step of one column, less what the walking blocks make of
   // it by the stages before.
@@ -45,17 +64,12 @@ std::vector<Score> ScoreSteps(
   const Dense& own = cost.information;
   Dense before = Zeros(walking, walking + probes);
   before.diagonal().setOnes();
-  std::vector<Link> units;
-  for (int g = 0; g < std::ssize(groups); ++g) {
-    for (int i = 0; i < std::ssize(columns[g]); ++i)
-      units.push_back({columns[g][i], g * width + i, 1});
-  }
   for (int row = 0; row < layout.walking_size(); ++row) {
     for (int column = row; column < layout.walking_size(); ++column)
       before(row, column) = all(row, column) - own(row, column);
     for (const Link& unit : units) {
       if (unit.from >= layout.walking_size())
-        before(row, walking + unit.to) =
+        before(row, walking + unit.to) +=
             own(row, unit.from) - all(row, unit.from);
     }
   }
@@ -88,9 +102,10 @@ std::vector<Score> ScoreSteps(
     SolveTransposedInPlace(solution.minimum.factor, absorbed);
 
     std::vector<Score> scores;
-    Dense f(walking, width), hu(walking, width), he(walking, width);
-    for (int g = 0; g < std::ssize(groups); ++g) {
-      const int count = std::ssize(columns[g]), first = g * width;
+    Dense f, hu, he;
+    for (const auto& [first, count, first_unit, end_unit] : of_scores) {
+      const int width = PadToLanes(count);
+      for (Dense* part : {&f, &hu, &he}) part->resize(walking, width);
       CopyColumns(followed, first, width, f, 0);
       CopyColumns(pushed, first, width, hu, 0);
       CopyColumns(unit_columns, first, width, he, 0);
@@ -98,28 +113,31 @@ std::vector<Score> ScoreSteps(
       AddUpperProduct(f, hu, walking, 1, through);
       AddUpperProduct(he, f, walking, 1, through);
       AddUpperGram(absorbed, first, -1, through);
-      Score& score = scores.emplace_back(
-          Score{pull.segment(first, count), Eigen::MatrixXd(count, count)});
-      for (int i = 0; i < count; ++i) {
-        for (int j = i; j < count; ++j)
-          score.information(i, j) = score.information(j, i) =
-              through(i, j) + own(columns[g][i], columns[g][j]);
+      for (size_t i = first_unit; i < end_unit; ++i) {
+        const double* const from = &own(units[i].from, 0);
+        double* const to = &through(units[i].to - first, 0);
+        for (size_t j = first_unit; j < end_unit; ++j)
+          to[units[j].to - first] += from[units[j].from];
       }
+      Symmetrize(through);
+      scores.push_back(
+          {pull.segment(first, count), through.topLeftCorner(count, count)});
     }
     return scores;
   };
   // Blocks that the stage adds little to absorb as little of it, so their rows,
   // which are most, can be left out.
   std::vector<Score> scores = score_with(walking);
-  for (const Link& unit : units) {
-    if (unit.from < walking || unit.from >= layout.free_size()) continue;
-    const int i = unit.to % width;
-    const double known = solution.minimum.factor.col(unit.from)
-                             .segment(walking, unit.from + 1 - walking)
-                             .squaredNorm();
-    if (scores[unit.to / width].information(i, i) >
-        4 * kNegligibleShare * known)
-      return score_with(layout.free_size());
+  for (size_t g = 0; g < groups.size(); ++g) {
+    for (size_t u = of_scores[g].first_unit; u < of_scores[g].end_unit; ++u) {
+      const int column = units[u].from, i = units[u].to - of_scores[g].first;
+      if (column < walking || column >= layout.free_size()) continue;
+      const double known = solution.minimum.factor.col(column)
+                               .segment(walking, column + 1 - walking)
+                               .squaredNorm();
+      if (scores[g].information(i, i) > 4 * kNegligibleShare * known)
+        return score_with(layout.free_size());
+    }
   }
   return scores;
 }

@@ -27,9 +27,13 @@ struct Score {
 // Blocks that walk soon follow a step of the others as far as they can, and
 // hide that part of it. So a step of a block that does not walk is scored as if
 // they had followed already: `cost` is the stage's own.
+//
+// The blocks of each set in `together` have one entry, and take the same step.
+// If there are any, a last score has a row for each set.
 std::vector<Score> ScoreSteps(
     const Layout& layout, const Solution& solution, const Quadratic& cost,
-    std::span<const std::vector<const Block*>> groups);
+    std::span<const std::vector<const Block*>> groups,
+    std::span<const std::vector<const Block*>> together = {});
 
 // What all data say of some held blocks, their priors included, when the free
 // ones are at their best for each value and the other held ones stay.

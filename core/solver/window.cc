@@ -85,8 +85,15 @@ void Window::Add(Jump jump, int age) {
   Reopen();
   const int first = std::max(size() - 1 - age, 0);
   const Eigen::VectorXd mean = MeanOf({jump});
+  const Eigen::VectorXd drift = Drift(mean);
   for (int i = first; i < size(); ++i)
-    stages_[i].values = layout_.Retract(stages_[i].values, mean);
+    stages_[i].values =
+        layout_.Retract(stages_[i].values, mean + (i + 1 - size()) * drift);
+  for (const Block& block : layout_.blocks()) {
+    if (!block.Of(drift).isZero(0))
+      stages_[first].jumps.push_back(
+          JumpOf(block.key, 0, (first + 1 - size()) * block.Of(drift)));
+  }
   stages_[first].jumps.push_back(std::move(jump));
 }
 

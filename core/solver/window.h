@@ -71,7 +71,8 @@ class Window {
 
   // Has all stages linearized again, at the newest estimate.
   void Reopen();
-  // Lets a block jump on the way into a stage, or into the oldest.
+  // Lets a block jump on the way into a stage, or into the oldest. The jump of
+  // a rate leaves the newest value of what grows by it as it is.
   void Add(Jump jump, int age);
   // Starts the search for a block from this value, in every stage.
   void Guess(const Key& key, const Eigen::VectorXd& value);

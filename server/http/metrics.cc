@@ -169,6 +169,11 @@ void AddHealth(const ImuHealth& health, const Labels& labels, Scrape& scrape) {
              health.dropped_non_finite + health.dropped_duplicate +
                  health.dropped_late,
              labels);
+  scrape.Add("rigcal_imu_lost_samples_total", "Samples that never came.",
+             health.lost_samples, labels);
+  scrape.Add("rigcal_imu_stale_readings_total",
+             "Readings left out as repeats or zeros.",
+             health.repeated_readings + health.zero_readings, labels);
 }
 
 void AddFindings(const RigSummary& rig, Scrape& scrape) {

@@ -79,6 +79,9 @@ void WriteSensor(const ImuEstimate& imu, JsonWriter& json) {
   json.Key("dropped_non_finite").Number(health.dropped_non_finite);
   json.Key("dropped_duplicate").Number(health.dropped_duplicate);
   json.Key("dropped_late").Number(health.dropped_late);
+  json.Key("lost_samples").Number(health.lost_samples);
+  json.Key("repeated_readings").Number(health.repeated_readings);
+  json.Key("zero_readings").Number(health.zero_readings);
   json.Key("accelerometer_noise")
       .Number(health.accelerometer_noise_density, kLevelDigits);
   json.Key("gyro_noise").Number(health.gyroscope_noise_density, kLevelDigits);
@@ -128,6 +131,9 @@ Severity SeverityOf(FindingCode code) {
     case FindingCode::kNotRigid:
     case FindingCode::kUnrelatedMotion:
     case FindingCode::kDuplicateImu:
+    case FindingCode::kAxesDiffer:
+    case FindingCode::kColumnsSwapped:
+    case FindingCode::kOpposesNominal:
       return Severity::kFault;
     case FindingCode::kRateMismatch:
     case FindingCode::kSamplesDropped:
@@ -135,6 +141,10 @@ Severity SeverityOf(FindingCode code) {
     case FindingCode::kHighNoise:
     case FindingCode::kRigSilent:
     case FindingCode::kScaleContradicted:
+    case FindingCode::kReadingsRepeated:
+    case FindingCode::kZeroReadings:
+    case FindingCode::kSamplesLost:
+    case FindingCode::kAccelerometerLate:
       return Severity::kWarning;
     default:
       return Severity::kNote;

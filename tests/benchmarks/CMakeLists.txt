@@ -12,6 +12,8 @@ add_executable(rigcal-bench
   cliffs.cc
   cost.cc
   drift.cc
+  fault_cases.cc
+  faults.cc
   filters.cc
   main.cc
   public_data.cc

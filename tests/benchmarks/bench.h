@@ -115,6 +115,7 @@ void Car(Bench& bench);
 void Honesty(Bench& bench);
 void Clocks(Bench& bench);
 void Filters(Bench& bench);
+void Faults(Bench& bench);
 void Knocks(Bench& bench);
 void Quiet(Bench& bench);
 void Cost(Bench& bench);

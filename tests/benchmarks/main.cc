@@ -28,6 +28,8 @@ constexpr Part kParts[] = {
     {"honesty", Honesty, "errors against standard deviations, at random"},
     {"clocks", Clocks, "accuracy under clock faults"},
     {"filters", Filters, "accuracy when the sensors' low-pass filters differ"},
+    {"faults", Faults,
+     "faults of sensors and drivers: right, or the cause named"},
     {"knocks", Knocks, "how soon knocks and creep are reported"},
     {"quiet", Quiet, "false alarms in 100 hours (a trial is an hour)"},
     {"cost", Cost, "time against IMU count, rate and duration"},

@@ -1,5 +1,7 @@
 #include "rigcal/tests/benchmarks/public_data.h"
 
+#include <yaml-cpp/yaml.h>
+
 #include <cstdio>
 
 #include "rigcal/client/formats/rig_file.h"
@@ -59,6 +61,23 @@ std::vector<Source> LogSources() {
     sources.push_back(OneFile(file, "formats/" + file));
   }
   return sources;
+}
+
+// JSON is YAML too.
+Estimate LoadReference(const std::string& folder) {
+  Estimate reference;
+  const YAML::Node file = YAML::LoadFile(DataFile(folder + "/reference.json"));
+  for (const YAML::Node& node : file["imus"]) {
+    const auto number = [&](const char* field, const char* axis) {
+      return node[field][axis].as<double>();
+    };
+    ImuEstimate& imu = reference.imus.emplace_back();
+    imu.position_m = {number("position_m", "x"), number("position_m", "y"),
+                      number("position_m", "z")};
+    imu.orientation = {number("orientation", "x"), number("orientation", "y"),
+                       number("orientation", "z"), number("orientation", "w")};
+  }
+  return reference;
 }
 
 Loaded Load(const Source& source) {

@@ -27,6 +27,9 @@ std::vector<Source> RocketSources();
 // The bags and logs that hold several IMUs at a usable rate.
 std::vector<Source> LogSources();
 
+// The poses in a folder's reference.json.
+Estimate LoadReference(const std::string& folder);
+
 struct Loaded {
   std::string name;
   RigConfig config;

@@ -1,6 +1,4 @@
 // The part on the public recordings, run as `rigcal calibrate` runs them.
-#include <yaml-cpp/yaml.h>
-
 #include <algorithm>
 #include <cstdio>
 
@@ -10,23 +8,6 @@
 
 namespace rigcal::bench {
 namespace {
-
-// JSON is YAML too.
-Estimate LoadReference(const std::string& folder) {
-  Estimate reference;
-  const YAML::Node file = YAML::LoadFile(DataFile(folder + "/reference.json"));
-  for (const YAML::Node& node : file["imus"]) {
-    const auto number = [&](const char* field, const char* axis) {
-      return node[field][axis].as<double>();
-    };
-    ImuEstimate& imu = reference.imus.emplace_back();
-    imu.position_m = {number("position_m", "x"), number("position_m", "y"),
-                      number("position_m", "z")};
-    imu.orientation = {number("orientation", "x"), number("orientation", "y"),
-                       number("orientation", "z"), number("orientation", "w")};
-  }
-  return reference;
-}
 
 // Nothing was touched in any recording.
 Estimate CalibrateQuietly(Bench& bench, const Loaded& loaded) {

@@ -112,6 +112,25 @@ struct WorstAxis {
   double time_s = 0;
 };
 
+// A base's clock that has just stepped back has shown the estimate's stamp
+// twice, and the estimate may be of either moment.
+sim::Score ScoreAtItsStamp(const Estimate& estimate,
+                           const sim::Simulator& source) {
+  const double time_s = source.TimeOfBaseStamp(estimate.data_time_ns);
+  sim::Score score = sim::ScoreEstimate(estimate, source.TruthAt(time_s));
+  for (const sim::Fault& step : source.scenario().faults) {
+    if (step.kind != sim::FaultKind::kClockStep || step.size >= 0 ||
+        time_s + step.size < 0)
+      continue;
+    const Estimate earlier = source.TruthAt(time_s + step.size);
+    if (std::abs(earlier.data_time_ns - estimate.data_time_ns) > 100'000)
+      continue;
+    const sim::Score other = sim::ScoreEstimate(estimate, earlier);
+    if (other.worst_sigmas < score.worst_sigmas) score = other;
+  }
+  return score;
+}
+
 struct Coverage {
   void Add(const sim::AxisError& axis) {
     if (axis.unobserved) return;
@@ -151,9 +170,8 @@ void Honesty(Bench& bench) {
           alarms += std::count_if(update.events.begin(), update.events.end(),
                                   IsAlarm);
           if (!IsCalibrated(update.estimate)) return;
-          const sim::Score score = sim::ScoreEstimate(
-              update.estimate, sim::TruthFor(update.estimate, source));
-          on_the_way.Consider(score, source.time_s());
+          on_the_way.Consider(ScoreAtItsStamp(update.estimate, source),
+                              source.time_s());
         });
     for (const sim::AxisError& axis : outcome.score.axes) {
       all.Add(axis);

@@ -8,6 +8,7 @@ add_subdirectory(${PROJECT_SOURCE_DIR}/client/examples/vehicle_uploader example)
 
 rigcal_python_test(cli_files_test.py)
 rigcal_python_test(field_cases_test.py)
+rigcal_python_test(sensor_cases_test.py)
 rigcal_python_test(cli_server_test.py)
 rigcal_python_test(python_test.py)
 # A user's program cannot link libraries that were built for a sanitizer.

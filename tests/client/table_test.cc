@@ -58,7 +58,7 @@ TEST(Table, ShowsFiltersOnlyForImusWhereOneDiffers) {
   estimate.imus[1].accelerometer_filter = {1, 5.04};
   EXPECT_THAT(EstimateTable(estimate, {}),
               ContainsRegex("Low-pass filter +gyro +accelerometer +its delay\n"
-                            "  roof +- +5.0 Hz, order 1 +31.8 ms\n\n"));
+                            "  roof +- +5.0 Hz, order 1 +31.8 ms\n"));
 }
 
 TEST(Table, ShowsMillimetresAndDegreesAndNeverRoundsAnUncertaintyDown) {

@@ -11,7 +11,7 @@ rigcal_test(input_rules_test
   SOURCES alignment_test.cc sensor_checks_test.cc timeline_test.cc track_test.cc
   LIBRARIES rigcal_core Eigen3::Eigen)
 rigcal_test(calibrator_test
-  SOURCES calibrator_test.cc faults_test.cc held_test.cc vehicles_test.cc
+  SOURCES calibrator_test.cc drivers_test.cc faults_test.cc held_test.cc vehicles_test.cc
   LIBRARIES rigcal_simulation)
 rigcal_python_test(accuracy_test.py)
 

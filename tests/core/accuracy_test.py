@@ -27,6 +27,9 @@ class Accuracy(unittest.TestCase):
     def test_recordings_match_their_references_and_alarm_only_when_turned(self):
         self.check("recordings")
 
+    def test_faults_of_sensors_and_drivers_are_mended_or_named(self):
+        self.check("faults", "--trials", "100")
+
 
 if __name__ == "__main__":
     unittest.main()

@@ -100,7 +100,7 @@ TEST(Aligner, SeesANegatedAccelerometerOnATurntableByGravity) {
   EXPECT_EQ(Judge(Turntable, {1, 1, 1, -1, -1, -1}), kMirrored);
 }
 
-TEST(Aligner, DoesNotCallSwappedGyroAxesMirroredOrAligned) {
+TEST(Aligner, SeesThatAGyrosAxesAreInAnotherOrder) {
   const auto swapped = [](const Turning& motion) {
     Readings other = Sense(motion, 14, kOther);
     for (auto& [time_s, value] : other)
@@ -108,9 +108,9 @@ TEST(Aligner, DoesNotCallSwappedGyroAxesMirroredOrAligned) {
     return Align(Sense(motion, 14, kBase), other).verdict;
   };
   EXPECT_EQ(swapped([](double t) { return Vec3(2 * Tumbling(t)); }),
-            kUnrelated);
+            kAxesDiffer);
   EXPECT_EQ(swapped([](double t) { return Vec3(3 * Turntable(t)); }),
-            kNeedsMotion);
+            kAxesDiffer);
 }
 
 TEST(Aligner, SeesFaultsOfBothInTheCentripetalForce) {

@@ -37,7 +37,12 @@ class Jacobian : public testing::Test {
       histories_.push_back(HistoryOf(samples, scenario));
     config_ = simulator.Config();
     layout_ = WithAudited(config_, InitialLayout(config_, 0));
-    layout_ = With(config_, layout_, {KeyOf(kSkew, "imu0")});
+    std::vector<Key> absent = {KeyOf(kSkew, "imu0")};
+    for (const ImuConfig& imu : config_.imus) {
+      absent.push_back(KeyOf(kAccelGain, imu.id));
+      absent.push_back(KeyOf(kGyroGain, imu.id));
+    }
+    layout_ = With(config_, layout_, absent);
     values_.setZero(layout_.size());
     const Estimate truth = simulator.TruthAt(kCentreS);
     for (const ImuEstimate& imu : truth.imus) SetTruth(imu);

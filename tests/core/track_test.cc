@@ -88,10 +88,10 @@ auto Changing(double factor, double pause_s = 0) {
   };
 }
 
-auto Holes(double length_s) {
+auto Holes(double length_s, double every_s = 0.3) {
   return [=](Readings& readings) {
     std::erase_if(readings, [&](const TimedReading& reading) {
-      return std::fmod(reading.time_s, 0.3) < length_s;
+      return std::fmod(reading.time_s, every_s) < length_s;
     });
   };
 }
@@ -193,8 +193,10 @@ TEST(Repair, BridgesShortHolesOfAFastStreamWithoutMagnifyingNoise) {
   EXPECT_LT(GyroError(stream, Wave), 6e-4);
 }
 
-TEST(Repair, LeavesAHoleOpenThatHidesMotion) {
-  EXPECT_GT(Time({.edit = Holes(0.05)}).breaks, 3);
+TEST(Repair, LeavesAHoleOpenThatHidesMotionUnlessItComesOften) {
+  EXPECT_GT(Time({.seconds = 20, .edit = Holes(0.05, 4)}).breaks, 0);
+  EXPECT_EQ(Time({.seconds = 20, .edit = Holes(0.05)}).breaks, 0);
+  EXPECT_GT(Time({.edit = Holes(0.15)}).breaks, 3);
 }
 
 TEST(UnevenSampling, IsNotSeenInJitterWithLostSamples) {

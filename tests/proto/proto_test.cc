@@ -64,7 +64,7 @@ Estimate FullEstimate() {
       LowPassFilter{2, d.Number()},
       d.Number()};
   Health health = {CalibrationState::kDrifted, {}, true};
-  for (int i = 0; i <= static_cast<int>(FindingCode::kScaleContradicted); ++i) {
+  for (int i = 0; i <= static_cast<int>(FindingCode::kAccelerometerLate); ++i) {
     health.findings.push_back({static_cast<FindingCode>(i), "imu", "advice"});
   }
   return {140,

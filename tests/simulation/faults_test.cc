@@ -226,7 +226,7 @@ TEST(Specs, EveryFaultInTheHelpParsesAndRunsWithItsDefaults) {
     kinds.insert(scenario.faults[0].kind);
     EXPECT_EQ(AllSamples(scenario)[0].size(), 100) << line;
   }
-  EXPECT_EQ(kinds.size(), static_cast<int>(FaultKind::kCreep) + 1);
+  EXPECT_EQ(kinds.size(), static_cast<int>(FaultKind::kWarmUp) + 1);
 }
 
 TEST(Specs, ADescriptionGivesFaultsAsTheyAreWritten) {

@@ -12,16 +12,14 @@ namespace {
 constexpr size_t kMostSamplesInSlice = 8192;
 // Where nothing can be looked up, times this close are taken for one clock's.
 constexpr double kSameClockS = 60;
-// Motions are the same if they correlate this well, and the alternative leaves
-// several times as much unexplained.
-constexpr double kLeastMatch = 0.9;
-constexpr double kMismatchRatio = 4;
-constexpr double kMismatchMargin = 0.02;
+// IMUs on unrelated clocks are looked for in this much of each other's data.
+constexpr double kLongestLeadS = 1800;
 
-std::optional<MotionProfile> MotionAhead(const Track& track, double from_s) {
+std::optional<MotionProfile> MotionAhead(const Track& track, double from_s,
+                                         double span_s = 20) {
   std::optional<Track> scout = track.Fork();
   if (!scout) return std::nullopt;
-  return MotionProfile(*scout, from_s);
+  return MotionProfile(*scout, from_s, span_s);
 }
 
 }  // namespace
@@ -75,6 +73,11 @@ void Merger::Start() {
         started.empty() ? lane->last_s : StartingEpoch(*lane, started);
     started.push_back(lane);
   }
+  // One with later stamps may have begun first.
+  double lead_s = 0;
+  for (const Lane* lane : started)
+    lead_s = std::max(lead_s, lane->epoch_s - lane->last_s);
+  for (Lane* lane : started) lane->epoch_s -= lead_s;
 }
 
 double Merger::StartingEpoch(Lane& lane, const std::vector<Lane*>& started) {
@@ -92,7 +95,21 @@ double Merger::StartingEpoch(Lane& lane, const std::vector<Lane*>& started) {
       shared_epoch_s = other->epoch_s;
     }
   }
-  return shared_epoch_s.value_or(lane.last_s);
+  // The stamps are believed unless the motion is found far from where they put
+  // it.
+  const Lane& first = *started[0];
+  const double epoch_s = shared_epoch_s.value_or(lane.last_s);
+  if (!motion) return epoch_s;
+  std::optional<Track> scout =
+      ScoutTo(*started[0], first.epoch_s + lane.last_s - epoch_s);
+  if (scout && motion->Match(MotionProfile(*scout, first.epoch_s + lane.last_s -
+                                                       epoch_s)) > kLeastMatch)
+    return epoch_s;
+  const auto own = MotionAhead(lane.track, lane.last_s, kLongestLeadS);
+  const auto theirs = MotionAhead(first.track, first.last_s, kLongestLeadS);
+  const std::optional<double> late_s =
+      own && theirs ? own->FindStartIn(*theirs) : std::nullopt;
+  return late_s ? lane.last_s - *late_s : epoch_s;
 }
 
 std::optional<double> Merger::Deal(Lane& lane,

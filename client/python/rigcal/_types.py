@@ -140,6 +140,9 @@ class ImuHealth:
     accelerometer_noise_density: float
     gyroscope_noise_density: float
     excitation_rad_s: FloatArray
+    lost_samples: int = 0
+    repeated_readings: int = 0
+    zero_readings: int = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -183,6 +186,8 @@ class Estimate:
     angular_acceleration_rad_s2: FloatArray
     angular_acceleration_time_ns: int
     angular_acceleration_span_s: float
+    # The share of each lever arm that an assumed scale leaves uncertain.
+    assumed_scale_stddev: float = 0.0
 
     def imu(self, imu_id: str) -> ImuEstimate:
         return {imu.imu_id: imu for imu in self.imus}[imu_id]

@@ -98,6 +98,8 @@ function calibrationTable(rig) {
 function lossesCell(sensor) {
   const losses = [['gaps', sensor.gaps], ['clock steps', sensor.clock_steps],
     ['clipped', sensor.clipped], ['late', sensor.dropped_late],
+    ['lost', sensor.lost_samples], ['held', sensor.repeated_readings],
+    ['zeros', sensor.zero_readings],
     ['duplicate', sensor.dropped_duplicate], ['not finite', sensor.dropped_non_finite],
   ].filter(([, number]) => number > 0);
   return losses.length ? namedLines(losses.map(([name, n]) => [name, count(n)])) : faint('none');
