@@ -70,8 +70,6 @@ double RidgeOf(const UnknownKind& kind) {
 void Try(const Step& step, const double* sums, double onset_s, double span_s,
          std::optional<Explanation>& best) {
   const UnknownKind& kind = KindOf(step.first);
-  // What walks follows a step within seconds.
-  if (kind.walks && span_s > 1) return;
   const double ridge = RidgeOf(kind);
   const double* const pull = sums + step.part + step.row;
   const double* const information = pull + (step.row + 1) * step.rows;
@@ -186,22 +184,34 @@ std::vector<Explanation> StepEvidence::Explain(
   for (int n = 0; n <= count; ++n) {
     std::array<std::optional<Explanation>, std::size(kSteps)> best;
     Eigen::Matrix<double, kPartsEnd, 1> sums = decltype(sums)::Zero();
+    decltype(sums) believed = sums;
     int span_s = 0;
     const double proven = dispersion.Proven(n % count, 1);
     for (const Bin& bin : bins_) {
       // Long bins change little in a second.
       if (seconds_ % std::max(bin.seconds / kBinsOfALength, 1) != 0) break;
-      sums += bin.sums.col(n).cast<double>();
       span_s += bin.seconds;
-      const decltype(sums) believed =
-          sums * (proven / dispersion.Proven(n % count, span_s));
+      const double factor = proven / dispersion.Proven(n % count, span_s);
+      // What walks follows a step within seconds, so only the newest tests it.
+      const float* const added = &bin.sums(0, n);
+      for (const auto& [first, end] :
+           {std::pair<int, int>(kPosePart, n == count   ? kPosePart
+                                           : span_s > 1 ? kOffsetPart
+                                                        : kAccelGainPart),
+            std::pair<int, int>(kAccelGainPart, kPartsEnd)}) {
+        for (int i = first; i < end; ++i)
+          believed[i] = factor * (sums[i] += added[i]);
+      }
       // No part of the pose has a larger χ² than the whole.
       const bool pose_fits =
           n == count ||
           SmallChi2(&believed[kPosePart], &believed[kPosePart + 6], 6, 6,
                     1 / Square(kLargestStep)) < 3 + 3 * kSignificant;
       for (size_t i = 0; i < best.size(); ++i) {
-        if (kSteps[i].part == kPosePart && pose_fits) continue;
+        const Part part = kSteps[i].part;
+        if ((part == kPosePart && pose_fits) ||
+            (span_s > 1 && part >= kOffsetPart && part < kAccelGainPart))
+          continue;
         // Of a pair, whose scores mirror each other, the second is taken.
         if (kSteps[i].cause == Cause::kSensorChanged ||
             (n < count &&

@@ -196,6 +196,10 @@ void GravityCheck::JudgeGyro(bool too_fast) {
   const auto held = [&](double gain) {
     return FixedForce(bins_, kBinsPerSecond, gain) / size;
   };
+  // A gyro that holds the force still needs no rivals.
+  if (seconds_.size() == kStretchS && degrees_score_ + mirrored_score_ < 0.5 &&
+      seconds_.back().fixed > (1 - kWrongScale / 2) * seconds_.back().size)
+    return;
   const double as_given = held(1), as_degrees = held(kRadPerDeg),
                reversed = held(-1);
   // Axes in the wrong order or sense lose four times as much as no turning.

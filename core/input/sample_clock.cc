@@ -331,7 +331,9 @@ void SampleClock::Correct(const Numbering& numbering) {
   covariance_(1, 1) +=
       Square(kRateWalk * period_s()) * numbering.end * period_s();
   advance(fit.mean_x());
-  const double chance_s2 = kConfirmations * variance / fit.count;
+  const double chance_s2 =
+      kConfirmations * (variance / fit.count +
+                        (corrections_ < kMemoryS ? covariance_(0, 0) : 0));
   wander_s2_ += gain * (std::clamp(Square(fit.mean_y()) - chance_s2, 0.0,
                                    kConfirmations * usual_s2) -
                         wander_s2_);
