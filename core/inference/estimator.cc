@@ -76,13 +76,27 @@ bool IsRuledOut(const Second& second, const RigState& state,
     return second.conditions[n].recent_force *
            std::abs(state[n].accel_correction.trace() / 3);
   };
-  // Another IMU feels the same motion, and is a better measure than 1 g.
-  const double expected = step.imu < 0 ? 1 : force(imu == 0 ? 1 : 0);
-  const auto error = [&](double change) {
-    return std::abs(std::log(force(imu) / expected *
-                             std::abs(1 + change / state[imu].accel_gain)));
+  const auto contradicts = [&](double expected) {
+    const double before = force(imu) / expected;
+    const double after =
+        before * std::abs(1 + step.size[0] / state[imu].accel_gain);
+    return std::abs(std::log(after)) >
+           std::abs(std::log(before)) + kGravityError;
   };
-  return error(step.size[0]) > error(0) + kGravityError;
+  // Another IMU feels the same motion, and 1 g tells which of the two it was.
+  return contradicts(1) ||
+         (step.imu >= 0 && contradicts(force(imu == 0 ? 1 : 0)));
+}
+
+// The audit is slow to see a stated scale that is off where the rig hardly
+// tilts. So an accelerometer that shows another gravity than the next is tested
+// in the window too.
+bool FeelsOtherGravity(const Second& second, const Key& key) {
+  const int imu = ImuOf(second.config, key);
+  return second.config.imus[imu].accelerometer_scale &&
+         std::abs(std::log(second.conditions[imu].recent_force /
+                           second.conditions[imu == 0 ? 1 : 0].recent_force)) >
+             2 * KindOf(kAccelScale).prior;
 }
 
 }  // namespace
@@ -250,6 +264,10 @@ bool Estimator::Solve(const Second& second, Solved& solved) {
   solved.held =
       ReviewHeld(config, layout(), *solved.solution, dispersion_.Of(0).any(),
                  [&](const Key& key) {
+                   if (KindOf(key).sums_steps())
+                     return KindOf(key).id == kAccelGain &&
+                            FeelsOtherGravity(second, key) &&
+                            !layout().Find(KeyOf(kAccelScale, key.owner));
                    return !(clipped && KindOf(key).id == kSharedGyroScale);
                  });
   solved.scores.assign(state_.size() + 1, {});

@@ -4,6 +4,7 @@
 
 #include "rigcal/core/math/statistics.h"
 #include "rigcal/core/math/symmetric.h"
+#include "rigcal/core/model/priors.h"
 #include "rigcal/core/solver/scores.h"
 
 namespace rigcal {
@@ -15,8 +16,7 @@ std::vector<Family> FamiliesOf(const Layout& layout,
                                const std::function<bool(const Key&)>& tested) {
   std::vector<Family> families;
   for (const Block& block : layout.blocks()) {
-    if (!block.held || KindOf(block.key).sums_steps() || !tested(block.key))
-      continue;
+    if (!block.held || !tested(block.key)) continue;
     const std::string_view name = KindOf(block.key).family;
     const auto known =
         std::ranges::find_if(families, [&](const Family& family) {
@@ -61,6 +61,25 @@ void GuessSharedScale(const Layout& layout, const Solution& solution,
   }
 }
 
+// In place of one accelerometer's gain.
+void BlameStatedScales(const RigConfig& config, const Layout& layout,
+                       Explanation& explanation) {
+  const Key wrong = KeyOf(Unknown::kAccelScale, explanation.keys[0].owner);
+  const double gain = explanation.size[0];
+  std::vector<double> sizes;
+  explanation.keys.clear();
+  const Layout audited = WithAudited(config, layout);
+  for (const Block& block : audited.blocks()) {
+    if (!block.held || KindOf(block.key).family != KindOf(wrong).family)
+      continue;
+    explanation.keys.push_back(block.key);
+    sizes.insert(sizes.end(), block.size(), block.key == wrong ? gain : 0);
+  }
+  explanation.imu = -1;
+  explanation.size =
+      Eigen::Map<Eigen::VectorXd>(sizes.data(), std::ssize(sizes));
+}
+
 }  // namespace
 
 HeldReview ReviewHeld(const RigConfig& config, const Layout& layout,
@@ -70,7 +89,15 @@ HeldReview ReviewHeld(const RigConfig& config, const Layout& layout,
   for (const Family& family : FamiliesOf(layout, tested)) {
     Score score = ScoreHeld(layout, solution, family);
     const int count = score.pull.size();
-    const Eigen::VectorXd prior = EntriesOf(family, &Kind::prior);
+    Eigen::VectorXd prior = EntriesOf(family, &Kind::prior);
+    // A gain that has been wrong all along is a stated scale that is.
+    const bool is_gain = KindOf(family[0]->key).sums_steps();
+    if (is_gain) {
+      score.information(0, 0) -= 1 / Square(prior[0]);
+      prior[0] = KindOf(Unknown::kSharedGyroScale).prior;
+      score.information(0, 0) =
+          std::max(score.information(0, 0), 0.0) + 1 / Square(prior[0]);
+    }
     score.pull /= dispersion;
     score.information /= dispersion;
     score.information.diagonal() +=
@@ -117,6 +144,7 @@ HeldReview ReviewHeld(const RigConfig& config, const Layout& layout,
       if (!block.held)
         explanation.effects.emplace_back(block.key, block.Of(effect).norm());
     }
+    if (is_gain) BlameStatedScales(config, layout, explanation);
     // What is left when errors of the size that can be feigned are allowed for.
     const Eigen::VectorXd feigned = EntriesOf(family, &UnknownKind::feigned);
     explanation.merit =

@@ -225,8 +225,10 @@ std::vector<Explanation> StepEvidence::Explain(
       if (n == count) {
         for (const ImuConfig& imu : config.imus)
           step->keys.push_back(KeyOf(kSteps[i].first, imu.id));
-        // A knock is the likelier by far.
-        step->merit -= kSignificant;
+        // A knock is likelier than a change of all gyros that is no range's.
+        if (kSteps[i].first == kGyroGain &&
+            std::abs(step->size[0]) < kSignificant * kSmallestSharedGain)
+          step->merit -= kSignificant / 2;
         if (kSteps[i].first == kAccelOffset ||
             std::abs(step->size[0]) > kSmallestSharedGain)
           explanations.push_back(*std::move(step));

@@ -120,12 +120,21 @@ INSTANTIATE_TEST_SUITE_P(
 
 TEST(Drivers, AGainThatStepsOnACarIsNoMove) {
   for (const std::string fault :
-       {"gain:sensor=accel,factor=1.04", "gain:sensor=gyro,factor=0.96",
-        "gain:sensor=gyro,factor=1.3,imu=all", "accel-lag:ms=70,imu=imu0"}) {
+       {"gain:sensor=accel,factor=1.04",
+        "gain:sensor=accel,factor=0.93,imu=imu0",
+        "gain:sensor=gyro,factor=0.96", "gain:sensor=gyro,factor=1.3,imu=all",
+        "accel-lag:ms=70,imu=imu0"}) {
     const sim::Outcome outcome =
         Calibrate(With(sim::CarScenario(25, 400), {fault + ",at=200"}));
     EXPECT_EQ(TimeOf(outcome, EventType::kMountMoved), sim::kForever) << fault;
   }
+}
+
+TEST(Drivers, AStatedScaleThatIsOffOnACarIsNotBelieved) {
+  const sim::Outcome outcome = Calibrate(
+      With(sim::CarScenario(31, 300), {"gain:sensor=accel,factor=0.95"}));
+  EXPECT_THAT(Named(outcome.estimate, kScaleContradicted), ElementsAre(""));
+  ExpectRightPoses(outcome);
 }
 
 TEST(Drivers, AShiftAlongTheArmIsNotTakenForAGain) {
