@@ -29,7 +29,7 @@ struct ImuConfig {
   std::optional<double> update_rate_hz;
 
   // Scale and non-orthogonality, true to measured (Kalibr's M). A matrix that
-  // is given is applied; one that is absent is estimated.
+  // is given holds while the data agree; one that is absent is estimated.
   std::optional<Matrix3> accelerometer_scale;
   std::optional<Matrix3> gyroscope_scale;
 

@@ -148,7 +148,8 @@ std::optional<Finding> Advise(const ImuEstimate& imu,
       shortfall.ratio * shortfall.tolerance, shortfall.unit,
       shortfall.tolerance, shortfall.unit);
   // No motion helps against that.
-  if (of_position && of_scale_m > kEntryShare * tolerance_m) {
+  if (of_position && of_scale_m > kEntryShare * tolerance_m &&
+      2 * Square(of_scale_m) > Square(Largest(imu.position_stddev_m))) {
     return Finding{
         FindingCode::kScaleUnknown, id,
         absl::StrFormat("%s. The sensors' scale is uncertain by %.1f "

@@ -4,6 +4,7 @@
 #include "rigcal/core/health/findings.h"
 #include "rigcal/core/math/statistics.h"
 #include "rigcal/core/model/priors.h"
+#include "rigcal/core/solver/scores.h"
 
 namespace rigcal {
 namespace {
@@ -149,6 +150,7 @@ double SharedForceVariance(const FindingWriter& w) {
   const double usual = KindOf(kAccelScale).prior;
   const bool before = Holds(w.before, FindingCode::kScaleUnknown, "");
   if (std::abs(shared) > (before ? 4 : 5) * usual &&
+      w.estimator.segments().size() == kRememberedSegments &&
       !Holds(w.findings, FindingCode::kScaleUnknown, "")) {
     w.findings.push_back(
         {FindingCode::kScaleUnknown, "",
@@ -186,6 +188,22 @@ double ClockRateVariance(const FindingWriter& w) {
   return std::abs(doubt) < kWrongSkew ? 0 : Square(doubt);
 }
 
+// Where the rig hardly turns, the delay that all IMUs share is little more than
+// its prior.
+double DelayStddevS(const FindingWriter& w, int imu) {
+  const Layout& layout = w.estimator.layout();
+  const std::optional<Minimum> minimum =
+      w.estimator.window().belief().Minimize(layout);
+  if (!minimum) return INFINITY;
+  Dense sum = Zeros(layout.free_size(), kLanes);
+  for (const Key& key :
+       {KeyOf(kSharedAccelOffset), KeyOf(kAccelOffset, w.id(imu))}) {
+    if (layout.IsFree(key)) sum(layout.Find(key)->column, 0) = 1;
+  }
+  return std::sqrt(w.estimator.dispersion().Of(imu).any() *
+                   Covariances(*minimum, std::move(sum), kLanes)[0](0, 0));
+}
+
 void AddDelays(const FindingWriter& w) {
   for (int n = 0; n < w.count(); ++n) {
     const SensorMap& map = w.estimator.state()[n].map;
@@ -195,7 +213,7 @@ void AddDelays(const FindingWriter& w) {
         Holds(w.before, FindingCode::kAccelerometerLate, w.id(n));
     if (w.estimator.member(n).standing != Standing::kJoined ||
         delay_s < kLongDelayS / (before ? 1.5 : 1) ||
-        w.estimator.dispersion().record(n).lively_s < Window::kStride)
+        (!before && delay_s < kBeyondChance * DelayStddevS(w, n)))
       continue;
     w.Add(
         FindingCode::kAccelerometerLate, n,

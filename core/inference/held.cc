@@ -109,8 +109,11 @@ HeldReview ReviewHeld(const RigConfig& config, const Layout& layout,
     if (trust != Trust::kNone &&
         (wary ? surprisal == 0 : surprisal < kSignificant))
       continue;
-    double chance =
-        1 / (1 + std::exp((wary ? 1 : 2) * kSignificant - surprisal));
+    double chance = 1 / (1 + std::exp((trust == Trust::kNone ? 1
+                                       : wary                ? 1.5
+                                                             : 2) *
+                                          kSignificant -
+                                      surprisal));
 
     const Eigen::MatrixXd covariance = InverseOf(score.information);
     const Eigen::VectorXd size = covariance * score.pull;

@@ -84,9 +84,13 @@ ImuCondition InputMonitor::Update(const Delivery& delivery, const Track& track,
 }
 
 void InputMonitor::FollowRate(const SampleClock& clock) {
-  if (clock.period_s() == 0 || !clock.precise() || seconds_ < kMemoryS) return;
+  if (clock.period_s() == 0 || !clock.precise() || clock.jump_s() != 0 ||
+      seconds_ < kMemoryS)
+    return;
   const double step = clock.period_s() / period_s_ - 1;
-  if (std::abs(step) > kWrongSkew && std::abs(step) < 1.5 * kRateTolerance)
+  // Once it has stepped, it may creep back.
+  if ((rate_step_ != 0 || std::abs(step) > kWrongSkew) &&
+      std::abs(step) < 1.5 * kRateTolerance)
     rate_step_ += step;
   if (std::abs(rate_step_) < kWrongSkew) rate_step_ = 0;
   period_s_ = clock.period_s();
