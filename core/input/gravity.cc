@@ -150,9 +150,12 @@ void GravityCheck::JudgeForce() {
   const bool plain = (upright && !IsNear(std::min(fixed.median, 1.0), 1)) ||
                      (!upright && size.steady() && IsNear(size.median, 1));
   if ((upright || small || plain) && size.median > 1 / (2 * kGravityMS2)) {
-    const double level = small && !upright ? size.median
-                         : plain && !small ? 1
-                                           : fixed.median;
+    // A bias that creeps carries the level along, and is no change of scale.
+    const bool crept =
+        seconds_told_ == kStretchS && IsNear(size.median, level_);
+    double level = fixed.median;
+    if (small && !upright) level = size.median;
+    if (plain && !small) level = crept ? level_ : 1;
     if (!IsNear(level, level_)) seconds_told_ = 0;
     if (seconds_told_ < kStretchS) {
       ++seconds_told_;

@@ -17,16 +17,10 @@ struct Case {
   double duration_s;
   int imus;
   std::vector<std::string> faults;
-  // What the window forgets when it frees a block, and the batch method keeps.
-  double forgotten_s = 0;
 };
 
 void Compare(Bench& bench, const Case& c) {
   if (!bench.Wants(c.name)) return;
-  // Two best estimates, of which one lacks a share of the data, differ by the
-  // root of that share, RMS.
-  const double limit =
-      std::max(kLimitSigmas, 3 * std::sqrt(c.forgotten_s / c.duration_s));
   double worst = 0, seconds = 0;
   int unsettled = 0;
   Rms apart, online_m, batch_m;
@@ -45,7 +39,7 @@ void Compare(Bench& bench, const Case& c) {
       if (axis.unobserved) continue;
       apart.Add(axis.Sigmas());
       worst = std::max(worst, axis.Sigmas());
-      if (axis.Sigmas() > limit)
+      if (axis.Sigmas() > kLimitSigmas)
         std::printf("seed %" PRIu64 ": imu%d's %s is %.2f sd apart\n", seed,
                     axis.imu, AxisName(axis).c_str(), axis.Sigmas());
     }
@@ -58,7 +52,7 @@ void Compare(Bench& bench, const Case& c) {
       c.name, apart.value(), online_m.value() * kMmPerM,
       batch_m.value() * kMmPerM, seconds / seeds.size());
   bench.AtMost(std::string(c.name) + ": window against batch, worst axis, sd",
-               worst, limit);
+               worst, kLimitSigmas);
   bench.AtMost(std::string(c.name) + ": solves that did not converge",
                unsettled, 0);
 }
@@ -73,8 +67,7 @@ void Batch(Bench& bench) {
        sim::HandHeldScenario,
        600,
        2,
-       {"low-pass:imu=imu0,hz=42", "low-pass:hz=5"},
-       30},
+       {"low-pass:imu=imu0,hz=42", "low-pass:hz=5"}},
       {"car", sim::CarScenario, 600, 2, {}}};
   for (const Case& c : cases) Compare(bench, c);
   BatchBiases(bench);
