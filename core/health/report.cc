@@ -242,9 +242,7 @@ class Reporter {
     for (int n = 0; n < count(); ++n) {
       const ImuEstimate& imu = report_.estimate.imus[n];
       const Member& member = s_.estimator.member(n);
-      if (Faulted(n) || !s_.inputs[n].checks().has_samples() ||
-          !s_.inputs[n].checks().sound())
-        continue;
+      if (Faulted(n) || !s_.inputs[n].checks().sound()) continue;
       if (member.standing != Standing::kJoined) {
         if (IsFaultOfOne(member.verdict) || Faulted(member.reference)) continue;
         findings.push_back(

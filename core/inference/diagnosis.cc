@@ -41,12 +41,12 @@ std::optional<Alignment> FindWrongForce(const Moments& moments,
   const RotationCost::Result fit = Search(RotationCost(scaled, 1, 1)).fit;
   // Vibration adds to the force, but not to its mean.
   const double of_means = std::sqrt(mean / own_mean);
-  if (!(std::max(of_means, 1 / of_means) > kSmallestWrongFactor) ||
+  const double means_apart = std::max(of_means, 1 / of_means);
+  if (!(means_apart > kSmallestWrongFactor) ||
       fit.cost > proper.fit.cost - kSignificant)
     return std::nullopt;
   // Unless it clips or is rectified, but then the rest does not fit either.
-  if (std::max(of_means, 1 / of_means) < 2 &&
-      fit.force_unexplained > kMostUnexplained / 3 &&
+  if (means_apart < 2 && fit.force_unexplained > kMostUnexplained / 3 &&
       moments.Power(kForceColumn) > Square(kClearForceMS2))
     return std::nullopt;
   return Alignment{.verdict = Verdict::kForceScaled, .rate_ratio = ratio};

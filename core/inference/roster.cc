@@ -232,11 +232,10 @@ bool Roster::Concludes(int imu, int reference, const Alignment& alignment,
        !IsFaultOfOne(alignment.verdict)))
     return false;
   // A fault that was shown stands until the samples fit without it.
-  if (IsFaultOfOne(member.verdict) && !IsFaultOfOne(alignment.verdict) &&
-      !alignment.close)
-    return false;
-  if (IsFaultOfOne(member.verdict) && !IsFaultOfOne(alignment.verdict) &&
-      now_s - member.since_s > kMemoryS) {
+  const bool fault_gone =
+      IsFaultOfOne(member.verdict) && !IsFaultOfOne(alignment.verdict);
+  if (fault_gone && !alignment.close) return false;
+  if (fault_gone && now_s - member.since_s > kMemoryS) {
     // The fault may have ended, but these samples are in part from before that.
     member.since_s = now_s - 1;
     member.failures = 0;

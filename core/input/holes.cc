@@ -81,13 +81,10 @@ void HoleFiller::Drain(bool run_ends, std::vector<TimedReading>& run) {
       std::min(Fill(0, run_ends, filled), Fill(3, run_ends, filled));
   run.insert(run.end(), filled.begin(), filled.begin() + (end - done_));
   // What stays reaches back to the outer node of the next hole.
-  int spent = std::ssize(readings_);
+  int spent = run_ends ? static_cast<int>(readings_.size()) : 0;
   if (!run_ends && end > 0) {
     const double needed_s = readings_[end - 1].time_s - 2 * kLongestOftenS;
-    spent = 0;
     while (readings_[spent].time_s < needed_s) ++spent;
-  } else if (!run_ends) {
-    spent = 0;
   }
   readings_.erase(readings_.begin(), readings_.begin() + spent);
   done_ = std::max(end - spent, 0);

@@ -172,9 +172,9 @@ bool SampleClock::Acquire(std::span<const TimedReading> readings) {
     period_s = std::max(usual_s, 1 / kHighestRateHz);
 
   std::vector<double> numbers = NumbersOnGrid(readings);
-  if (!numbers.empty())
-    period_s = (readings.back().time_s - readings[0].time_s) / numbers.back();
   const bool on_grid = !numbers.empty();
+  if (on_grid)
+    period_s = (readings.back().time_s - readings[0].time_s) / numbers.back();
   numbers.resize(count);
   for (int i = 1, j = 1; i < count && !on_grid; ++i) {
     numbers[i] = numbers[i - 1] + 1;

@@ -100,10 +100,9 @@ double Merger::StartingEpoch(Lane& lane, const std::vector<Lane*>& started) {
   const Lane& first = *started[0];
   const double epoch_s = shared_epoch_s.value_or(lane.last_s);
   if (!motion) return epoch_s;
-  std::optional<Track> scout =
-      ScoutTo(*started[0], first.epoch_s + lane.last_s - epoch_s);
-  if (scout && motion->Match(MotionProfile(*scout, first.epoch_s + lane.last_s -
-                                                       epoch_s)) > kLeastMatch)
+  const double stamped_s = first.epoch_s + lane.last_s - epoch_s;
+  std::optional<Track> scout = ScoutTo(*started[0], stamped_s);
+  if (scout && motion->Match(MotionProfile(*scout, stamped_s)) > kLeastMatch)
     return epoch_s;
   const auto own = MotionAhead(lane.track, lane.last_s, kLongestLeadS);
   const auto theirs = MotionAhead(first.track, first.last_s, kLongestLeadS);
