@@ -46,8 +46,20 @@ class Calibrator {
   // Solves every second that the queued samples complete: one update each.
   std::vector<Update> Process();
   // At the end of a recording: solves what is queued without waiting for IMUs
-  // that lag. More samples may follow.
+  // that lag. More samples may follow. If samples were ignored as seen or
+  // older, the last update says so with an event.
   std::vector<Update> Flush();
+
+  // Says that the samples that follow come from another log or upload, and
+  // starts tally() afresh. Their stamps tell whether they go on with the trip,
+  // begin the next, or are older than what the rig knows and so are ignored.
+  void BeginLog();
+  // Says that the samples that follow are of this trip. Unless that is the
+  // present one, it flushes. Those of an earlier trip are ignored.
+  // INVALID_ARGUMENT unless the id is 1 to kMaxTripIdBytes of text.
+  absl::StatusOr<std::vector<Update>> BeginTrip(std::string_view trip_id);
+  // Of the samples since BeginLog(), or since the first.
+  SampleTally tally() const;
 
   // Makes the present estimate the accepted calibration, which ends DRIFTED.
   // FAILED_PRECONDITION, with the reason, while it is too uncertain for that.
@@ -58,6 +70,16 @@ class Calibrator {
   // Changes the tolerances and thresholds, and keeps all that was learnt.
   absl::Status SetLimits(const Tolerances& tolerances,
                          const DriftThresholds& thresholds);
+
+  // Goes on with the IMUs of `config`, which are matched by name: any may be
+  // added or removed, and any be the base. The `replaced` ones have a new unit
+  // in the same seat. All else that was learnt and accepted stays, and each
+  // change is an event. AddSamples() then counts in the new order.
+  // FAILED_PRECONDITION, with the reason, if no IMU stays, if the new base has
+  // no pose to go by, or if estimate_gyro_misalignment or the stated scale of
+  // a unit that stays differs.
+  absl::StatusOr<Update> ChangeParts(
+      RigConfig config, std::span<const std::string> replaced = {});
 
   const RigConfig& config() const;
   // The last estimate; before the first, one with sequence 0.

@@ -100,6 +100,18 @@ std::string_view Name(EventType type) {
       return "FINDING_RAISED";
     case EventType::kFindingCleared:
       return "FINDING_CLEARED";
+    case EventType::kTripStarted:
+      return "TRIP_STARTED";
+    case EventType::kSamplesIgnored:
+      return "SAMPLES_IGNORED";
+    case EventType::kImuAdded:
+      return "IMU_ADDED";
+    case EventType::kImuRemoved:
+      return "IMU_REMOVED";
+    case EventType::kImuReplaced:
+      return "IMU_REPLACED";
+    case EventType::kBaseChanged:
+      return "BASE_CHANGED";
   }
   return "UNKNOWN";
 }

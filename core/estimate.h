@@ -64,6 +64,13 @@ enum class EventType {
   kReset,
   kFindingRaised,
   kFindingCleared,
+  // The API gives the number before it to a server's own DELETED.
+  kTripStarted = 7,
+  kSamplesIgnored,
+  kImuAdded,
+  kImuRemoved,
+  kImuReplaced,
+  kBaseChanged,
 };
 
 // The names that programs see: "CALIBRATED", "MOUNT_MOVED", "FINDING_RAISED".
@@ -114,6 +121,8 @@ struct Drift {
   double orientation_rad = 0;
   double position_threshold_m = 0;
   double orientation_threshold_rad = 0;
+  // Whether the distance is over a threshold, but not yet proven.
+  bool suspected = false;
   bool operator==(const Drift&) const = default;
 };
 
@@ -181,6 +190,20 @@ struct Health {
   bool operator==(const Health&) const = default;
 };
 
+// The time from one power-up of the rig to the next.
+struct Trip {
+  // Counts from 1; 0 before the first sample.
+  uint64_t number = 0;
+  // Empty unless a client declared the trip.
+  std::string id;
+  // On the base's clock as it runs now.
+  int64_t start_time_ns = 0;
+  // So far.
+  double duration_s = 0;
+
+  bool operator==(const Trip&) const = default;
+};
+
 // Every number in an estimate is finite.
 struct Estimate {
   // Counts from 1 and never repeats; 0 before the first second of data.
@@ -200,6 +223,8 @@ struct Estimate {
   // positions' standard deviations.
   double assumed_scale_stddev = 0;
 
+  Trip trip;
+
   bool operator==(const Estimate&) const = default;
 };
 
@@ -216,6 +241,26 @@ struct Event {
   std::string imu_id;
   std::string message;
   bool operator==(const Event&) const = default;
+};
+
+// What became of the samples of one log, over all IMUs. `received` is the sum
+// of the others.
+struct SampleTally {
+  uint64_t received = 0;
+  uint64_t used = 0;
+  // The rig has seen them before.
+  uint64_t repeated = 0;
+  // From before the newest log that it has seen.
+  uint64_t older = 0;
+  // Stamped out of line, or sent too long after the other IMUs' samples.
+  uint64_t late = 0;
+  uint64_t non_finite = 0;
+  // Clipped, or of a sensor that a finding rules out.
+  uint64_t faulty = 0;
+  // Kept until later samples show where they belong.
+  uint64_t waiting = 0;
+
+  bool operator==(const SampleTally&) const = default;
 };
 
 // One step of a calibrator's output.

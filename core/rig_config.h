@@ -4,9 +4,11 @@
 
 #include <optional>
 #include <string>
+#include <string_view>
 #include <vector>
 
 #include "absl/status/status.h"
+#include "absl/status/statusor.h"
 #include "rigcal/core/geometry.h"
 
 namespace rigcal {
@@ -14,6 +16,7 @@ namespace rigcal {
 inline constexpr int kMinImus = 2;
 inline constexpr int kMaxImus = 32;
 inline constexpr int kMaxImuIdBytes = 128;
+inline constexpr int kMaxTripIdBytes = 128;
 
 struct ImuConfig {
   // Any UTF-8 text without control characters, unique in the rig.
@@ -76,6 +79,11 @@ struct RigConfig {
   absl::Status Validate() const;
   bool operator==(const RigConfig&) const = default;
 };
+
+// The same rig with this IMU as its base, and the others in their order.
+// Nominal values are restated, or dropped if the new base has none. NOT_FOUND
+// if the rig has no such IMU.
+absl::StatusOr<RigConfig> WithBase(RigConfig config, std::string_view imu_id);
 
 }  // namespace rigcal
 

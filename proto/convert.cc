@@ -116,11 +116,24 @@ void Set(const Drift& from, v1::Drift* to) {
   to->set_orientation_rad(from.orientation_rad);
   to->set_position_threshold_m(from.position_threshold_m);
   to->set_orientation_threshold_rad(from.orientation_threshold_rad);
+  to->set_suspected(from.suspected);
 }
 
 Drift Get(const v1::Drift& from) {
   return {from.position_m(), from.orientation_rad(),
-          from.position_threshold_m(), from.orientation_threshold_rad()};
+          from.position_threshold_m(), from.orientation_threshold_rad(),
+          from.suspected()};
+}
+
+void Set(const Trip& from, v1::Trip* to) {
+  to->set_number(from.number);
+  to->set_id(from.id);
+  to->set_start_time_ns(from.start_time_ns);
+  to->set_duration_s(from.duration_s);
+}
+
+Trip Get(const v1::Trip& from) {
+  return {from.number(), from.id(), from.start_time_ns(), from.duration_s()};
 }
 
 void Set(const LowPassFilter& from, v1::LowPassFilter* to) {
@@ -289,6 +302,7 @@ v1::Estimate ToProto(const Estimate& estimate, std::string_view rig_id) {
   to.set_angular_acceleration_time_ns(estimate.angular_acceleration_time_ns);
   to.set_angular_acceleration_span_s(estimate.angular_acceleration_span_s);
   to.set_assumed_scale_stddev(estimate.assumed_scale_stddev);
+  Set(estimate.trip, to.mutable_trip());
   return to;
 }
 
@@ -311,6 +325,7 @@ Estimate FromProto(const v1::Estimate& estimate) {
   to.angular_acceleration_time_ns = estimate.angular_acceleration_time_ns();
   to.angular_acceleration_span_s = estimate.angular_acceleration_span_s();
   to.assumed_scale_stddev = estimate.assumed_scale_stddev();
+  to.trip = Get(estimate.trip());
   return to;
 }
 

@@ -78,6 +78,7 @@ void Fields(Record& record, Drift& drift) {
   record(2, drift.orientation_rad);
   record(3, drift.position_threshold_m);
   record(4, drift.orientation_threshold_rad);
+  record(5, drift.suspected);
 }
 
 static void Fields(Record& record, LowPassFilter& filter) {
@@ -128,6 +129,13 @@ static void Fields(Record& record, Health& health) {
     });
 }
 
+static void Fields(Record& record, Trip& trip) {
+  record(1, trip.number);
+  record(2, trip.id);
+  record(3, trip.start_time_ns);
+  record(4, trip.duration_s);
+}
+
 void Fields(Record& record, Estimate& estimate) {
   record(1, estimate.sequence);
   record(2, estimate.data_time_ns);
@@ -137,6 +145,7 @@ void Fields(Record& record, Estimate& estimate) {
   record(6, estimate.angular_acceleration_span_s);
   record(7, estimate.health);
   record(8, estimate.assumed_scale_stddev);
+  record(9, estimate.trip);
 }
 
 }  // namespace rigcal
