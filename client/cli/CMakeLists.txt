@@ -1,5 +1,6 @@
 # How estimates are shown, apart from the commands so that tests can reach it.
-add_library(rigcal_cli_text STATIC estimate_table.cc euler_angles.cc findings_text.cc history_csv.cc text.cc)
+add_library(rigcal_cli_text STATIC estimate_table.cc euler_angles.cc findings_text.cc history_csv.cc
+  tally_text.cc text.cc)
 target_link_libraries(rigcal_cli_text PUBLIC rigcal_core absl::strings absl::str_format absl::time
   PRIVATE rigcal_page)
 
