@@ -5,6 +5,7 @@ add_library(rigcal_simulation STATIC
   filtered_motion.cc
   imu_clock.cc
   legs.cc
+  life.cc
   low_pass.cc
   mount.cc
   pose_spline.cc

@@ -181,9 +181,11 @@ Kinematics ToKinematics(const Manoeuvre& m, const Jet& fade) {
 
 class Schedule : public Trajectory {
  public:
-  Schedule(std::span<const Leg> legs, bool repeat, uint64_t seed)
+  Schedule(std::span<const Leg> legs, bool repeat, uint64_t seed,
+           double joined_at_s)
       : legs_(legs.begin(), legs.end()),
         repeat_(repeat),
+        joined_at_s_(joined_at_s),
         hand_held_(Subseed(seed, 0)),
         drone_(Subseed(seed, 1)),
         car_(Subseed(seed, 2)) {
@@ -202,7 +204,8 @@ class Schedule : public Trajectory {
     const bool is_first = into_s == time_s;
     const Jet in = is_first ? Jet{1} : Step(into_s, 0, fade_s);
     const Jet out = Step(into_s, leg->duration_s - fade_s, leg->duration_s);
-    return ToKinematics(ManoeuvreAt(leg->kind, time_s), in * (1 + -1 * out));
+    return ToKinematics(ManoeuvreAt(leg->kind, joined_at_s_ + time_s),
+                        in * (1 + -1 * out));
   }
 
  private:
@@ -214,6 +217,7 @@ class Schedule : public Trajectory {
 
   std::vector<Leg> legs_;
   bool repeat_;
+  double joined_at_s_;
   double cycle_s_ = 0;
   HandHeld hand_held_;
   Drone drone_;
@@ -223,8 +227,8 @@ class Schedule : public Trajectory {
 }  // namespace
 
 std::unique_ptr<Trajectory> FollowLegs(std::span<const Leg> legs, bool repeat,
-                                       uint64_t seed) {
-  return std::make_unique<Schedule>(legs, repeat, seed);
+                                       uint64_t seed, double joined_at_s) {
+  return std::make_unique<Schedule>(legs, repeat, seed, joined_at_s);
 }
 
 }  // namespace rigcal::simulation

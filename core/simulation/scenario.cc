@@ -58,6 +58,16 @@ void CheckImu(const ImuModel& imu, Checker& check) {
     check.Range("noise", level, 0, 100);
   }
   check.Range("initial_bias", imu.initial_bias, 0, 100);
+  check.Within("accelerometer_bias_m_s2", imu.accelerometer_bias_m_s2, 1e3);
+  check.Within("gyro_bias_rad_s", imu.gyro_bias_rad_s, 1e3);
+  check.Range("start_k", imu.warming.start_k, -300, 300);
+  check.Range("settled_k", imu.warming.settled_k, -300, 300);
+  check.Range("time_constant_s", imu.warming.time_constant_s, 1e-3, kForever);
+  for (const ThermalResponse& thermal :
+       {imu.accelerometer_thermal, imu.gyroscope_thermal}) {
+    check.Within("bias_per_k", thermal.bias_per_k, 100);
+    check.Within("scale_per_k", thermal.scale_per_k, 1);
+  }
 }
 
 void CheckMotion(const Motion& motion, Checker& check) {
@@ -66,6 +76,7 @@ void CheckMotion(const Motion& motion, Checker& check) {
   for (const Leg& leg : motion.legs) {
     check.Range("a leg's duration", leg.duration_s, 1, kForever);
   }
+  check.Range("joined_at_s", motion.joined_at_s, 0, kMaxDurationS);
   const std::vector<Pose>& poses = motion.poses;
   if (poses.empty()) return;
   check.Range("the time that the poses span",
@@ -177,6 +188,11 @@ void CheckClock(const Scenario& scenario, int imu, double duration_s,
 }
 
 }  // namespace
+
+double Warming::At(double time_s) const {
+  return settled_k +
+         (start_k - settled_k) * std::exp(-time_s / time_constant_s);
+}
 
 absl::Status Scenario::Validate() const {
   RigConfig names;

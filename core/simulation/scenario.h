@@ -44,6 +44,25 @@ struct Motion {
   // If not empty, replaces the legs: a quintic spline is fitted to these, and
   // the simulation starts at the first and ends no later than the last.
   std::vector<Pose> poses = {};
+  // The legs' route is joined this far along. A car's starts from rest.
+  double joined_at_s = 0;
+};
+
+// How a sensor's bias and scale change, axis by axis, for each kelvin.
+struct ThermalResponse {
+  Vector3 bias_per_k = {};
+  Vector3 scale_per_k = {};
+  bool operator==(const ThermalResponse&) const = default;
+};
+
+// An IMU's temperature, above that at which its biases and scales are given.
+struct Warming {
+  double start_k = 0;
+  // It approaches this exponentially.
+  double settled_k = 0;
+  double time_constant_s = 600;
+
+  double At(double time_s) const;
 };
 
 // One IMU as it really is. The defaults are the paper's.
@@ -67,8 +86,14 @@ struct ImuModel {
   double accelerometer_random_walk = 3e-3;     // m/s³/√Hz
   double gyroscope_noise_density = 1.6968e-4;  // rad/s/√Hz
   double gyroscope_random_walk = 1.9393e-5;    // rad/s²/√Hz
-  // Each bias starts uniformly within ± this, in m/s² or rad/s.
+  // Each bias starts uniformly within ± initial_bias of these.
   double initial_bias = 0.05;
+  Vector3 accelerometer_bias_m_s2 = {};
+  Vector3 gyro_bias_rad_s = {};
+
+  Warming warming = {};
+  ThermalResponse accelerometer_thermal = {};
+  ThermalResponse gyroscope_thermal = {};
 };
 
 // Each comment names the fields of Fault that the kind reads. A fault acts from

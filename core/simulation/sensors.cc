@@ -20,6 +20,24 @@ Vec3 Quantized(const Vec3& value, double range, double bits) {
   return level * (value / level).array().round();
 }
 
+Vec3 Gain(const ThermalResponse& thermal, double warmth_k) {
+  return Vec3::Ones() + warmth_k * ToEigen(thermal.scale_per_k);
+}
+
+// What a sensor makes at this temperature of what it would read without bias.
+Vec3 Warmed(const Vec3& reading, const ThermalResponse& thermal,
+            double warmth_k) {
+  return Gain(thermal, warmth_k).cwiseProduct(reading) +
+         warmth_k * ToEigen(thermal.bias_per_k);
+}
+
+LowPass NoiseFilter(const Scenario& scenario, int imu, Sensor sensor) {
+  const auto [response, filters_noise] = FilterOf(scenario, imu, sensor);
+  return {filters_noise ? response : LowPassFilter{}, Vec3::Zero()};
+}
+
+}  // namespace
+
 Mat3 RandomScale(Random& random, double size) {
   Mat3 scale = Mat3::Identity();
   for (int row = 0; row < 3; ++row) {
@@ -31,17 +49,13 @@ Mat3 RandomScale(Random& random, double size) {
   return scale;
 }
 
-LowPass NoiseFilter(const Scenario& scenario, int imu, Sensor sensor) {
-  const auto [response, filters_noise] = FilterOf(scenario, imu, sensor);
-  return {filters_noise ? response : LowPassFilter{}, Vec3::Zero()};
-}
-
-}  // namespace
-
 Sensors::Sensors(const Scenario& scenario, int imu, double rate_hz,
                  double memory_s)
     : random_(Subseed(Subseed(scenario.seed, kNoiseSeed), imu)),
       memory_s_(memory_s),
+      warming_(scenario.imus[imu].warming),
+      accelerometer_thermal_(scenario.imus[imu].accelerometer_thermal),
+      gyroscope_thermal_(scenario.imus[imu].gyroscope_thermal),
       period_s_(1 / rate_hz),
       accelerometer_noise_filter_(
           NoiseFilter(scenario, imu, Sensor::kAccelerometer)),
@@ -65,6 +79,8 @@ Sensors::Sensors(const Scenario& scenario, int imu, double rate_hz,
   for (Vec3* bias : {&biases_.accelerometer, &biases_.gyro}) {
     for (double& x : *bias) x = model.initial_bias * random_.Uniform(-1, 1);
   }
+  biases_.accelerometer += ToEigen(model.accelerometer_bias_m_s2);
+  biases_.gyro += ToEigen(model.gyro_bias_rad_s);
   history_.push_back(biases_);
 
   sensing_faults_ =
@@ -136,11 +152,16 @@ ImuSample Sensors::Read(const Kinematics& motion, double time_s) {
     }
   }
   WalkBiases(time_s, walk);
-  Vec3 accelerometer = accelerometer_scale_ * force + biases_.accelerometer;
+  const double warmth_k = warming_.At(time_s);
+  Vec3 accelerometer =
+      Warmed(accelerometer_scale_ * force, accelerometer_thermal_, warmth_k) +
+      biases_.accelerometer;
   accelerometer_noise_filter_.Hold(
       period_s_, noise * accelerometer_noise_ * random_.Normal3());
   accelerometer += accelerometer_noise_filter_.output();
-  Vec3 gyro = gyro_from_rate_ * motion.rate + biases_.gyro;
+  Vec3 gyro =
+      Warmed(gyro_from_rate_ * motion.rate, gyroscope_thermal_, warmth_k) +
+      biases_.gyro;
   gyro_noise_filter_.Hold(period_s_, noise * gyro_noise_ * random_.Normal3());
   gyro += gyro_noise_filter_.output();
   for (Corruption& corruption : corruptions_) {
@@ -150,11 +171,30 @@ ImuSample Sensors::Read(const Kinematics& motion, double time_s) {
   return {0, ToVector3(gyro), ToVector3(accelerometer)};
 }
 
-const Sensors::Biases& Sensors::BiasesNear(double time_s) const {
-  return *std::partition_point(
+Sensors::Biases Sensors::BiasesNear(double time_s) const {
+  Biases near = *std::partition_point(
       history_.begin(), history_.end() - 1, [&](const Biases& biases) {
         return biases.time_s < time_s - kHistorySpacingS / 2;
       });
+  const double warmth_k = warming_.At(near.time_s);
+  near.accelerometer += warmth_k * ToEigen(accelerometer_thermal_.bias_per_k);
+  near.gyro += warmth_k * ToEigen(gyroscope_thermal_.bias_per_k);
+  return near;
+}
+
+Mat3 Sensors::AccelerometerScaleAt(double time_s) const {
+  return Gain(accelerometer_thermal_, warming_.At(time_s)).asDiagonal() *
+         accelerometer_scale_;
+}
+
+Mat3 Sensors::GyroscopeScaleAt(double time_s) const {
+  return Gain(gyroscope_thermal_, warming_.At(time_s)).asDiagonal() *
+         gyroscope_scale_;
+}
+
+bool Sensors::has_scale_errors() const {
+  return accelerometer_scale_ != Mat3::Identity() ||
+         gyroscope_scale_ != Mat3::Identity();
 }
 
 }  // namespace rigcal::simulation

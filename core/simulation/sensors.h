@@ -13,6 +13,9 @@
 
 namespace rigcal::simulation {
 
+// Scale errors of `size` RMS, and non-orthogonality of half that.
+Mat3 RandomScale(Random& random, double size);
+
 class Sensors {
  public:
   struct Biases {
@@ -27,9 +30,11 @@ class Sensors {
   // The next sample, without its stamp. Call once for each, in order.
   ImuSample Read(const Kinematics& motion, double time_s);
 
-  const Biases& BiasesNear(double time_s) const;
-  const Mat3& accelerometer_scale() const { return accelerometer_scale_; }
-  const Mat3& gyroscope_scale() const { return gyroscope_scale_; }
+  Biases BiasesNear(double time_s) const;
+  Mat3 AccelerometerScaleAt(double time_s) const;
+  Mat3 GyroscopeScaleAt(double time_s) const;
+  // Other than through temperature.
+  bool has_scale_errors() const;
 
  private:
   struct Corruption {
@@ -46,11 +51,14 @@ class Sensors {
   Mat3 accelerometer_scale_;
   Mat3 gyroscope_scale_;
   Mat3 gyro_from_rate_;
+  Warming warming_;
+  ThermalResponse accelerometer_thermal_, gyroscope_thermal_;
   // Standard deviations for one sample.
   double accelerometer_noise_, accelerometer_walk_, gyro_noise_, gyro_walk_;
   double period_s_;
   // Each sample's white noise is held at their inputs for one period.
   LowPass accelerometer_noise_filter_, gyro_noise_filter_;
+  // Without what temperature adds.
   Biases biases_;
   std::deque<Biases> history_;
   std::vector<ImuFault> sensing_faults_;

@@ -144,10 +144,10 @@ Simulator::~Simulator() = default;
 absl::StatusOr<Simulator> Simulator::Create(Scenario scenario) {
   if (absl::Status status = scenario.Validate(); !status.ok()) return status;
   auto state = std::make_unique<State>();
-  const auto& [legs, repeat, poses] = scenario.motion;
+  const auto& [legs, repeat, poses, joined_at_s] = scenario.motion;
   if (poses.empty()) {
-    state->trajectory =
-        FollowLegs(legs, repeat, Subseed(scenario.seed, kMotionSeed));
+    state->trajectory = FollowLegs(
+        legs, repeat, Subseed(scenario.seed, kMotionSeed), joined_at_s);
   } else {
     state->trajectory = FollowPoses(poses);
     scenario.duration_s = std::min(scenario.duration_s,
@@ -161,7 +161,8 @@ absl::StatusOr<Simulator> Simulator::Create(Scenario scenario) {
   for (int i = 0; i < std::ssize(scenario.imus); ++i) {
     Imu& imu = state->imus.emplace_back(scenario, i);
     imu.other_trajectory = FollowLegs(
-        legs, repeat, Subseed(Subseed(scenario.seed, kOtherRunSeed), i));
+        legs, repeat, Subseed(Subseed(scenario.seed, kOtherRunSeed), i),
+        joined_at_s);
     if (imu.gyro_filter.order == 0 && imu.accel_filter.order == 0) continue;
     imu.filtered.emplace(scenario, i,
                          state->Unfiltered(imu, state->VehicleAt(0), 0));
@@ -200,8 +201,7 @@ RigConfig Simulator::Config() const {
     imu.gyroscope_noise_density = model.gyroscope_noise_density;
     imu.gyroscope_random_walk = model.gyroscope_random_walk;
     const Sensors& sensors = state_->imus[i].sensors;
-    if (sensors.accelerometer_scale() == Mat3::Identity() &&
-        sensors.gyroscope_scale() == Mat3::Identity()) {
+    if (!sensors.has_scale_errors()) {
       imu.accelerometer_scale = imu.gyroscope_scale = kIdentityMatrix3;
     }
   }
@@ -225,9 +225,10 @@ Estimate Simulator::TruthAt(double time_s) const {
     ImuEstimate& out = truth.imus.emplace_back();
     out.imu_id = scenario().imus[i].id;
     out.gyro_misalignment = scenario().imus[i].gyro_misalignment;
-    out.accelerometer_scale = ToMatrix3(imu.sensors.accelerometer_scale());
-    out.gyroscope_scale = ToMatrix3(imu.sensors.gyroscope_scale());
-    const Sensors::Biases& biases = imu.sensors.BiasesNear(time_s);
+    out.accelerometer_scale =
+        ToMatrix3(imu.sensors.AccelerometerScaleAt(time_s));
+    out.gyroscope_scale = ToMatrix3(imu.sensors.GyroscopeScaleAt(time_s));
+    const Sensors::Biases biases = imu.sensors.BiasesNear(time_s);
     out.accelerometer_bias_m_s2 = ToVector3(biases.accelerometer);
     out.gyro_bias_rad_s = ToVector3(biases.gyro);
     if (imu.gyro_filter != fastest) out.gyroscope_filter = imu.gyro_filter;

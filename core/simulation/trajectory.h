@@ -20,7 +20,7 @@ class Trajectory {
 
 // Follows built-in motions, one leg after another.
 std::unique_ptr<Trajectory> FollowLegs(std::span<const Leg> legs, bool repeat,
-                                       uint64_t seed);
+                                       uint64_t seed, double joined_at_s = 0);
 
 // Follows a quintic spline fitted to poses in time order, the first at time 0.
 std::unique_ptr<Trajectory> FollowPoses(std::span<const Pose> poses);

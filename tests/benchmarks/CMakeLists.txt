@@ -15,6 +15,7 @@ add_executable(rigcal-bench
   fault_cases.cc
   faults.cc
   filters.cc
+  life.cc
   main.cc
   public_data.cc
   recordings.cc

@@ -118,6 +118,7 @@ void Filters(Bench& bench);
 void Faults(Bench& bench);
 void Knocks(Bench& bench);
 void Quiet(Bench& bench);
+void Life(Bench& bench);
 void Cost(Bench& bench);
 void Memory(Bench& bench);
 

@@ -32,6 +32,8 @@ constexpr Part kParts[] = {
      "faults of sensors and drivers: right, or the cause named"},
     {"knocks", Knocks, "how soon knocks and creep are reported"},
     {"quiet", Quiet, "false alarms in 100 hours (a trial is an hour)"},
+    {"life", Life,
+     "trips: knocks while off, swapped units, and 1,000 quiet hours"},
     {"cost", Cost, "time against IMU count, rate and duration"},
     {"memory", Memory, "memory over 24 hours (a trial is an hour)"},
 };
