@@ -17,6 +17,7 @@ add_library(rigcal_core STATIC
   inference/dispersion.cc
   inference/estimator.cc
   inference/estimator_revisions.cc
+  inference/estimator_trips.cc
   inference/excitation.cc
   inference/explanation.cc
   inference/filters.cc
@@ -24,6 +25,7 @@ add_library(rigcal_core STATIC
   inference/lag_search.cc
   inference/misfit.cc
   inference/noise.cc
+  inference/rest.cc
   inference/revision.cc
   inference/roster.cc
   inference/rotation_fit.cc
@@ -37,12 +39,15 @@ add_library(rigcal_core STATIC
   input/input_monitor.cc
   input/intake.cc
   input/lasting.cc
+  input/ledger.cc
   input/repair.cc
   input/sample_clock.cc
   input/sampling.cc
   input/sensor_checks.cc
+  input/sieve.cc
   input/timeline.cc
   input/track.cc
+  input/trips.cc
   math/dense.cc
   math/symmetric.cc
   model/band_signal.cc
@@ -53,6 +58,8 @@ add_library(rigcal_core STATIC
   model/rig_state.cc
   model/rows.cc
   model/spectra.cc
+  parts/parts.cc
+  parts/rebase.cc
   pipeline/pipeline.cc
   saving/envelope.cc
   saving/knowledge.cc

@@ -3,7 +3,9 @@
 #include <algorithm>
 #include <utility>
 
+#include "absl/strings/ascii.h"
 #include "absl/strings/str_cat.h"
+#include "rigcal/core/parts/parts.h"
 #include "rigcal/core/pipeline/pipeline.h"
 #include "rigcal/core/saving/saved_state.h"
 
@@ -55,7 +57,42 @@ std::vector<Update> Calibrator::Process() {
   return state_->Run(/*flush=*/false);
 }
 
-std::vector<Update> Calibrator::Flush() { return state_->Run(/*flush=*/true); }
+std::vector<Update> Calibrator::Flush() {
+  state_->timeline.EndLog();
+  std::vector<Update> updates = state_->Run(/*flush=*/true);
+  if (std::optional<Update> update = state_->TellIgnored())
+    updates.push_back(*std::move(update));
+  return updates;
+}
+
+void Calibrator::BeginLog() { state_->timeline.BeginLog(); }
+
+absl::StatusOr<std::vector<Update>> Calibrator::BeginTrip(
+    std::string_view trip_id) {
+  if (trip_id.empty() || trip_id.size() > kMaxTripIdBytes ||
+      std::ranges::any_of(trip_id, absl::ascii_iscntrl)) {
+    return absl::InvalidArgumentError(
+        absl::StrCat("a trip's id must be 1 to ", kMaxTripIdBytes,
+                     " bytes of text without control characters"));
+  }
+  const Trips& trips = state_->timeline.trips();
+  std::vector<Update> updates;
+  if (trip_id == trips.declared_id) return updates;
+  if (trip_id != trips.last_id || !trips.declared_id.empty()) updates = Flush();
+  state_->timeline.Declare(trip_id);
+  return updates;
+}
+
+SampleTally Calibrator::tally() const { return state_->timeline.tally(); }
+
+absl::StatusOr<Update> Calibrator::ChangeParts(
+    RigConfig config, std::span<const std::string> replaced) {
+  absl::StatusOr<PartsChange> change =
+      WithParts(KnowledgeOf(*state_), std::move(config), replaced);
+  if (!change.ok()) return change.status();
+  state_ = std::make_unique<State>(PipelineFrom(change->knowledge));
+  return Update{state_->estimate, std::move(change->events)};
+}
 
 absl::StatusOr<Update> Calibrator::Accept() { return state_->Accept(); }
 

@@ -21,6 +21,16 @@ bool Lasts(bool holds, int needed, int& seconds) {
   return seconds == needed;
 }
 
+void CopyPose(const ImuEstimate& from, ImuEstimate& to) {
+  to.position_m = from.position_m;
+  to.orientation = from.orientation;
+  to.position_stddev_m = from.position_stddev_m;
+  to.orientation_stddev_rad = from.orientation_stddev_rad;
+  to.pose_covariance = from.pose_covariance;
+  to.position_unobserved = from.position_unobserved;
+  to.orientation_unobserved = from.orientation_unobserved;
+}
+
 void SayWhyNotCalibrated(Health& health) {
   const auto explains = [](FindingCode code) {
     return RulesOutCalibration(code) || IsAdvice(code) ||
@@ -75,6 +85,7 @@ Decision Acceptance::Judge(const RigConfig& config, const News& news,
   SayWhyNotCalibrated(estimate.health);
   if (lost != nullptr)
     decision.events.push_back(EventAt(estimate, EventType::kReset, lost));
+  if (was_accepted && !any_moved()) Renew(estimate, decision);
   if (!accepts) return decision;
   const bool corrects = was_accepted && accepted_.estimate->health.state ==
                                             CalibrationState::kCalibrated;
@@ -119,11 +130,12 @@ void Acceptance::UpdateDrift(const RigConfig& config, const News& news,
     Watch& watch = accepted_.imus[n];
     if (report.poses[n] == PoseKnowledge::kNone) continue;
     RelativeImu imu = news.imus[n];
-    if (!watch.watched) imu.move.reset();
+    if (!watch.watched) imu.move = imu.suspicion = std::nullopt;
     const JudgedDrift judged = JudgeDrift(imu, config.drift_thresholds);
     if (imu.move || !watch.moved) watch.drift = judged.drift;
     watch.moved |=
         Lasts(judged.alarming, kSegmentsOfAnEvent, counts_[n].seconds_alarming);
+    watch.drift.suspected &= !watch.moved;
   }
 }
 
@@ -136,6 +148,28 @@ void Acceptance::BeginWatching(int imu, const Estimate& estimate,
     watch.watched = true;
     counts_[n].seconds_alarming = 0;
     decision.revisions.push_back(Rebase(estimate.imus[n].imu_id));
+  }
+}
+
+void Acceptance::Renew(const Estimate& estimate, Decision& decision) {
+  for (int n = 0; n < std::ssize(counts_) && accepted_.estimate; ++n) {
+    Watch& watch = accepted_.imus[n];
+    ImuEstimate& entry = accepted_.estimate->imus[n];
+    // A pose that is watched has an entry, however rough.
+    const bool lacks_pose =
+        watch.renews_pose && watch.watched &&
+        std::ranges::count(entry.orientation_unobserved, true) == 3;
+    if (!lacks_pose && !(watch.renews_unit && accepted_.calibrated)) continue;
+    ImuEstimate next = estimate.imus[n];
+    if (!watch.renews_pose) CopyPose(entry, next);
+    entry = std::move(next);
+    if (accepted_.calibrated) watch.renews_unit = watch.renews_pose = false;
+    decision.events.push_back(EventAt(
+        estimate, EventType::kAccepted,
+        absl::StrCat(entry.imu_id,
+                     "'s calibration was added to the accepted one: export it "
+                     "again")));
+    decision.events.back().imu_id = entry.imu_id;
   }
 }
 
@@ -190,7 +224,8 @@ absl::StatusOr<Decision> Acceptance::Accept(Estimate& estimate) {
         "there is no calibration to accept yet: move the rig until it has "
         "converged");
   for (Watch& watch : accepted_.imus) {
-    watch.watched = watch.moved = false;
+    watch.watched = watch.moved = watch.drift.suspected = false;
+    watch.renews_unit = watch.renews_pose = false;
     watch.drift.position_m = watch.drift.orientation_rad = 0;
   }
   Decision decision;

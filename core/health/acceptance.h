@@ -19,6 +19,10 @@ struct Watch {
   // It stays so until the next calibration is accepted.
   bool moved = false;
   Drift drift;
+  // Of a unit or an IMU that came after the acceptance: whether its own entry
+  // is to be filled in when it is CALIBRATED.
+  bool renews_unit = false;
+  bool renews_pose = false;
 };
 
 // What lasts of it.
@@ -47,6 +51,9 @@ class Acceptance {
   // Makes `estimate`, the last one judged, the accepted one.
   absl::StatusOr<Decision> Accept(Estimate& estimate);
 
+  // Sets an estimate's state, drift and alarms.
+  void Describe(Estimate& estimate) const;
+
   const Accepted& accepted() const { return accepted_; }
 
   // All but accepted(), which is saved as knowledge.
@@ -65,7 +72,7 @@ class Acceptance {
   void UpdateDrift(const RigConfig& config, const News& news,
                    const Report& report);
   void BeginWatching(int imu, const Estimate& estimate, Decision& decision);
-  void Describe(Estimate& estimate) const;
+  void Renew(const Estimate& estimate, Decision& decision);
   bool any_moved() const;
 
   Accepted accepted_;

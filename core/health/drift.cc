@@ -39,13 +39,26 @@ JudgedDrift JudgeDrift(const RelativeImu& imu,
   drift.position_threshold_m =
       thresholds.position_m + thresholds.position_per_m * imu.position_m.norm();
   drift.orientation_threshold_rad = thresholds.orientation_rad;
-  if (!imu.move) return judged;
-  drift.position_m = Measure(imu.move->size.head<3>(),
-                             imu.move->covariance.topLeftCorner<3, 3>(),
-                             drift.position_threshold_m, judged.alarming);
-  drift.orientation_rad = Measure(
-      imu.move->size.tail<3>(), imu.move->covariance.bottomRightCorner<3, 3>(),
-      drift.orientation_threshold_rad, judged.alarming);
+  const auto measure = [&](const Move& move, Drift& into, bool& alarming) {
+    into.position_m =
+        Measure(move.size.head<3>(), move.covariance.topLeftCorner<3, 3>(),
+                into.position_threshold_m, alarming);
+    into.orientation_rad =
+        Measure(move.size.tail<3>(), move.covariance.bottomRightCorner<3, 3>(),
+                into.orientation_threshold_rad, alarming);
+    into.suspected = into.position_m > into.position_threshold_m ||
+                     into.orientation_rad > into.orientation_threshold_rad;
+  };
+  const Move proven = imu.move.value_or(Move());
+  if (imu.move) measure(proven, drift, judged.alarming);
+  if (imu.suspicion) {
+    Drift feared = drift;
+    bool unproven = false;
+    measure({proven.size + imu.suspicion->size,
+             proven.covariance + imu.suspicion->covariance},
+            feared, unproven);
+    if (feared.suspected) drift = feared;
+  }
   return judged;
 }
 

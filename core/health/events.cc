@@ -1,5 +1,6 @@
 #include "rigcal/core/health/events.h"
 
+#include <algorithm>
 #include <utility>
 
 #include "absl/strings/str_cat.h"
@@ -17,6 +18,32 @@ Event EventAt(const Estimate& estimate, EventType type, std::string message) {
   return event;
 }
 
+std::optional<Event> ReplacementEvent(const Estimate& estimate,
+                                      const Explanation& change) {
+  if (change.cause == Cause::kMoved) return std::nullopt;
+  double largest = 0;
+  int at = 0;
+  for (const Key& key : change.keys) {
+    const int size = key.kind->size;
+    largest = std::max(largest,
+                       change.size.segment(at, size).norm() / key.kind->prior);
+    at += size;
+  }
+  // Two units are seldom as alike as this in any one respect.
+  if (largest < 0.5) return std::nullopt;
+  const std::string &first = change.keys[0].owner,
+                    &last = change.keys.back().owner;
+  Event event = EventAt(
+      estimate, EventType::kImuReplaced,
+      absl::StrCat(
+          first == last ? first : absl::StrCat("either ", first, " or ", last),
+          " has another misalignment or scale than before this trip, "
+          "as a new unit in the same seat would. They are learnt "
+          "again: then accept the calibration, and export it"));
+  event.imu_id = first;
+  return event;
+}
+
 std::vector<Event> EventsBetween(const Estimate& before,
                                  const Estimate& after) {
   std::vector<Event> events;
@@ -27,6 +54,16 @@ std::vector<Event> EventsBetween(const Estimate& before,
     event.code = Name(finding.code);
     event.imu_id = finding.imu_id;
   };
+  const Trip& trip = after.trip;
+  // A state from before trips were counted is in its first.
+  if (trip.number > before.trip.number &&
+      (trip.number > 1 || !trip.id.empty())) {
+    events.push_back(EventAt(
+        after, EventType::kTripStarted,
+        absl::StrCat("trip ", trip.number,
+                     trip.id.empty() ? "" : absl::StrCat(" (", trip.id, ")"),
+                     " began")));
+  }
   for (const Finding& finding : before.health.findings) {
     if (IsAdvice(finding.code) ||
         Holds(after.health.findings, finding.code, finding.imu_id))

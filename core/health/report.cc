@@ -101,6 +101,10 @@ class Reporter {
     };
     Estimate& estimate = report_.estimate;
     estimate.data_time_ns = stamp_ns(0);
+    const Trips& trips = s_.timeline.trips();
+    const double trip_s =
+        s_.timeline.now_s() - static_cast<double>(trips.first_second);
+    estimate.trip = {trips.number, trips.id, stamp_ns(trip_s), trip_s};
     if (!related(0)) return;
     estimate.health.state = CalibrationState::kConverging;
     const std::optional<AngularAcceleration> alpha = MeasureAngularAcceleration(
@@ -248,9 +252,12 @@ class Reporter {
         findings.push_back(
             {FindingCode::kNeedsMotion, imu.imu_id,
              absl::StrFormat(
-                 "%s has yet to be aligned with the others: turn the rig about "
-                 "at least two axes, or drive some bends",
-                 imu.imu_id)});
+                 "%s %s: turn the rig about at least two axes, or drive some "
+                 "bends",
+                 imu.imu_id,
+                 member.rested ? "keeps its pose, but its clock has yet to be "
+                                 "aligned in this trip"
+                               : "has yet to be aligned with the others")});
       } else if (member.not_rigid) {
         findings.push_back(
             {FindingCode::kNeedsMotion, imu.imu_id,

@@ -111,7 +111,10 @@ void AddContradictions(const FindingWriter& w) {
           key.owner + (scale == kGyroScale ? "'s gyro" : "'s accelerometer");
     }
   }
-  if (worst >= 0 && mean_gain > 0) {
+  // Less is what a day's temperatures do.
+  const bool before = Holds(w.before, FindingCode::kScaleContradicted, "");
+  if (worst > (before ? 2 : 3) * KindOf(kGyroScale).life.restart &&
+      mean_gain > 0) {
     findings.push_back(
         {FindingCode::kScaleContradicted, "",
          absl::StrFormat(

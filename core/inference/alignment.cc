@@ -151,16 +151,19 @@ Alignment Aligner::Align(const History& history, const SensorMap& map,
         reference_, FramesOf(history, timed.map, since_s + alignment.shift_s));
     best = Search(RotationCost(moments, 1, 1));
   }
+  // One jolt fits many faults.
+  const bool telling = moments.lively_s > 0.5;
   if (std::optional<Alignment> fault =
           FindFaultOfOne(moments, best, Singular::Of(map.accel).Orthogonal(1)))
     // Axes need turning to be told, and gyros that agree.
     return fault->verdict == Verdict::kForceScaled ||
-                   (gyros_agree &&
+                   (gyros_agree && telling &&
                     moments.Power(kRateColumn) > Square(kClearRateRadS))
                ? *fault
                : Alignment();
   CheckCentripetalForce(moments, best, alignment);
-  if (IsFaultOfBoth(alignment.verdict)) return alignment;
+  if (IsFaultOfBoth(alignment.verdict))
+    return telling ? alignment : Alignment();
   if (best.fit.force_unexplained > 2 * kMostUnexplained) {
     const bool forces_clear =
         std::max(moments.Power(kForceColumn), moments.Power(kOtherForce)) >

@@ -108,11 +108,9 @@ std::optional<Alignment> FindWrongAxes(const Moments& moments,
   if (simplest || !FitsFarBetter(apart.fit, proper, moments)) return simplest;
 
   const Singular rates = Singular::Of(moments.Between(kRateColumn, kOtherRate));
-  const double power =
-      std::sqrt(moments.Power(kRateColumn) * moments.Power(kOtherRate));
   const bool gyro_mirrored =
       moments.Between(kRateColumn, kOtherRate).determinant() < 0 &&
-      rates.values[2] > 2 * (power - rates.values.sum());
+      rates.values[2] > 2 * (moments.RatePower() - rates.values.sum());
   const Mat3 to_accel = force_sign * apart.rotation.transpose() *
                         rates.Orthogonal(gyro_mirrored ? -1 : 1);
   Alignment alignment{

@@ -8,15 +8,12 @@
 #include <vector>
 
 #include "rigcal/core/math/rotation.h"
+#include "rigcal/core/model/kinds.h"
 #include "rigcal/core/model/motion_fit.h"
 #include "rigcal/core/saving/archive.h"
 #include "rigcal/core/solver/scores.h"
 
 namespace rigcal {
-
-// In metres and radians. Steps of a pose are taken to be within this, which
-// keeps blind directions at zero.
-inline constexpr double kLargestStep = 0.1;
 
 class Dispersion {
  public:

@@ -16,9 +16,6 @@ using enum Unknown;
 
 // Of Gauss-Newton, and of explaining one second.
 constexpr int kMostRounds = 8;
-// Mounts age. Each ten minutes they take a step of this size in metres and
-// radians, which also bounds the information over years.
-constexpr double kAgingStep = 3e-6;
 // No sensor is this many priors off, so the solver has gone astray.
 constexpr double kAbsurdPriors = 50;
 // More than orientation and scale are likely to change by yet.
@@ -99,6 +96,15 @@ bool FeelsOtherGravity(const Second& second, const Key& key) {
              2 * KindOf(kAccelScale).prior;
 }
 
+Move MoveOf(const Explanation& step) {
+  const int first = Changed(step.keys[0]).kind == &KindOf(kPosition) ? 0 : 3;
+  const int size = step.size.size();
+  Move move;
+  move.size.segment(first, size) = step.size;
+  move.covariance.block(first, first, size, size) = step.covariance;
+  return move;
+}
+
 }  // namespace
 
 // What is known of the newest segment while its second lasts.
@@ -108,6 +114,9 @@ struct Estimator::Solved {
   std::vector<StepScores> scores;
   std::vector<Explanation> audited;
   HeldReview held;
+  RestReview rest;
+  // The likeliest move that is not proven.
+  std::optional<Explanation> suspicion;
   // Whether it showed a change of more than what walks.
   bool revised = false;
   News news;
@@ -150,10 +159,12 @@ News Estimator::Step(const Second& second) {
   const RigConfig& config = second.config;
   Admit(second);
   const RigState predicted = state_;
+  // A clock that is found in a new trip has not stepped.
   std::vector<Standing> standings;
   standings.reserve(state_.size());
   for (int n = 0; n < std::ssize(state_); ++n)
-    standings.push_back(member(n).standing);
+    standings.push_back(member(n).rested ? Standing::kWaiting
+                                         : member(n).standing);
 
   Solved solved;
   if (started() && Solve(second, solved)) Test(second, solved);
@@ -183,14 +194,26 @@ News Estimator::Step(const Second& second) {
   std::vector<Eigen::VectorXd> doubts = std::move(solved.held.doubts);
   for (const Eigen::VectorXd& doubt : audit_.doubts())
     doubts.push_back(layout().From(audit_.layout(), doubt));
+  for (Eigen::VectorXd& doubt : solved.rest.doubts) {
+    // An IMU may have joined since.
+    if (doubt.size() == layout().size()) doubts.push_back(std::move(doubt));
+  }
   news.imus = RelativeToBase(config, layout(), window_.values(),
                              {solved.solution->minimum, dispersion_, doubts},
                              kSegmentDelayS);
+  if (solved.suspicion && !solved.revised)
+    news.imus[solved.suspicion->imu].suspicion = MoveOf(*solved.suspicion);
   return news;
 }
 
 void Estimator::Admit(const Second& second) {
   const RigConfig& config = second.config;
+  if (rest_.finished()) EndRestTest(config);
+  std::vector<Jump> jumps =
+      second.now_s == second.trip_start_s + 1 && second.now_s > 1
+          ? BeginTrip(second)
+          : Aging(second);
+  if (!jumps.empty()) audit_.Follow(config, layout(), jumps);
   if (segments_.size() == kRememberedSegments) {
     excitation_.Remember(segments_, 1);
     segments_.pop_front();
@@ -206,17 +229,12 @@ void Estimator::Admit(const Second& second) {
   const std::vector<Revision> losses = roster_.NoteClocks(second);
   if (!started()) return;
 
-  std::vector<Jump> jumps;
   for (int n = 0; n < std::ssize(state_); ++n) {
     const std::string& id = config.imus[n].id;
     const double clock_step_s =
         roster_.ClockStepS(second, n, excitation_.turning_axes() > 0);
     if (clock_step_s > 0)
       jumps.push_back(JumpOf(KeyOf(kOffset, id), clock_step_s));
-    for (const Unknown part : {kPosition, kOrientation}) {
-      if (static_cast<int64_t>(second.now_s) % 600 == 0)
-        jumps.push_back(JumpOf(KeyOf(part, id), kAgingStep));
-    }
   }
   window_.Open(std::move(jumps));
   ++seconds_since_revision_;
@@ -264,6 +282,7 @@ bool Estimator::Solve(const Second& second, Solved& solved) {
   solved.held =
       ReviewHeld(config, layout(), *solved.solution, dispersion_.Of(0).any(),
                  [&](const Key& key) {
+                   if (KindOf(key).life.change_of) return false;
                    if (KindOf(key).sums_steps())
                      return KindOf(key).id == kAccelGain &&
                             FeelsOtherGravity(second, key) &&
@@ -394,11 +413,13 @@ Eigen::VectorXd Estimator::WalksOf(const RigConfig& config,
 
 void Estimator::Test(const Second& second, Solved& solved) {
   const std::vector<StepScores> unexplained = solved.scores;
+  if (solved.cost && excitation_.turning_axes() > 0) rest_.Count(centre_s());
   for (int round = 0; round < kMostRounds && !solved.revised; ++round) {
     const std::optional<Revision> revision = Explain(second, solved);
     if (!revision) break;
     Apply(second.config, *revision);
     solved.revised = revision->explains_from_s < INFINITY;
+    solved.rest = {};
     if (window_.unsolved() > 0 && !Solve(second, solved)) return;
   }
   // They rest on many seconds, so once those are there, they can wait a little.
@@ -435,6 +456,14 @@ std::optional<Revision> Estimator::Explain(const Second& second,
     std::erase_if(all, [&](const Explanation& step) {
       return IsRuledOut(second, state_, step);
     });
+    solved.rest = ReviewRest(second, *solved.solution, all);
+    solved.suspicion = solved.rest.suspicion;
+    for (const Explanation& step : all) {
+      if (step.cause == Cause::kMoved && !solved.rest.suspicion &&
+          step.merit >
+              (solved.suspicion ? solved.suspicion->merit : -kSignificant))
+        solved.suspicion = step;
+    }
     std::ranges::copy(solved.held.explanations, std::back_inserter(all));
     std::ranges::copy(solved.audited, std::back_inserter(all));
   }
@@ -448,6 +477,7 @@ std::optional<Revision> Estimator::Explain(const Second& second,
       RevisionFor(second.config, *best, all, layout(),
                   {centre_s() - window_.size() + 1, centre_s()});
   if (best->cause == Cause::kHeldWrong) solved.news.freed = revision.freed;
+  if (!revision.adopted.empty()) solved.news.adopted = best;
   return revision;
 }
 
@@ -481,7 +511,7 @@ std::optional<Learnt> Estimator::learnt() const {
 
 void Estimator::Serialize(Archive& archive) {
   archive(window_, segments_, roster_, noise_, excitation_, steps_, dispersion_,
-          audit_, seconds_since_revision_);
+          audit_, rest_, seconds_since_revision_);
   if (!archive.reading() || archive.failed()) return;
   const auto gains =
       std::ranges::count_if(layout().blocks(), [](const Block& block) {

@@ -10,6 +10,7 @@
 #include "rigcal/core/inference/audit.h"
 #include "rigcal/core/inference/excitation.h"
 #include "rigcal/core/inference/noise.h"
+#include "rigcal/core/inference/rest.h"
 #include "rigcal/core/inference/roster.h"
 #include "rigcal/core/inference/steps.h"
 #include "rigcal/core/inference/uncertainty.h"
@@ -24,6 +25,8 @@ struct News {
   std::vector<double> clock_steps_s;
   // Held blocks that the data contradicted.
   std::vector<Key> freed;
+  // Changes since the last trip that have been proven, if any.
+  std::optional<Explanation> adopted = {};
   // Whether the numbers broke down, which only absurd samples can cause, and
   // all that was learnt is lost.
   bool broke_down = false;
@@ -81,6 +84,11 @@ class Estimator {
  private:
   struct Solved;
   void Admit(const Second& second);
+  std::vector<Jump> BeginTrip(const Second& second);
+  std::vector<Jump> Aging(const Second& second) const;
+  void EndRestTest(const RigConfig& config);
+  RestReview ReviewRest(const Second& second, const Solution& solution,
+                        std::vector<Explanation>& steps);
   bool Solve(const Second& second, Solved& solved);
   bool SolveOnce(const Second& second, Solved& solved);
   std::vector<std::optional<MotionFit>> Fit(const Second& second,
@@ -90,6 +98,7 @@ class Estimator {
   void Test(const Second& second, Solved& solved);
   std::optional<Revision> Explain(const Second& second, Solved& solved);
   void Forget(const RigConfig& config, const Revision& revision);
+  std::vector<Jump> Adopt(const RigConfig& config, const Revision& revision);
   double centre_s() const { return segments_.back().centre_s; }
 
   Window window_;
@@ -100,6 +109,7 @@ class Estimator {
   StepEvidence steps_;
   Dispersion dispersion_;
   Audit audit_;
+  RestTest rest_;
   int64_t seconds_since_revision_ = 0;
   // Follows from the window.
   RigState state_;

@@ -1,5 +1,6 @@
 // How revisions are carried out.
 #include <algorithm>
+#include <iterator>
 
 #include "rigcal/core/inference/estimator.h"
 #include "rigcal/core/model/priors.h"
@@ -46,6 +47,8 @@ void Estimator::Apply(const RigConfig& config, const Revision& revision) {
       window_.Constrain(MeanScaleConstraint(config, layout(), kAccelScale));
     if (!revision.freed.empty()) window_.Reopen();
   }
+  std::vector<Jump> jumps = Adopt(config, revision);
+  std::ranges::copy(revision.jumps, std::back_inserter(jumps));
   for (const auto& [key, value] : revision.guesses) window_.Guess(key, value);
   const int age = static_cast<int>(std::clamp(
       centre_s() - revision.onset_s + 0.01, 0.0, 2.0 * Window::kStride));
@@ -61,7 +64,7 @@ void Estimator::Apply(const RigConfig& config, const Revision& revision) {
         return KindOf(key).id == kAccelGain || KindOf(key).id == kGyroGain;
       });
   if (revision.forgotten.empty() && !spoilt) {
-    audit_.Follow(config, layout(), revision.jumps);
+    audit_.Follow(config, layout(), jumps);
   } else {
     audit_ = Audit(config, window_, roster_.anchor());
   }
@@ -78,6 +81,21 @@ void Estimator::Apply(const RigConfig& config, const Revision& revision) {
       dispersion_.Unprove(n);
   }
   seconds_since_revision_ = 0;
+}
+
+// Returns the jumps that it amounts to.
+std::vector<Jump> Estimator::Adopt(const RigConfig& config,
+                                   const Revision& revision) {
+  std::vector<Jump> jumps;
+  for (const Key& change : revision.adopted) {
+    const Key key = Changed(change);
+    window_.Absorb(key, change);
+    if (!KindOf(key).life.of_unit) window_.Absorb(BookOf(key), change);
+    jumps.push_back(JumpOf(key, change.kind->prior));
+  }
+  if (!jumps.empty())
+    window_.Rearrange(With(config, layout(), {}, revision.adopted));
+  return jumps;
 }
 
 void Estimator::Forget(const RigConfig& config, const Revision& revision) {

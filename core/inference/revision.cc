@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "rigcal/core/inference/rest.h"
 #include "rigcal/core/inference/segment.h"
 #include "rigcal/core/math/statistics.h"
 #include "rigcal/core/math/symmetric.h"
@@ -85,6 +86,28 @@ Revision Change(const Explanation& change, Span window) {
   return revision;
 }
 
+// An IMU that was knocked askew may have shifted too, where that is not seen.
+bool IsAskew(const RigConfig& config, const Explanation& step) {
+  return Changed(step.keys[0]).kind == &KindOf(kOrientation) &&
+         step.size.norm() > config.drift_thresholds.orientation_rad;
+}
+
+Revision Adopt(const RigConfig& config, const Explanation& change,
+               const Layout& layout) {
+  Revision revision{
+      .imu = change.imu, .adopted = change.keys, .explains_from_s = -INFINITY};
+  const Key shift = KeyOf(kTripShift, change.keys[0].owner);
+  if (IsAskew(config, change) && layout.Find(shift))
+    revision.adopted.push_back(shift);
+  for (const Key& key : revision.adopted) {
+    revision.freed.push_back(key);
+    revision.freed.push_back(Changed(key));
+    if (change.cause == Cause::kMoved)
+      revision.freed.push_back(BookOf(Changed(key)));
+  }
+  return revision;
+}
+
 Revision Free(const Explanation& wrong, const Layout& layout) {
   Revision revision{.imu = wrong.imu,
                     .freed = wrong.keys,
@@ -115,10 +138,12 @@ Revision Free(const Explanation& wrong, const Layout& layout) {
 
 void Revision::Move(const Key& key, Eigen::VectorXd mean,
                     Eigen::MatrixXd root) {
-  const Key book =
-      KeyOf(KindOf(key).id == kPosition ? kShift : kTurn, key.owner);
-  freed.push_back(book);
-  jumps.push_back({{key, book}, std::move(mean), std::move(root)});
+  freed.push_back(BookOf(key));
+  jumps.push_back({{key, BookOf(key)}, std::move(mean), std::move(root)});
+}
+
+Key BookOf(const Key& key) {
+  return KeyOf(KindOf(key).id == kPosition ? kShift : kTurn, key.owner);
 }
 
 Revision RevisionFor(const RigConfig& config, const Explanation& explanation,
@@ -126,13 +151,12 @@ Revision RevisionFor(const RigConfig& config, const Explanation& explanation,
                      Span window) {
   if (explanation.cause == Cause::kStrayed)
     return Lose(explanation.imu, explanation.onset_s);
+  if (KindOf(explanation.keys[0]).life.change_of)
+    return Adopt(config, explanation, layout);
   if (explanation.cause == Cause::kHeldWrong) return Free(explanation, layout);
   if (explanation.cause == Cause::kSensorChanged)
     return Change(explanation, window);
-  // An IMU that was knocked askew may have shifted too, where that is not seen.
-  const bool askew =
-      explanation.keys[0].kind == &KindOf(kOrientation) &&
-      explanation.size.norm() > config.drift_thresholds.orientation_rad;
+  const bool askew = IsAskew(config, explanation);
   for (const Explanation& rival : rivals) {
     if (askew && rival.imu == explanation.imu && rival.keys.size() == 2)
       return Step(rival, layout, window);

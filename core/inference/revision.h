@@ -35,6 +35,9 @@ struct Revision {
   // Blocks to add or free, and to marginalize for good.
   std::vector<Key> freed = {};
   std::vector<Key> removed = {};
+  // Changes since the last trip that are real: see rest.h. Each is added to its
+  // block, booked if it is a move, and removed.
+  std::vector<Key> adopted = {};
   // Where the solver should start from.
   std::vector<std::pair<Key, Eigen::VectorXd>> guesses = {};
   // How much to forget of what came before the window, for each entry.
@@ -59,6 +62,9 @@ Revision RevisionFor(const RigConfig& config, const Explanation& explanation,
 
 // Takes an IMU out, with its samples from a little before since_s on.
 Revision Lose(int imu, double since_s);
+
+// The block that sums the moves of a position or an orientation.
+Key BookOf(const Key& key);
 
 // Forgets how far the IMU has moved, as its present pose is accepted.
 Revision Rebase(const std::string& imu_id);

@@ -35,6 +35,13 @@ void Retime(const std::string& id, const Alignment& alignment,
   }
 }
 
+void NoteVerdict(const Alignment& alignment, int reference, Member& member) {
+  member.verdict = alignment.verdict;
+  member.axes = alignment.axes;
+  member.reference = reference;
+  member.rate_ratio = alignment.rate_ratio;
+}
+
 Revision Join(const std::string& id, const ImuState& own,
               const ImuState& reference, const Alignment& alignment,
               double since_s) {
@@ -70,7 +77,8 @@ std::optional<Revision> Rejoin(const std::string& id, const Member& member,
   if (joined && !remounted && shift_s < 5 * kSmallestClockStepS)
     return std::nullopt;
   Revision revision{.standing = Standing::kJoined};
-  if (member.pose_in_doubt && !remounted && shift_s < kSmallestClockStepS) {
+  if (member.pose_in_doubt && !member.rested && !remounted &&
+      shift_s < kSmallestClockStepS) {
     // Nothing has changed, so it strayed through a disturbance, such as
     // vibration that aliases. Those samples stay out.
     revision.uses = {{true, now_s - kSegmentDelayS}};
@@ -245,16 +253,32 @@ bool Roster::Concludes(int imu, int reference, const Alignment& alignment,
   if (member.standing == Standing::kJoined && member.misfit_s == 0 &&
       IsFaultOfOne(alignment.verdict))
     return false;
-  member.verdict = alignment.verdict;
-  member.axes = alignment.axes;
-  member.reference = reference;
-  member.rate_ratio = alignment.rate_ratio;
+  NoteVerdict(alignment, reference, member);
   return true;
+}
+
+// Some IMU's clock must be the trip's, and needs no alignment.
+std::optional<Revision> Roster::WakeFirst(const Second& second) const {
+  const int count = std::ssize(members_);
+  for (int i = 0; i < count; ++i) {
+    const int n = (anchor_ + i) % count;
+    const Member& member = members_[n];
+    if (member.rested && second.conditions[n].sound &&
+        !IsFaultOfOne(member.verdict))
+      return Revision{.imu = n,
+                      .standing = Standing::kJoined,
+                      .uses = {{true, member.since_s + 1}}};
+  }
+  return std::nullopt;
 }
 
 std::vector<Revision> Roster::Align(const Second& second,
                                     const RigState& state) {
   const int reference = ChooseReference(second);
+  if (std::ranges::count(members_, Standing::kJoined, &Member::standing) == 0) {
+    if (std::optional<Revision> first = WakeFirst(second))
+      return {*std::move(first)};
+  }
   std::optional<Aligner> aligner;
   std::vector<Revision> revisions;
   bool refused = false;
@@ -275,7 +299,7 @@ std::vector<Revision> Roster::Align(const Second& second,
       if (member.standing == Standing::kJoined && IsFaultOfOne(member.verdict))
         revisions.push_back(Lose(n, second.now_s - kMemoryS));
       // On one clock, what the alignment finds is its own error.
-      if (second.conditions[n].shares_clock && !first_time &&
+      if (second.conditions[n].shares_clock && !first_time && !member.rested &&
           std::abs(alignment.shift_s) < kFrameSpacingS)
         alignment.shift_s = alignment.skew = 0;
       refused |= alignment.verdict != Verdict::kAligned;
@@ -338,10 +362,7 @@ std::optional<Revision> Roster::Overrule(const Second& second,
   if (!IsFaultOfOne(alignment.verdict) && !IsFaultOfBoth(alignment.verdict))
     return std::nullopt;
   Member& member = members_[move.imu];
-  member.verdict = alignment.verdict;
-  member.axes = alignment.axes;
-  member.reference = reference;
-  member.rate_ratio = alignment.rate_ratio;
+  NoteVerdict(alignment, reference, member);
   return Lose(move.imu, since_s);
 }
 
@@ -354,7 +375,7 @@ bool Roster::SetStanding(const Revision& revision, double now_s) {
     member.standing = Standing::kJoined;
     member.joined_s = now_s;
     member.verdict = Verdict::kAligned;
-    member.pose_in_doubt = false;
+    member.pose_in_doubt = member.rested = false;
     member.clock_doubt_s = 0;
     return true;
   }
@@ -370,10 +391,24 @@ bool Roster::SetStanding(const Revision& revision, double now_s) {
   return true;
 }
 
+void Member::Rest(double now_s) {
+  const bool waits = standing == Standing::kWaiting;
+  const bool faulty = IsFaultOfOne(verdict) || IsFaultOfBoth(verdict);
+  *this = {.standing = waits ? standing : Standing::kLost,
+           .since_s = now_s,
+           .verdict = faulty ? verdict : Verdict::kNeedsMotion,
+           .reference = reference,
+           .rate_ratio = rate_ratio,
+           .axes = axes,
+           .pose_in_doubt = pose_in_doubt,
+           .rested = !waits};
+}
+
 void Member::Serialize(Archive& archive) {
   archive(standing, since_s, verdict, reference, rate_ratio, failures,
           pose_in_doubt, not_rigid, clock_event_s, stepped_s, clock_doubt_s,
-          jumped_s, joined_s, axes, misfit_s, misfit, shaken, cleared_s);
+          jumped_s, joined_s, axes, misfit_s, misfit, shaken, cleared_s,
+          rested);
   archive.Require(reference >= 0 && reference < archive.imus());
 }
 

@@ -32,6 +32,8 @@ struct Member {
   int failures = 0;
   // Whether it was lost with no sign that its clock was the cause.
   bool pose_in_doubt = false;
+  // Whether it is out only because its clock has yet to be found in this trip.
+  bool rested = false;
   // How many seconds of late it has fitted badly, and what that looks like.
   int misfit_s = 0;
   double misfit = 0;
@@ -48,6 +50,8 @@ struct Member {
   double cleared_s = -INFINITY;
   // When an accelerometer's bias last jumped.
   double jumped_s = -INFINITY;
+  // After its power was off until now_s.
+  void Rest(double now_s);
   void Serialize(Archive& archive);
 };
 
@@ -57,6 +61,8 @@ struct Second {
   double now_s;
   std::span<const Track> tracks;
   std::span<const ImuCondition> conditions;
+  // The rig time at which the trip began.
+  double trip_start_s = 0;
 };
 
 class Roster {
@@ -65,6 +71,9 @@ class Roster {
   Roster(std::vector<Member> members, int anchor)
       : members_(std::move(members)), anchor_(anchor) {}
 
+  void BeginTrip(double start_s) {
+    for (Member& member : members_) member.Rest(start_s);
+  }
   // Notes what the stamps did. Loses the IMUs whose clocks are no longer known.
   std::vector<Revision> NoteClocks(const Second& second);
   // The standard deviation by which an offset may step into the new segment.
@@ -102,6 +111,7 @@ class Roster {
  private:
   int ChooseReference(const Second& second) const;
   bool WantsAlignment(const Second& second, int imu) const;
+  std::optional<Revision> WakeFirst(const Second& second) const;
   bool Concludes(int imu, int reference, const Alignment& alignment,
                  double now_s);
 

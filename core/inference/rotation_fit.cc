@@ -19,10 +19,6 @@ double LogLeft(double share) {
   return std::log(std::max(share, 0.0) + Square(kModelError));
 }
 
-double RatePower(const Moments& m) {
-  return std::sqrt(m.Power(kRateColumn) * m.Power(kOtherRate)) + 1e-12;
-}
-
 }  // namespace
 
 Singular Singular::Of(const Mat3& matrix) {
@@ -58,6 +54,14 @@ Moments MomentsOf(const Frames& reference, const Frames& other, int delay) {
   MultiplyTransposed(rows.data(), kSignals, rows.data(), kSignals, count,
                      moments.covariance.data());
   moments.covariance /= count;
+  const double fourths = rows.topRows(count)
+                             .middleCols<3>(kRateColumn)
+                             .rowwise()
+                             .squaredNorm()
+                             .squaredNorm();
+  if (fourths > 0)
+    moments.lively_s =
+        Square(count * moments.Power(kRateColumn)) / fourths * kFrameSpacingS;
   return moments;
 }
 
@@ -89,7 +93,7 @@ RotationCost::RotationCost(const Moments& moments, double rate_sign,
   if (rate_sign != 0) return;
   least_rate_left_ =
       2 - 2 * Singular::Of(m_.Between(kRateColumn, kOtherRate)).values.sum() /
-              RatePower(m_);
+              m_.RatePower();
 }
 
 RotationCost::Result RotationCost::operator()(const Mat3& rotation) const {
@@ -110,7 +114,7 @@ RotationCost::Result RotationCost::operator()(const Mat3& rotation) const {
           : 2 - 2 * rate_sign_ *
                     rotation.cwiseProduct(m_.Between(kRateColumn, kOtherRate))
                         .sum() /
-                    RatePower(m_);
+                    m_.RatePower();
   const double force_left =
       2 *
       (force_power -

@@ -23,9 +23,15 @@ struct Moments {
   Eigen::Matrix<double, kSignals, kSignals, Eigen::RowMajor> covariance =
       decltype(covariance)::Zero();
   double span_s = 0;
+  // The part of it that in effect holds the reference's turning.
+  double lively_s = 0;
 
   Mat3 Between(int a, int b) const { return covariance.block<3, 3>(a, b); }
   double Power(int a) const { return Between(a, a).trace(); }
+  // Of both gyros.
+  double RatePower() const {
+    return std::sqrt(Power(kRateColumn) * Power(kOtherRate)) + 1e-12;
+  }
   Vec3 Mean(int a) const { return mean.segment<3>(a); }
 };
 

@@ -43,6 +43,8 @@ struct RelativeImu {
   std::array<bool, 2> filtered = {};
   // Absent unless a move has been found.
   std::optional<Move> move = {};
+  // A further one that is likely, but not proven.
+  std::optional<Move> suspicion = {};
 };
 
 // What the uncertainty is made of.

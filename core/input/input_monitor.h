@@ -55,6 +55,8 @@ class InputMonitor {
                       const DropCounts& drops, double end_s,
                       const Unscale& nominal);
   void NoteClockStep(double size_s);
+  // Keeps the counts and the verdicts alone.
+  void BeginTrip(const TrackCounts& counts);
   // Whether the last second's samples are also another IMU's.
   bool Repeats(const InputMonitor& other) const;
   // Call it each second, with the IMU that it repeats or -1.

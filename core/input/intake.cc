@@ -12,26 +12,11 @@ namespace {
 
 // Beyond any sensor, even in mg or in counts.
 constexpr double kLargestValue = 2e5;
-// The signal is followed across a pause up to this long. A longer one may be
-// one wild stamp, so it waits for confirmation.
-constexpr double kMomentS = 0.107;
-// Enough to recognize a replay of the last five minutes.
-constexpr size_t kFingerprints = 512;
 // A jump of the stamps is a step, not a gap, if the signal goes on within the
 // first number of its usual prediction errors, where in that time it would have
 // moved by the second.
 constexpr double kSeamlessErrors = 2.5;
 constexpr double kTellingErrors = 12;
-
-// These are stored: another hash would miss replays across an upgrade.
-uint32_t Fingerprint(const QueuedSample& sample) {
-  auto hash = static_cast<uint64_t>(sample.stamp_ns);
-  for (const float value : sample.value) {
-    hash = (hash ^ (hash >> 29) ^ std::bit_cast<uint32_t>(value)) *
-           0x9e3779b97f4a7c15;
-  }
-  return hash >> 32;
-}
 
 }  // namespace
 
@@ -49,23 +34,58 @@ void Intake::Add(const ImuSample& sample) {
     // Its stamp still tells that a sample was taken.
     queued.value[0] = std::numeric_limits<float>::quiet_NaN();
   }
-  if (!started_) {
-    queued.after_jump = true;
-    Accept(queued);
-  } else if (held_.empty()) {
-    Follow(queued);
+  ++tally_.received;
+  if (declared_ == Declared::kEarlierTrip) {
+    ++drops_.older;
+    ++tally_.older;
   } else {
-    FollowHeld(queued);
+    Sift(queued);
+  }
+}
+
+void Intake::EndLog(bool for_good) {
+  Take(sieve_.End(ledger_, for_good));
+  new_log_ = started_;
+  if (!for_good) return;
+  Drop(0, held_.size());
+  held_.clear();
+}
+
+SampleTally Intake::tally() const {
+  SampleTally tally = tally_;
+  tally.waiting = held_.size() + sieve_.held().size();
+  return tally;
+}
+
+void Intake::Sift(const QueuedSample& sample) {
+  if (sieve_.Passes(sample, ledger_)) return Screen(sample);
+  Take(sieve_.Add(sample, {new_log_, Agrees(sample.value)}, ledger_));
+}
+
+void Intake::Take(const Sieve::Sifted& sifted) {
+  const uint32_t resent = new_log_ ? sifted.seen : 0;
+  drops_.resent += resent;
+  tally_.repeated += resent;
+  drops_.older += sifted.older;
+  tally_.older += sifted.older;
+  Drop(sifted.seen - resent, sifted.unplaced);
+  for (const QueuedSample& sample : sifted.fresh) Screen(sample);
+}
+
+void Intake::Screen(QueuedSample sample) {
+  if (!started_) {
+    sample.after_jump = true;
+    Accept(sample);
+  } else if (held_.empty()) {
+    Follow(sample);
+  } else {
+    FollowHeld(sample);
   }
 }
 
 void Intake::Follow(const QueuedSample& sample) {
   const double interval_s = SecondsBetween(last_.stamp_ns, sample.stamp_ns);
-  if (interval_s <= 0 && (replaying_ || SeenBefore(sample))) {
-    replaying_ = interval_s < -BackwardToleranceS();
-    return Drop(1, 0);
-  }
-  replaying_ = false;
+  if (IsLast(sample)) return Drop(1, 0);
   if (interval_s < -BackwardToleranceS() || interval_s > kMomentS) {
     held_.push_back(sample);
   } else {
@@ -92,10 +112,9 @@ void Intake::FollowHeld(const QueuedSample& sample) {
     held_.clear();
     return Follow(sample);
   }
-  if (!forward && SeenBefore(sample)) {
+  if (!forward && IsLast(sample)) {
     Drop(held_.size() + 1, 0);
     held_.clear();
-    replaying_ = true;
     return;
   }
   held_.push_back(sample);
@@ -117,32 +136,31 @@ void Intake::AcceptHeld() {
 }
 
 void Intake::Accept(QueuedSample sample) {
-  // A replay must meet one of these before it is taken for a step.
-  const double spacing_s = kLateBatchS / 2;
-  if (sample.after_jump ||
-      SecondsBetween(fingerprint_stamp_ns_, sample.stamp_ns) > spacing_s) {
-    // The very first is kept for good: it is where a repeated upload begins.
-    if (fingerprints_.size() >= kFingerprints)
-      fingerprints_.erase(fingerprints_.begin() + 1);
-    fingerprints_.push_back(Fingerprint(sample));
-    fingerprint_stamp_ns_ = sample.stamp_ns;
-    samples_since_fingerprint_ = 0;
-  }
-  if (samples_since_fingerprint_ >= kHighestRateHz * spacing_s)
-    return Drop(1, 0);
-  ++samples_since_fingerprint_;
-
   double interval_s = SecondsBetween(last_.stamp_ns, sample.stamp_ns);
   if (sample.after_jump ||
-      interval_s > 2.5 * interval_s_ + BackwardToleranceS()) {
+      SecondsBetween(crowd_stamp_ns_, sample.stamp_ns) > kLateBatchS / 2) {
+    crowd_stamp_ns_ = sample.stamp_ns;
+    crowd_ = 0;
+  }
+  if (crowd_ >= kHighestRateHz * kLateBatchS / 2) return Drop(1, 0);
+  ++crowd_;
+
+  if (declared_ == Declared::kNewTrip ||
+      (new_log_ && std::abs(interval_s) > kLateBatchS)) {
+    sample.after_jump = sample.after_rest = true;
+  } else if (sample.after_jump ||
+             interval_s > 2.5 * interval_s_ + BackwardToleranceS()) {
     sample.seamless = IsSeamless(
         sample.value, sample.after_jump ? kMomentS + interval_s_ : interval_s);
     // A link that loses samples will now and then do so where the signal turns.
     sample.seamless &=
         sample.after_jump || interval_s > 2 * kMomentS ||
         (pauses_ < 1 && interval_s > kBeyondChance * interval_s_);
+    sample.after_rest = !sample.seamless && IsRest(sample, interval_s);
     sample.after_jump |= sample.seamless;
   }
+  new_log_ = false;
+  declared_ = Declared::kNothing;
   if (!sample.after_jump) {
     if (interval_s < 1.5 * interval_s_ + BackwardToleranceS())
       FollowSignal(sample.value);
@@ -164,6 +182,8 @@ void Intake::Accept(QueuedSample sample) {
   started_ = true;
   last_ = sample;
   queue_.push_back(sample);
+  ledger_.Note(sample);
+  tally_.non_finite += std::isnan(sample.value[0]);
 }
 
 void Intake::FollowSignal(const Reading& value) {
@@ -181,32 +201,48 @@ void Intake::FollowSignal(const Reading& value) {
     prediction_error2_[s] += (error2[s] - prediction_error2_[s]) / kLongMemory;
 }
 
-bool Intake::IsSeamless(const Reading& value, double interval_s) const {
+// Whether the signal goes on as it was going, which at rest says little.
+bool Intake::Agrees(const Reading& value) const {
   if (intervals_ < kLongMemory || interval_spread_s_ > 0.5 * interval_s_)
     return false;
+  std::array<double, 2> error2 = {};
+  for (int c = 0; c < kChannels; ++c)
+    error2[c / 3] += Square(value[c] - last_.value[c] - increment_[c]);
+  return error2[0] < Square(kSeamlessErrors) * prediction_error2_[0] &&
+         error2[1] < Square(kSeamlessErrors) * prediction_error2_[1];
+}
+
+bool Intake::IsSeamless(const Reading& value, double interval_s) const {
+  if (!Agrees(value)) return false;
   const double elapsed = std::min((interval_s - interval_s_) / kMomentS, 1.0);
   bool telling = false;
   for (int s = 0; s < 2; ++s) {
-    double error2 = 0, motion2 = 0;
-    for (int c = 3 * s; c < 3 * s + 3; ++c) {
-      error2 += Square(value[c] - last_.value[c] - increment_[c]);
+    double motion2 = 0;
+    for (int c = 3 * s; c < 3 * s + 3; ++c)
       motion2 += Square(elapsed * (last_.value[c] - trail_[c]));
-    }
-    if (!(error2 < Square(kSeamlessErrors) * prediction_error2_[s]))
-      return false;
     telling |= motion2 > Square(kTellingErrors * std::max(elapsed, 0.4)) *
                              prediction_error2_[s];
   }
   return telling;
 }
 
-void Intake::Pop() {
-  drops_.duplicate += queue_.front().duplicates;
-  drops_.late += queue_.front().late;
+// Dates go back when a clock is set, not when the power is cut.
+bool Intake::IsRest(const QueuedSample& sample, double jump_s) const {
+  return sample.after_jump && std::abs(jump_s) > kLongestBlindJumpS &&
+         (jump_s > 0 || !IsDated(sample.stamp_ns) || !Agrees(sample.value));
+}
+
+void Intake::Pop(bool late) {
+  const QueuedSample& first = queue_.front();
+  drops_.duplicate += first.duplicates;
+  drops_.late += first.late + (late ? 1 : 0);
+  tally_.late += late && !std::isnan(first.value[0]);
   queue_.pop_front();
 }
 
 void Intake::Drop(uint32_t duplicates, uint32_t late) {
+  tally_.repeated += duplicates;
+  tally_.late += late;
   if (queue_.empty()) {
     drops_.duplicate += duplicates;
     drops_.late += late;
@@ -216,12 +252,9 @@ void Intake::Drop(uint32_t duplicates, uint32_t late) {
   }
 }
 
-bool Intake::SeenBefore(const QueuedSample& sample) const {
-  const uint32_t fingerprint = Fingerprint(sample);
-  if (sample.stamp_ns == last_.stamp_ns)
-    return fingerprint == Fingerprint(last_);
-  return std::find(fingerprints_.begin(), fingerprints_.end(), fingerprint) !=
-         fingerprints_.end();
+bool Intake::IsLast(const QueuedSample& sample) const {
+  return sample.stamp_ns == last_.stamp_ns &&
+         Fingerprint(sample) == Fingerprint(last_);
 }
 
 // Jitter alone can put a stamp before the one that precedes it.
@@ -231,10 +264,11 @@ double Intake::BackwardToleranceS() const {
 }
 
 void Intake::Serialize(Archive& archive) {
-  archive(queue_, held_, started_, last_, replaying_, fingerprints_,
-          fingerprint_stamp_ns_, samples_since_fingerprint_, increment_, trail_,
-          prediction_error2_, intervals_, interval_s_, interval_spread_s_,
-          delivered_s_, pauses_, drops_);
+  archive(queue_, held_, started_, last_, sieve_, ledger_, new_log_, declared_,
+          crowd_stamp_ns_, crowd_, increment_, trail_, prediction_error2_,
+          intervals_, interval_s_, interval_spread_s_, delivered_s_, pauses_,
+          drops_, tally_.received, tally_.repeated, tally_.older, tally_.late,
+          tally_.non_finite, tally_.faulty);
   for (const QueuedSample& sample : queue_)
     archive.Require(std::abs(sample.interval_s) < 2 * kLongestBlindJumpS);
 }

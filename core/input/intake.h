@@ -6,7 +6,9 @@
 #include <deque>
 #include <vector>
 
+#include "rigcal/core/estimate.h"
 #include "rigcal/core/input/reading.h"
+#include "rigcal/core/input/sieve.h"
 #include "rigcal/core/input/thresholds.h"
 #include "rigcal/core/sample.h"
 
@@ -14,48 +16,33 @@ namespace rigcal {
 
 struct LastingInput;
 
-struct DropCounts {
-  uint64_t duplicate = 0;
-  uint64_t late = 0;
-  void Serialize(Archive& archive) { archive(duplicate, late); }
-};
-
-struct QueuedSample {
-  int64_t stamp_ns = 0;
-  Reading value = {};
-  // Samples dropped after this one. They are counted when it leaves the queue,
-  // so that the counts do not depend on batching.
-  uint32_t duplicates = 0;
-  uint32_t late = 0;
-  // The first sample, or one whose stamp does not follow from the last.
-  bool after_jump = false;
-  // Whether the signal shows that no time passed in that jump.
-  bool seamless = false;
-  // The typical interval between stamps when this sample arrived.
-  float interval_s = 0;
-  void Serialize(Archive& archive) {
-    archive(stamp_ns, value, duplicates, late, after_jump, seamless,
-            interval_s);
-  }
-};
-
 // Decides from this IMU's own samples alone. One stamp out of line proves
 // nothing, so such samples are held until those that follow show whether the
 // clock stepped (they go on from there) or not (they return to the old line).
 class Intake {
  public:
   void Add(const ImuSample& sample);
+  // The samples that follow are of another log. With `for_good`, nothing waits
+  // for the last one to go on.
+  void EndLog(bool for_good);
+  // The next new sample begins a trip, or none is new; or neither.
+  enum class Declared { kNothing, kNewTrip, kEarlierTrip };
+  void Declare(Declared declared) { declared_ = declared; }
+  // Whether it holds samples that may yet turn out to be new.
+  bool undecided() const { return sieve_.undecided(); }
 
   std::deque<QueuedSample>& queue() { return queue_; }
   const std::deque<QueuedSample>& queue() const { return queue_; }
-  // Removes the queue's first sample.
-  void Pop();
+  // Removes the queue's first sample, which may have come too late to be used.
+  void Pop(bool late = false);
 
   // The duration of all samples so far, without gaps and jumps.
   double delivered_s() const { return delivered_s_; }
   // Of the samples that have left the queue.
-  DropCounts& drops() { return drops_; }
   const DropCounts& drops() const { return drops_; }
+  // Of the present log. Later stages add to it; `used` is left at zero.
+  SampleTally& tally() { return tally_; }
+  SampleTally tally() const;
 
   // See lasting.h.
   void Keep(LastingInput& lasting) const;
@@ -64,13 +51,18 @@ class Intake {
   void Serialize(Archive& archive);
 
  private:
+  void Sift(const QueuedSample& sample);
+  void Take(const Sieve::Sifted& sifted);
+  void Screen(QueuedSample sample);
   void Follow(const QueuedSample& sample);
   void FollowHeld(const QueuedSample& sample);
   void Accept(QueuedSample sample);
   void AcceptHeld();
   void Drop(uint32_t duplicates, uint32_t late);
-  bool SeenBefore(const QueuedSample& sample) const;
+  bool IsLast(const QueuedSample& sample) const;
   double BackwardToleranceS() const;
+  bool Agrees(const Reading& value) const;
+  bool IsRest(const QueuedSample& sample, double jump_s) const;
   bool IsSeamless(const Reading& value, double interval_s) const;
   void FollowSignal(const Reading& value);
 
@@ -78,12 +70,15 @@ class Intake {
   std::vector<QueuedSample> held_;
   bool started_ = false;
   QueuedSample last_;
-  // Whether the stream is repeating samples that it sent before.
-  bool replaying_ = false;
-  // Hashes of the first sample and of a few since, to recognize a replay.
-  std::vector<uint32_t> fingerprints_;
-  int64_t fingerprint_stamp_ns_ = 0;
-  uint32_t samples_since_fingerprint_ = 0;
+  Sieve sieve_;
+  Ledger ledger_;
+  // Whether a log has ended since the last sample was accepted.
+  bool new_log_ = false;
+  Declared declared_ = Declared::kNothing;
+  // How many have been accepted since the stamps last moved on.
+  int64_t crowd_stamp_ns_ = 0;
+  uint32_t crowd_ = 0;
+
   // The signal's last increment, its mean over the last moment, and for each
   // sensor the mean square error of a prediction by that increment.
   Reading increment_ = {};
@@ -96,6 +91,7 @@ class Intake {
   // A fading count of gaps, in pairs.
   double pauses_ = 0;
   DropCounts drops_;
+  SampleTally tally_;
 };
 
 }  // namespace rigcal

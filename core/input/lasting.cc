@@ -1,5 +1,6 @@
 #include "rigcal/core/input/lasting.h"
 
+#include <algorithm>
 #include <cmath>
 #include <utility>
 
@@ -9,7 +10,11 @@ void Intake::Keep(LastingInput& lasting) const {
   if (started_) lasting.last = {last_};
   lasting.interval_s = interval_s_;
   lasting.interval_spread_s = interval_spread_s_;
-  lasting.fingerprints = fingerprints_;
+  lasting.ledger = ledger_;
+  lasting.new_log = new_log_;
+  lasting.declared = declared_;
+  lasting.tally = tally_;
+  lasting.unsifted = sieve_.held();
   lasting.queued.assign(queue_.begin(), queue_.end());
   lasting.held = held_;
   lasting.drops = drops_;
@@ -26,13 +31,22 @@ void Intake::Resume(const LastingInput& lasting) {
   interval_s_ = lasting.interval_s;
   interval_spread_s_ = lasting.interval_spread_s;
   intervals_ = interval_s_ > 0 ? kLongMemory : 0;
-  fingerprints_ = lasting.fingerprints;
-  fingerprint_stamp_ns_ = last_.stamp_ns;
+  ledger_ = lasting.ledger;
+  if (started_ && ledger_.runs.empty()) {
+    ledger_.runs = {{.first_ns = std::min(lasting.origin_ns, last_.stamp_ns),
+                     .last_ns = last_.stamp_ns,
+                     .last = last_.value,
+                     .loose_marks = lasting.fingerprints}};
+  }
+  new_log_ = lasting.new_log;
+  declared_ = lasting.declared;
+  tally_ = lasting.tally;
   queue_.assign(lasting.queued.begin(), lasting.queued.end());
   for (QueuedSample& sample : queue_)
     sample.interval_s = static_cast<float>(interval_s_);
   held_ = lasting.held;
   drops_ = lasting.drops;
+  for (const QueuedSample& sample : lasting.unsifted) Sift(sample);
 }
 
 void Timeline::Keep(int imu, LastingInput& lasting) const {
@@ -46,8 +60,13 @@ void Timeline::Keep(int imu, LastingInput& lasting) const {
   lasting.staged = lane.delivery;
 }
 
-void Timeline::Resume(int64_t second, std::span<const LastingInput> inputs) {
+void Timeline::Resume(int64_t second, const Trips& trips,
+                      std::span<const LastingInput> inputs) {
   second_ = second;
+  trips_ = trips;
+  // A state from before trips were counted.
+  if (std::ranges::any_of(inputs, &LastingInput::placed))
+    trips_.number = std::max<uint64_t>(trips_.number, 1);
   for (size_t n = 0; n < lanes_.size(); ++n) {
     Lane& lane = lanes_[n];
     const LastingInput& lasting = inputs[n];
@@ -72,6 +91,16 @@ void InputMonitor::Keep(LastingInput& lasting) const {
   lasting.jittery = jittery_;
   lasting.gravity = checks_.gravity().verdict();
   lasting.stuck_channel = checks_.stuck_channel();
+}
+
+void InputMonitor::BeginTrip(const TrackCounts& counts) {
+  LastingInput lasting;
+  Keep(lasting);
+  lasting.counts = counts;
+  // IMUs do not all stop, or boot, in the same second.
+  if (lasting.samples.quiet_s < kLongestBlindJumpS) lasting.samples.quiet_s = 0;
+  *this = InputMonitor();
+  Resume(0, lasting);
 }
 
 void InputMonitor::Resume(int64_t second, const LastingInput& lasting) {

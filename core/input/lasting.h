@@ -23,14 +23,20 @@ struct LastingInput {
   std::vector<QueuedSample> last;
   double interval_s = 0;
   double interval_spread_s = 0;
+  Ledger ledger;
+  // All that a state without a ledger knew of the samples that it had seen.
   std::vector<uint32_t> fingerprints;
+  bool new_log = false;
+  Intake::Declared declared = Intake::Declared::kNothing;
+  SampleTally tally;
 
   // Samples that were acknowledged and have yet to be solved, oldest first:
   // those of the second being gathered, the queue, and those that wait for
-  // others to confirm their stamps.
+  // others to confirm their stamps, or to show whether they are new.
   Delivery staged;
   std::vector<QueuedSample> queued;
   std::vector<QueuedSample> held;
+  std::vector<QueuedSample> unsifted;
 
   TrackCounts counts;
   DropCounts drops;

@@ -22,6 +22,9 @@ inline constexpr double kAllowedLagS = 5;
 inline constexpr double kLongestBlindJumpS = 2 * kAllowedLagS;
 // How far a batch may arrive out of turn and still be only a late batch.
 inline constexpr double kLateBatchS = 1.2;
+// The signal is followed across a pause up to this long. A longer one may be
+// one wild stamp, so it waits for confirmation.
+inline constexpr double kMomentS = 0.107;
 // Steps of clocks that differ by less are the same, or none.
 inline constexpr double kSmallestStepS = 1e-4;
 // Times that are less than this many periods apart are one instant.

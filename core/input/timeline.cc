@@ -41,9 +41,57 @@ void Timeline::Add(int imu, std::span<const ImuSample> samples) {
   }
 }
 
+void Timeline::EndLog() {
+  for (Lane& lane : lanes_) lane.intake.EndLog(/*for_good=*/false);
+}
+
+void Timeline::BeginLog() {
+  for (Lane& lane : lanes_) {
+    lane.intake.EndLog(/*for_good=*/true);
+    lane.intake.Declare(Intake::Declared::kNothing);
+    lane.intake.tally() = {};
+  }
+  trips_.declared_id.clear();
+}
+
+void Timeline::Declare(std::string_view trip_id) {
+  using enum Intake::Declared;
+  const Intake::Declared declared = trip_id == trips_.last_id    ? kNothing
+                                    : trips_.WasEarlier(trip_id) ? kEarlierTrip
+                                                                 : kNewTrip;
+  trips_.declared_id = trip_id;
+  for (Lane& lane : lanes_) {
+    if (declared != kNothing) lane.intake.EndLog(/*for_good=*/true);
+    lane.intake.Declare(declared);
+  }
+}
+
+SampleTally Timeline::tally() const {
+  SampleTally sum;
+  for (const Lane& lane : lanes_) {
+    const SampleTally own = lane.intake.tally();
+    // The last samples of the log before may be counted in this one.
+    uint64_t left = own.received;
+    for (const auto field :
+         {&SampleTally::repeated, &SampleTally::older, &SampleTally::waiting,
+          &SampleTally::non_finite, &SampleTally::late, &SampleTally::faulty}) {
+      sum.*field += std::min(own.*field, left);
+      left -= std::min(own.*field, left);
+    }
+    sum.received += own.received;
+    sum.used += left;
+  }
+  return sum;
+}
+
 bool Timeline::Advance(std::span<const double> offsets_s, bool flush) {
   const int count = std::ssize(lanes_);
+  std::vector<double> zeros;
   while (true) {
+    if (trips_.number > 1 && trips_.first_second == second_) {
+      zeros.resize(count);
+      offsets_s = zeros;
+    }
     for (int n = 0; n < count; ++n) Stage(lanes_[n], offsets_s[n]);
     for (int n = 0; n < count && !flush; ++n) {
       if (lanes_[n].intake.queue().empty() && !MayPassOver(n, offsets_s))
@@ -52,11 +100,19 @@ bool Timeline::Advance(std::span<const double> offsets_s, bool flush) {
     // Jumps are settled last and in a fixed order, as each looks at the others.
     const int imu = NextToPlace(offsets_s);
     if (imu < 0) break;
+    const std::optional<bool> ends = TripEndsWith(imu, offsets_s, flush);
+    if (!ends) return false;
+    if (*ends) {
+      if (!TripIsOver()) break;
+      BeginTrip();
+      continue;
+    }
     if (lanes_[imu].placed) {
       PlaceAfterJump(imu, offsets_s);
     } else if (std::ranges::any_of(lanes_, &Lane::placed)) {
       PlaceNewcomer(imu, offsets_s);
     } else {
+      if (trips_.number == 0) trips_.Begin(second_);
       PlaceFirstOfAll(imu);
     }
     lanes_[imu].placed = true;
@@ -82,18 +138,15 @@ Delivery Timeline::Take(int imu) {
 void Timeline::Stage(Lane& lane, double offset_s) {
   const double end_s = now_s() + 1 - offset_s;
   const std::deque<QueuedSample>& queue = lane.intake.queue();
-  while (!queue.empty() && !queue.front().after_jump) {
+  while (lane.placed && !queue.empty() && !queue.front().after_jump) {
     const double time_s =
         SecondsBetween(lane.origin_ns, queue.front().stamp_ns);
     if (time_s >= end_s) break;
-    if (lane.passed_over && time_s < end_s - 1 - kLateBatchS) {
-      ++lane.intake.drops().late;
-      lane.sent_late = true;
-    } else {
-      lane.delivery.readings.push_back({time_s, queue.front().value});
-    }
+    const bool late = lane.passed_over && time_s < end_s - 1 - kLateBatchS;
+    if (!late) lane.delivery.readings.push_back({time_s, queue.front().value});
+    lane.sent_late |= late;
     lane.last_s = time_s;
-    lane.intake.Pop();
+    lane.intake.Pop(late);
   }
 }
 
@@ -116,7 +169,8 @@ bool Timeline::MayPassOver(int imu, std::span<const double> offsets_s) const {
   const bool hopeless =
       lane.passed_over && lane.last_s + offsets_s[imu] < now_s() - kLateBatchS;
   return lead_s > kLongestQueueS ||
-         (lead_s > kPatienceS && (hopeless || silent_s > kPatienceS));
+         (lead_s > kPatienceS && !lane.intake.undecided() &&
+          (hopeless || silent_s > kPatienceS));
 }
 
 // The rig time of the newest sample that any other IMU has queued.
@@ -124,7 +178,9 @@ double Timeline::LeaderS(int except, std::span<const double> offsets_s) const {
   double leader_s = now_s();
   for (int n = 0; n < std::ssize(lanes_); ++n) {
     const std::deque<QueuedSample>& queue = lanes_[n].intake.queue();
-    if (n == except || queue.empty() || queue.front().after_jump) continue;
+    if (n == except || !lanes_[n].placed || queue.empty() ||
+        queue.front().after_jump)
+      continue;
     const double front_s =
         SecondsBetween(lanes_[n].origin_ns, queue.front().stamp_ns) +
         offsets_s[n];
@@ -138,7 +194,8 @@ int Timeline::NextToPlace(std::span<const double> offsets_s) const {
   double earliest_s = INFINITY;
   for (int n = 0; n < std::ssize(lanes_); ++n) {
     const Lane& lane = lanes_[n];
-    if (lane.intake.queue().empty() || !lane.intake.queue().front().after_jump)
+    if (lane.intake.queue().empty() ||
+        (lane.placed && !lane.intake.queue().front().after_jump))
       continue;
     const double time_s =
         lane.placed ? lane.last_s + offsets_s[n] : now_s() + 2;
@@ -150,7 +207,64 @@ int Timeline::NextToPlace(std::span<const double> offsets_s) const {
   return next;
 }
 
-// Rig time starts with the earliest IMU that shares this one's epoch.
+// Whether the jump at the head of the IMU's queue is the end of the trip for
+// all. Empty until the others have sent enough to tell.
+std::optional<bool> Timeline::TripEndsWith(int imu,
+                                           std::span<const double> offsets_s,
+                                           bool flush) const {
+  const QueuedSample& first = lanes_[imu].intake.queue().front();
+  if (!lanes_[imu].placed || !first.after_rest) return false;
+  bool sure = true;
+  for (int n = 0; n < std::ssize(lanes_); ++n) {
+    const Lane& lane = lanes_[n];
+    const std::deque<QueuedSample>& queue = lane.intake.queue();
+    if (!lane.placed || queue.empty()) continue;
+    const auto jump = std::ranges::find_if(queue, &QueuedSample::after_jump);
+    const double ahead_s =
+        jump == queue.begin()
+            ? 0
+            : SecondsBetween(lane.origin_ns, jump[-1].stamp_ns) + offsets_s[n] -
+                  now_s() - 1;
+    if (jump != queue.end()) {
+      // An IMU that stopped early comes back with the others.
+      const bool same_date =
+          IsDated(first.stamp_ns) &&
+          std::abs(SecondsBetween(first.stamp_ns, jump->stamp_ns)) <
+              kLongestBlindJumpS;
+      if (!jump->after_rest || (ahead_s > kPatienceS && !same_date))
+        return false;
+    } else if (ahead_s > kPatienceS) {
+      return false;
+    } else if (!flush && !MayPassOver(n, offsets_s)) {
+      sure = false;
+    } else if (ahead_s > kLateBatchS) {
+      return false;
+    }
+  }
+  return sure ? std::optional(true) : std::nullopt;
+}
+
+// Whether all of its samples have been handed on.
+bool Timeline::TripIsOver() const {
+  return std::ranges::all_of(lanes_, [](const Lane& lane) {
+    const std::deque<QueuedSample>& queue = lane.intake.queue();
+    return lane.delivery.readings.empty() &&
+           (!lane.placed || queue.empty() || queue.front().after_jump);
+  });
+}
+
+void Timeline::BeginTrip() {
+  trips_.Begin(second_);
+  for (Lane& lane : lanes_) {
+    lane.placed = lane.foreign_epoch = false;
+    lane.passed_over &= lane.intake.queue().empty();
+    lane.shift_ns = 0;
+    lane.seconds_late = 0;
+    lane.delivery = {};
+  }
+}
+
+// Rig time goes on with the earliest IMU that shares this one's epoch.
 void Timeline::PlaceFirstOfAll(int imu) {
   const auto start_ns = [](const Lane& lane) {
     return WrappingSum(lane.intake.queue().front().stamp_ns,
@@ -166,13 +280,15 @@ void Timeline::PlaceFirstOfAll(int imu) {
       origin_ns = start_ns(lane);
     }
   }
-  first.origin_ns = WrappingDifference(origin_ns, first.nominal_offset_ns);
+  first.origin_ns = WrappingDifference(
+      origin_ns, WrappingSum(first.nominal_offset_ns, Nanoseconds(now_s())));
 }
 
 void Timeline::PlaceNewcomer(int imu, std::span<const double> offsets_s) {
   Lane& lane = lanes_[imu];
   const int64_t stamp_ns = lane.intake.queue().front().stamp_ns;
   const double leader_s = LeaderS(imu, offsets_s);
+  const auto start_s = static_cast<double>(trips_.first_second);
   for (const Lane& other : lanes_) {
     if (!other.placed) continue;
     lane.origin_ns = WrappingSum(
@@ -180,12 +296,14 @@ void Timeline::PlaceNewcomer(int imu, std::span<const double> offsets_s) {
         WrappingDifference(other.nominal_offset_ns, lane.nominal_offset_ns));
     const double time_s = SecondsBetween(lane.origin_ns, stamp_ns);
     lane.foreign_epoch = other.foreign_epoch;
-    if (time_s > -kLongestBlindJumpS && time_s < leader_s + kLongestBlindJumpS)
+    if (time_s > start_s - kLongestBlindJumpS &&
+        time_s < leader_s + kLongestBlindJumpS)
       return;
   }
   // IMUs that arrive within the allowed lag are taken to have started together.
   const double arrival_s =
-      second_ == 0 ? 0 : std::round(leader_s - QueuedS(lane.intake.queue()));
+      now_s() == start_s ? 0
+                         : std::round(leader_s - QueuedS(lane.intake.queue()));
   lane.origin_ns =
       WrappingDifference(stamp_ns, Nanoseconds(std::max(arrival_s, now_s())));
   lane.foreign_epoch = true;
@@ -255,8 +373,7 @@ void Timeline::PlaceByArrival(int imu, std::span<const double> offsets_s) {
   while (queue.size() > 1 && !queue.front().after_jump &&
          SecondsBetween(lane.origin_ns, queue.front().stamp_ns) <=
              lane.last_s) {
-    ++lane.intake.drops().late;
-    lane.intake.Pop();
+    lane.intake.Pop(/*late=*/true);
   }
   lane.foreign_epoch = lane.delivery.placed_blindly = true;
 }

@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "rigcal/core/input/intake.h"
+#include "rigcal/core/input/trips.h"
 #include "rigcal/core/sample.h"
 
 namespace rigcal {
@@ -36,6 +37,10 @@ struct Delivery {
 // A second is handed on only when every IMU has data beyond it or has fallen
 // silent, and holds nothing from beyond it. That is what makes all later stages
 // independent of batching and interleaving.
+//
+// Where the power of all IMUs may have been off together, a trip ends. The next
+// begins with a second of its own, and its clocks are placed anew, with offsets
+// of zero.
 class Timeline {
  public:
   Timeline() = default;
@@ -43,6 +48,10 @@ class Timeline {
   explicit Timeline(std::span<const double> nominal_offsets_s);
 
   void Add(int imu, std::span<const ImuSample> samples);
+  // See Calibrator::Flush(), BeginLog() and BeginTrip().
+  void EndLog();
+  void BeginLog();
+  void Declare(std::string_view trip_id);
 
   // Completes the next second if it can. With `flush` it waits for nobody.
   bool Advance(std::span<const double> offsets_s, bool flush);
@@ -56,7 +65,12 @@ class Timeline {
 
   // The end of the last completed second.
   double now_s() const { return static_cast<double>(second_); }
-  // Whether the IMU has had a sample, and so has a local time.
+  const Trips& trips() const { return trips_; }
+  // Whether the second just completed is the first of a trip.
+  bool trip_begins() const {
+    return trips_.number > 0 && trips_.first_second + 1 == second_;
+  }
+  // Whether the IMU has had a sample in this trip, and so has a local time.
   bool placed(int imu) const { return lanes_[imu].placed; }
   // The IMU's stamp at local time zero, as its clock runs now.
   int64_t origin_ns(int imu) const { return lanes_[imu].origin_ns; }
@@ -64,13 +78,20 @@ class Timeline {
   bool foreign_epoch(int imu) const { return lanes_[imu].foreign_epoch; }
   const DropCounts& drops(int imu) const { return lanes_[imu].intake.drops(); }
 
+  // Counts samples that were handed on, but cannot be used.
+  void NoteFaulty(int imu, uint64_t count) {
+    lanes_[imu].intake.tally().faulty += count;
+  }
+  SampleTally tally() const;
+
   // See lasting.h.
   void Keep(int imu, LastingInput& lasting) const;
-  void Resume(int64_t second, std::span<const LastingInput> inputs);
+  void Resume(int64_t second, const Trips& trips,
+              std::span<const LastingInput> inputs);
 
   void Serialize(Archive& archive) {
     archive.PerImu(lanes_);
-    archive(second_);
+    archive(second_, trips_);
   }
 
  private:
@@ -99,6 +120,10 @@ class Timeline {
   bool MayPassOver(int imu, std::span<const double> offsets_s) const;
   double LeaderS(int except, std::span<const double> offsets_s) const;
   int NextToPlace(std::span<const double> offsets_s) const;
+  std::optional<bool> TripEndsWith(int imu, std::span<const double> offsets_s,
+                                   bool flush) const;
+  bool TripIsOver() const;
+  void BeginTrip();
   void PlaceFirstOfAll(int imu);
   void PlaceNewcomer(int imu, std::span<const double> offsets_s);
   void PlaceAfterJump(int imu, std::span<const double> offsets_s);
@@ -106,6 +131,7 @@ class Timeline {
 
   std::vector<Lane> lanes_;
   int64_t second_ = 0;
+  Trips trips_;
 };
 
 }  // namespace rigcal

@@ -7,6 +7,7 @@
 #ifndef RIGCAL_CORE_MODEL_KINDS_H_
 #define RIGCAL_CORE_MODEL_KINDS_H_
 
+#include <optional>
 #include <span>
 #include <string>
 #include <string_view>
@@ -62,7 +63,18 @@ enum class Unknown {
   kPosition,
   kTurn,
   kShift,
+  kTripShift,
+  kTripTurn,
+  kTripMisalignment,
+  kTripAccelScale,
+  kTripAccelShear,
+  kTripGyroScale,
+  kTripGyroShear,
 };
+
+// In metres and radians. Steps of a pose are taken to be within this, which
+// keeps blind directions at zero.
+inline constexpr double kLargestStep = 0.1;
 
 // How a block begins.
 enum class Start {
@@ -85,9 +97,21 @@ enum class Trust {
   kNone,
 };
 
+// What outlasts a trip.
+struct Life {
+  // Whether it goes with the unit when that is replaced, or stays with the
+  // seat.
+  bool of_unit = false;
+  // What a power cycle changes each entry by, as a standard deviation.
+  double restart = 0;
+  // For a block that is the change of another since the trip began.
+  std::optional<Unknown> change_of = {};
+};
+
 struct UnknownKind : Kind {
   Unknown id = {};
   int channel = kChannelsEnd;
+  Life life = {};
   // A change whose second-order effect is about a tenth of the noise, or 0 if
   // it has none.
   double linear = 0;

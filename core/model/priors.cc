@@ -62,6 +62,14 @@ Layout With(const RigConfig& config, const Layout& layout,
   return Layout(std::move(blocks));
 }
 
+Layout WithHeld(const Layout& layout, const std::vector<Key>& held) {
+  std::vector<Block> blocks = layout.blocks();
+  for (const Key& key : held) {
+    if (!layout.Find(key)) blocks.push_back({key, /*held=*/true});
+  }
+  return Layout(std::move(blocks));
+}
+
 Layout WithAudited(const RigConfig& config, const Layout& layout) {
   std::vector<Block> blocks = layout.blocks();
   std::erase_if(blocks, [](const Block& block) {

@@ -21,6 +21,8 @@ Layout InitialLayout(const RigConfig& config, int anchor);
 Layout With(const RigConfig& config, const Layout& layout,
             const std::vector<Key>& freed,
             const std::vector<Key>& removed = {});
+// With some blocks added, and held.
+Layout WithHeld(const Layout& layout, const std::vector<Key>& held);
 // With all that is audited added and held, and without what only keeps a
 // record.
 Layout WithAudited(const RigConfig& config, const Layout& layout);

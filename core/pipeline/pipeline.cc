@@ -4,6 +4,8 @@
 #include <algorithm>
 #include <utility>
 
+#include "absl/strings/str_cat.h"
+#include "absl/strings/str_join.h"
 #include "rigcal/core/health/events.h"
 #include "rigcal/core/health/report.h"
 
@@ -54,11 +56,13 @@ Pipeline::Pipeline(RigConfig rig)
 }
 
 std::optional<Update> Pipeline::Step() {
+  if (timeline.trip_begins() && timeline.trips().number > 1) BeginTrip();
   bool any_samples = false;
   const std::vector<ImuCondition> conditions = Screen(any_samples);
   if (Misled()) estimator = Estimator(config);
   const News news =
-      estimator.Step({config, timeline.now_s(), tracks, conditions});
+      estimator.Step({config, timeline.now_s(), tracks, conditions,
+                      static_cast<double>(timeline.trips().first_second)});
   NoteClocks(news);
   if (!any_samples && !news.broke_down) return std::nullopt;
 
@@ -66,7 +70,45 @@ std::optional<Update> Pipeline::Step() {
       MakeReport({config, timeline, tracks, inputs, estimator, news, estimate});
   report.estimate.sequence = estimate.sequence + 1;
   Decision decision = acceptance.Judge(config, news, report);
+  if (news.adopted) {
+    if (auto event = ReplacementEvent(report.estimate, *news.adopted))
+      decision.events.push_back(*std::move(event));
+  }
   return Publish(std::move(report.estimate), std::move(decision));
+}
+
+std::optional<Update> Pipeline::TellIgnored() {
+  Estimate next = estimate;
+  DropCounts all;
+  for (int n = 0; n < std::ssize(tracks); ++n) {
+    const DropCounts& drops = timeline.drops(n);
+    const ImuHealth health = inputs[n].Health(tracks[n], drops);
+    next.imus[n].health.dropped_duplicate = health.dropped_duplicate;
+    next.imus[n].health.dropped_late = health.dropped_late;
+    all.resent += drops.resent;
+    all.older += drops.older;
+  }
+  const DropCounts before = std::exchange(told, all);
+  std::vector<std::string> reasons;
+  if (all.resent > before.resent)
+    reasons.push_back(absl::StrCat(all.resent - before.resent,
+                                   " samples that the rig has seen before"));
+  if (all.older > before.older)
+    reasons.push_back(absl::StrCat(all.older - before.older,
+                                   " samples from before its newest log"));
+  if (reasons.empty()) return std::nullopt;
+  ++next.sequence;
+  std::vector<Event> events = {
+      EventAt(next, EventType::kSamplesIgnored,
+              absl::StrCat(absl::StrJoin(reasons, " and "), " were ignored"))};
+  return Publish(std::move(next), {std::move(events), {}});
+}
+
+void Pipeline::BeginTrip() {
+  for (size_t n = 0; n < tracks.size(); ++n) {
+    tracks[n] = Track(config.imus[n], tracks[n].counts());
+    inputs[n].BeginTrip(tracks[n].counts());
+  }
 }
 
 bool Pipeline::SharesStamps() const {
@@ -86,13 +128,15 @@ std::vector<double> Pipeline::CutsS() const {
 }
 
 std::vector<ImuCondition> Pipeline::Screen(bool& any_samples) {
-  const std::vector<double> offsets_s = CutsS();
+  std::vector<double> offsets_s = CutsS();
+  if (timeline.trip_begins()) std::ranges::fill(offsets_s, 0);
   std::vector<ImuCondition> conditions;
   const bool in_step = SharesStamps();
   for (int n = 0; n < std::ssize(tracks); ++n) {
     const Delivery delivery = timeline.Take(n);
     const double end_s = timeline.now_s() - offsets_s[n];
     any_samples |= !delivery.readings.empty();
+    const uint64_t clipped = tracks[n].counts().clipped;
     tracks[n].Append(delivery, end_s,
                      in_step && n > 0 ? tracks.data() : nullptr);
     const ImuState& state = estimator.state()[n];
@@ -101,6 +145,11 @@ std::vector<ImuCondition> Pipeline::Screen(bool& any_samples) {
         {state.rig_from_gyro().transpose() * state.map.gyro,
          ToEigen(config.imus[n].accelerometer_scale.value_or(kIdentityMatrix3))
              .inverse()}));
+    const bool ruled_out =
+        (inputs[n].checks().has_samples() && !conditions[n].sound) ||
+        inputs[n].copy_of() >= 0 || IsFaultOfOne(estimator.member(n).verdict);
+    timeline.NoteFaulty(n, ruled_out ? delivery.readings.size()
+                                     : tracks[n].counts().clipped - clipped);
   }
   NoteCopies(inputs, conditions);
   const bool swinging = std::ranges::any_of(
@@ -170,6 +219,7 @@ Update Pipeline::Reset() {
   Estimate next = PriorEstimate(config);
   next.sequence = estimate.sequence + 1;
   next.data_time_ns = estimate.data_time_ns;
+  next.trip = estimate.trip;
   std::vector<Event> events = {
       EventAt(next, EventType::kReset, "all that was learnt was discarded")};
   return Publish(std::move(next), {std::move(events), {}});

@@ -21,6 +21,9 @@ struct Pipeline {
   // Works through the second just completed. Empty if it had no samples.
   std::optional<Update> Step();
 
+  // Says how many samples have been ignored as seen or older since it last did.
+  std::optional<Update> TellIgnored();
+
   absl::StatusOr<Update> Accept();
   Update Reset();
 
@@ -31,8 +34,11 @@ struct Pipeline {
   Estimator estimator;
   Acceptance acceptance;
   Estimate estimate;
+  // The sum of the IMUs' counts when TellIgnored() last did.
+  DropCounts told;
 
  private:
+  void BeginTrip();
   bool SharesStamps() const;
   std::vector<double> CutsS() const;
   std::vector<ImuCondition> Screen(bool& any_samples);

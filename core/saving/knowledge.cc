@@ -29,7 +29,9 @@ Knowledge KnowledgeOf(const Pipeline& pipeline) {
       .config = pipeline.config,
       .estimate = pipeline.estimate,
       .second = static_cast<int64_t>(pipeline.timeline.now_s()),
+      .trips = pipeline.timeline.trips(),
       .inputs = std::vector<LastingInput>(imus),
+      .told = pipeline.told,
       .learnt = learnt ? *std::move(learnt) : Waiting(pipeline.estimator, imus),
       .accepted = pipeline.acceptance.accepted()};
   for (int n = 0; n < imus; ++n) {
@@ -45,7 +47,8 @@ Pipeline PipelineFrom(const Knowledge& knowledge) {
   Pipeline pipeline(config);
   pipeline.estimate = knowledge.estimate;
   pipeline.acceptance = Acceptance(knowledge.accepted);
-  pipeline.timeline.Resume(knowledge.second, knowledge.inputs);
+  pipeline.timeline.Resume(knowledge.second, knowledge.trips, knowledge.inputs);
+  pipeline.told = knowledge.told;
   const Learnt& learnt = knowledge.learnt;
   for (size_t n = 0; n < config.imus.size(); ++n) {
     pipeline.tracks[n] = Track(config.imus[n], knowledge.inputs[n].counts);

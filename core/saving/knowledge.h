@@ -22,7 +22,10 @@ struct Knowledge {
   Estimate estimate;
   // The rig time up to which samples have been solved.
   int64_t second = 0;
+  Trips trips;
   std::vector<LastingInput> inputs;
+  // See Pipeline.
+  DropCounts told;
   Learnt learnt;
   Accepted accepted;
 };

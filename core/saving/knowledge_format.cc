@@ -16,6 +16,7 @@ struct StoredSamples {
   std::vector<float> values;
   std::vector<uint8_t> after_jump;
   std::vector<uint8_t> seamless;
+  std::vector<uint8_t> after_rest;
 };
 
 void Fields(Record& record, StoredSamples& samples) {
@@ -23,6 +24,7 @@ void Fields(Record& record, StoredSamples& samples) {
   record(2, samples.values);
   record(3, samples.after_jump);
   record(4, samples.seamless);
+  record(5, samples.after_rest);
   const size_t count = samples.stamps_ns.size();
   record.Require(samples.values.size() == count * kChannels &&
                  samples.after_jump.size() == count &&
@@ -37,6 +39,7 @@ void Samples(Record& record, uint64_t tag, std::vector<QueuedSample>& samples) {
                          sample.value.end());
     stored.after_jump.push_back(sample.after_jump);
     stored.seamless.push_back(sample.seamless);
+    stored.after_rest.push_back(sample.after_rest);
   }
   record(tag, stored);
   if (!record.reading() || record.failed()) return;
@@ -47,6 +50,8 @@ void Samples(Record& record, uint64_t tag, std::vector<QueuedSample>& samples) {
                 samples[i].value.begin());
     samples[i].after_jump = stored.after_jump[i] != 0;
     samples[i].seamless = stored.seamless[i] != 0;
+    samples[i].after_rest =
+        i < stored.after_rest.size() && stored.after_rest[i] != 0;
   }
 }
 
@@ -81,6 +86,34 @@ static void Fields(Record& record, InputMonitor::Recent& recent) {
   record(1, recent.total);
   record(2, recent.lately);
   record(3, recent.quiet_s);
+}
+
+static void Fields(Record& record, Ledger::Run& run) {
+  record(1, run.first_ns);
+  record(2, run.last_ns);
+  record(3, run.first);
+  record(4, run.last);
+  record(5, run.marks);
+  record(6, run.first_cell);
+  record(7, run.loose_marks);
+}
+
+static void Fields(Record& record, SampleTally& tally) {
+  record(1, tally.received);
+  record(2, tally.repeated);
+  record(3, tally.older);
+  record(4, tally.late);
+  record(5, tally.non_finite);
+  record(6, tally.faulty);
+}
+
+static void Fields(Record& record, Trips& trips) {
+  record(1, trips.number);
+  record(2, trips.id);
+  record(3, trips.first_second);
+  record(4, trips.declared_id);
+  record(5, trips.last_id);
+  record(6, trips.earlier_ids);
 }
 
 static void Fields(Record& record, LastingInput& input) {
@@ -121,6 +154,13 @@ static void Fields(Record& record, LastingInput& input) {
   record(35, input.counts.stale.zeros);
   record(36, input.counts.stale.dead_band);
   record(37, input.counts.stale.wrapped);
+  record(38, input.ledger.runs);
+  record(39, input.new_log);
+  record(40, input.declared);
+  record(41, input.tally);
+  Samples(record, 42, input.unsifted);
+  record(43, input.drops.resent);
+  record(44, input.drops.older);
 }
 
 // Its `reference` is stored by name, beside it.
@@ -135,6 +175,7 @@ static void Fields(Record& record, Member& member) {
   record(8, member.clock_event_s);
   record(9, member.stepped_s);
   record(10, member.clock_doubt_s);
+  record(11, member.rested);
 }
 
 static void Fields(Record& record, Dispersion::Record& dispersion) {
@@ -148,6 +189,8 @@ static void Fields(Record& record, Watch& watch) {
   record(2, watch.watchable);
   record(3, watch.moved);
   record(4, watch.drift);
+  record(5, watch.renews_unit);
+  record(6, watch.renews_pose);
 }
 
 namespace {
@@ -185,6 +228,8 @@ struct StoredRig {
   std::optional<Estimate> accepted;
   bool provisional = false;
   bool calibrated = false;
+  Trips trips;
+  DropCounts told;
 };
 
 void Fields(Record& record, StoredRig& rig) {
@@ -199,6 +244,9 @@ void Fields(Record& record, StoredRig& rig) {
   record(9, rig.accepted);
   record(10, rig.provisional);
   record(11, rig.calibrated);
+  record(12, rig.trips);
+  record(13, rig.told.resent);
+  record(14, rig.told.older);
 }
 
 // -1 if there is none.
@@ -221,7 +269,9 @@ std::string EncodeKnowledge(const Knowledge& knowledge) {
                 .audited = learnt.audited,
                 .accepted = knowledge.accepted.estimate,
                 .provisional = knowledge.accepted.provisional,
-                .calibrated = knowledge.accepted.calibrated};
+                .calibrated = knowledge.accepted.calibrated,
+                .trips = knowledge.trips,
+                .told = knowledge.told};
   if (knowledge.started()) rig.belief = StoredBelief::Of(learnt);
   for (size_t n = 0; n < imus.size(); ++n) {
     const BandTable& levels = learnt.noise_levels[n];
@@ -244,6 +294,8 @@ absl::StatusOr<Knowledge> DecodeKnowledge(std::string_view bytes) {
   const RigConfig& config = knowledge.config;
   if (rig.estimate) knowledge.estimate = *std::move(rig.estimate);
   knowledge.second = rig.second;
+  knowledge.trips = std::move(rig.trips);
+  knowledge.told = rig.told;
   Accepted& accepted = knowledge.accepted;
   accepted.estimate = std::move(rig.accepted);
   accepted.provisional = rig.provisional;

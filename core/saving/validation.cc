@@ -108,6 +108,7 @@ bool IsEssential(const Key& key) {
 bool MayBeHeld(const RigConfig& config, const Key& key) {
   const Start start = KindOf(key).start;
   return start == Start::kHeld || start == Start::kAudited ||
+         KindOf(key).life.change_of ||
          (ImuOf(config, key) >= 0 && IsStated(config, key));
 }
 
@@ -144,6 +145,9 @@ absl::Status Validate(const Knowledge& knowledge) {
   double reach_s = kLongMemory * kLongestBlindJumpS;
   for (const LastingInput& input : knowledge.inputs)
     reach_s += static_cast<double>(input.queued.size()) * kLongestBlindJumpS;
+  const Trips& trips = knowledge.trips;
+  if (trips.first_second < 0 || trips.first_second > knowledge.second)
+    return Unsound("its trip begins at no time that it has known");
   for (int n = 0; n < std::ssize(config.imus); ++n) {
     if (!IsSound(knowledge, n))
       return Unsound("an IMU's standing or noise is out of range");

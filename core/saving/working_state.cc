@@ -54,6 +54,7 @@ std::optional<Pipeline> LoadWorkingState(std::string_view bytes,
   Pipeline pipeline;
   pipeline.config = knowledge.config;
   pipeline.estimate = knowledge.estimate;
+  pipeline.told = knowledge.told;
   pipeline.acceptance = Acceptance(knowledge.accepted);
   const Archive::Known known = KnownFrom(knowledge);
   Archive archive = Archive::Reading(known, bytes);

@@ -124,6 +124,13 @@ Elimination Belief::Diffuse(std::vector<Direction> steps) {
   return {std::move(steps), std::move(rows), point};
 }
 
+void Belief::Sum(int column, int addend) {
+  point[column] += point[addend];
+  cost.information.row(addend) -= cost.information.row(column);
+  cost.information.col(addend) -= cost.information.col(column);
+  cost.pull[addend] -= cost.pull[column];
+}
+
 void Belief::Rearrange(const Layout& from, const Layout& to) {
   std::vector<Direction> leaving;
   for (const Block& block : from.blocks()) {

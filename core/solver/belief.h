@@ -57,6 +57,9 @@ struct Belief {
   // Takes an independent step of standard deviation 1 along each direction, and
   // marginalizes the values from before it.
   Elimination Diffuse(std::vector<Direction> steps);
+  // From now on, the first column stands for its sum with the second.
+  void Sum(int column, int addend);
+
   // Blocks that are new get their priors. Of those that go, free ones are
   // marginalized.
   void Rearrange(const Layout& from, const Layout& to);

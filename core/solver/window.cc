@@ -134,6 +134,22 @@ void Window::Constrain(const Direction& sum) {
   prior_ = PackedBelief::Of(prior);
 }
 
+void Window::Absorb(const Key& key, const Key& change) {
+  Reopen();
+  const Block *to = layout_.Find(key), *from = layout_.Find(change);
+  if (to == nullptr || from == nullptr) return;
+  Belief prior = prior_.Unpacked();
+  for (int i = 0; i < to->size(); ++i)
+    prior.Sum(to->column + i, from->column + i);
+  prior_ = PackedBelief::Of(prior);
+}
+
+void Window::Close() {
+  Belief all = belief();
+  all.MoveTo(layout_, values());
+  *this = Window(layout_, all, 0);
+}
+
 void Window::Rearrange(Layout layout) {
   for (PackedBelief* packed : {&prior_, &next_prior_, &head_}) {
     Belief belief = packed->Unpacked();
@@ -177,16 +193,10 @@ Eigen::VectorXd Window::MeanOf(const std::vector<Jump>& jumps) const {
 
 Elimination Window::Enter(const Stage& stage, const Walks& walks,
                           Belief& belief) const {
-  Quadratic& cost = belief.cost;
   for (const Block& block : layout_.blocks()) {
     const Block* rate = layout_.RateOf(block);
-    for (int i = 0; rate != nullptr && i < block.size(); ++i) {
-      const int from = block.column + i, to = rate->column + i;
-      belief.point[from] += belief.point[to];
-      cost.information.row(to) -= cost.information.row(from);
-      cost.information.col(to) -= cost.information.col(from);
-      cost.pull[to] -= cost.pull[from];
-    }
+    for (int i = 0; rate != nullptr && i < block.size(); ++i)
+      belief.Sum(block.column + i, rate->column + i);
   }
   if (!stage.jumps.empty())
     belief.point = layout_.Retract(belief.point, MeanOf(stage.jumps));

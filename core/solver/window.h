@@ -82,6 +82,11 @@ class Window {
               const std::vector<Direction>& kept);
   // Adds to the prior: see Belief::Constrain().
   void Constrain(const Direction& sum);
+  // Lets a block stand for its sum with `change`, which has been held at zero
+  // and has acted just as the block does. Remove `change` next.
+  void Absorb(const Key& key, const Key& change);
+  // Marginalizes all stages.
+  void Close();
   // Adds, removes, holds and frees blocks.
   void Rearrange(Layout layout);
 

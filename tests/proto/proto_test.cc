@@ -73,7 +73,9 @@ Estimate FullEstimate() {
           d.Vector(),
           -7,
           d.Number(),
-          health};
+          health,
+          d.Number(),
+          {3, "to the depot", -9, d.Number()}};
 }
 
 RigConfig FullConfig() {

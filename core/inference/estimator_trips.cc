@@ -1,0 +1,119 @@
+// What time and trips do to an estimator's blocks.
+#include <algorithm>
+#include <cmath>
+#include <iterator>
+
+#include "rigcal/core/inference/estimator.h"
+#include "rigcal/core/model/priors.h"
+
+namespace rigcal {
+namespace {
+
+using enum Unknown;
+
+// Mounts age. Each ten minutes they take a step of this size in metres and
+// radians, which also bounds the information over years.
+constexpr double kAgingStep = 3e-6;
+// That is also about how long a sensor takes to warm up.
+constexpr int kWarmUpS = 600;
+constexpr int kWarmUpSteps = 10;
+
+}  // namespace
+
+// Returns the jumps into the trip's first stage.
+std::vector<Jump> Estimator::BeginTrip(const Second& second) {
+  const RigConfig& config = second.config;
+  roster_.BeginTrip(second.trip_start_s);
+  for (Segment& segment : segments_) {
+    segment = {.centre_s = segment.centre_s,
+               .imus = std::vector<SegmentImu>(config.imus.size()),
+               .motion = {},
+               .held_mean = {}};
+  }
+  if (!started()) return {};
+
+  // A trip that was too short to decide leaves its evidence to the next.
+  if (!rest_.suspicious()) EndRestTest(config);
+  rest_ = {};
+  std::vector<Key> changes;
+  for (int n = 0; n < std::ssize(config.imus); ++n) {
+    if (member(n).rested)
+      std::ranges::move(ChangesOf(config, config.imus[n].id),
+                        std::back_inserter(changes));
+  }
+  window_.Close();
+  window_.Rearrange(WithHeld(layout(), changes));
+
+  std::vector<Jump> jumps;
+  for (const Block& block : layout().blocks()) {
+    const UnknownKind& kind = KindOf(block.key);
+    if (kind.id == kOffset) {
+      // How far that is off, alignment will tell.
+      const SensorMap& map = state_[ImuOf(config, block.key)].map;
+      jumps.push_back(
+          JumpOf(block.key, 0,
+                 Eigen::VectorXd::Constant(1, -map.offset_s - map.skew)));
+    }
+    if (block.held || kind.life.restart == 0) continue;
+    jumps.push_back(JumpOf(block.key, kind.life.restart));
+    // What all biases share is hardly seen, and must not wander off over years.
+    if (!kind.walks || block.key.owner != config.imus[roster_.anchor()].id ||
+        kind.id == kSkew)
+      continue;
+    for (int i = 0; i < kind.size; ++i)
+      window_.Constrain({{block.column + i, 1 / kind.prior}});
+  }
+  return jumps;
+}
+
+std::vector<Jump> Estimator::Aging(const Second& second) const {
+  std::vector<Jump> jumps;
+  const auto trip_s = static_cast<int64_t>(second.now_s - second.trip_start_s);
+  const bool ages = static_cast<int64_t>(second.now_s) % kWarmUpS == 0;
+  const bool warms = trip_s % (kWarmUpS / kWarmUpSteps) == 0;
+  if (!ages && !warms) return jumps;
+  // A scale goes as far as a power cycle took it, ever more slowly.
+  const double share =
+      2 / std::hypot(kWarmUpSteps,
+                     kWarmUpSteps * static_cast<double>(trip_s) / kWarmUpS);
+  for (const Block& block : layout().blocks()) {
+    const UnknownKind& kind = KindOf(block.key);
+    if (ages && (kind.id == kPosition || kind.id == kOrientation))
+      jumps.push_back(JumpOf(block.key, kAgingStep));
+    if (warms && !block.held && !kind.walks && kind.life.restart > 0)
+      jumps.push_back(JumpOf(block.key, share * kind.life.restart));
+  }
+  return jumps;
+}
+
+// What has not been shown to have changed has stayed.
+void Estimator::EndRestTest(const RigConfig& config) {
+  std::vector<Key> changes;
+  for (const Block* block : ChangesIn(layout())) changes.push_back(block->key);
+  if (!changes.empty()) window_.Rearrange(With(config, layout(), {}, changes));
+  rest_ = {};
+}
+
+// Adds its explanation to `steps`, and takes out the moves that it knows
+// better.
+RestReview Estimator::ReviewRest(const Second& second, const Solution& solution,
+                                 std::vector<Explanation>& steps) {
+  if (rest_.seconds() == 0 || ChangesIn(layout()).empty()) return {};
+  RestReview review =
+      rest_.Review(second.config, layout(), solution, dispersion_);
+  std::erase_if(steps, [&](const Explanation& step) {
+    const Key turn = KeyOf(kTripTurn, step.keys[0].owner);
+    return step.cause == Cause::kMoved &&
+           (review.unit_in_doubt ||
+            (rest_.Covers(step.onset_s) && layout().Find(turn)));
+  });
+  // One that is about to join may tell which of the others it was.
+  bool awaited = false;
+  for (int n = 0; n < std::ssize(state_); ++n)
+    awaited |= member(n).rested && second.conditions[n].sound;
+  if (review.explanation && !(awaited && rest_.seconds() < kHistoryS))
+    steps.push_back(*review.explanation);
+  return review;
+}
+
+}  // namespace rigcal

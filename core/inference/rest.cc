@@ -1,0 +1,295 @@
+#include "rigcal/core/inference/rest.h"
+
+#include <algorithm>
+#include <cmath>
+#include <functional>
+#include <utility>
+
+#include "rigcal/core/inference/segment.h"
+#include "rigcal/core/input/thresholds.h"
+#include "rigcal/core/math/statistics.h"
+#include "rigcal/core/math/symmetric.h"
+#include "rigcal/core/model/rig_state.h"
+#include "rigcal/core/solver/scores.h"
+
+namespace rigcal {
+namespace {
+
+using enum Unknown;
+
+// Seconds of motion after which the test for steps takes over, unless the
+// change is known well before. They are also how often a trip may begin.
+constexpr int kLongestTestS = 300;
+
+// Some of one IMU's changes, and how much likelier they make the data.
+struct Candidate {
+  int imu = 0;
+  Cause cause = Cause::kMoved;
+  std::vector<const Block*> blocks = {};
+  double chi2 = 0;
+  double log_factor = 0;
+};
+
+// The data's evidence for all changes, without their priors.
+class Evidence {
+ public:
+  Evidence(const Layout& layout, const Solution& solution, double dispersion)
+      : blocks_(ChangesIn(layout)),
+        score_(ScoreHeld(layout, solution, blocks_)) {
+    std::vector<int> warmed;
+    std::vector<double> precisions;
+    for (const Block* block : blocks_) {
+      const Key changed = Changed(block->key);
+      const double restart = KindOf(changed).life.restart;
+      for (const int row : RowsOf({block})) {
+        score_.information(row, row) -= 1 / Square(block->key.kind->prior);
+        // A scale that is held changes with the temperature all the same.
+        if (restart == 0 || layout.IsFree(changed)) continue;
+        warmed.push_back(row);
+        precisions.push_back(1 / Square(restart));
+      }
+    }
+    score_.pull /= dispersion;
+    score_.information /= dispersion;
+    if (!warmed.empty()) Marginalize(warmed, precisions);
+  }
+
+  // With the blocks' priors, and the data counted `weight` times.
+  Score Of(const std::vector<const Block*>& blocks, double weight) const {
+    const std::vector<int> rows = RowsOf(blocks);
+    Score part{weight * score_.pull(rows),
+               weight * score_.information(rows, rows)};
+    int at = 0;
+    for (const Block* block : blocks) {
+      part.information.diagonal().segment(at, block->size()).array() +=
+          1 / Square(block->key.kind->prior);
+      at += block->size();
+    }
+    return part;
+  }
+
+  void Weigh(Candidate& candidate, double weight) const {
+    const Score part = Of(candidate.blocks, weight);
+    const int count = part.pull.size(), padded = PadToLanes(count);
+    Dense system = Zeros(padded, padded + kLanes);
+    system.diagonal().setOnes();
+    system.topLeftCorner(count, count) = part.information;
+    system.col(padded).head(count) = part.pull;
+    const bool sound = FactorInPlace(system);
+    candidate.chi2 = sound ? system.col(padded).squaredNorm() : 0;
+    candidate.log_factor =
+        sound ? candidate.chi2 / 2 - system.diagonal().array().log().sum()
+              : -INFINITY;
+    for (const Block* block : candidate.blocks)
+      candidate.log_factor -= block->size() * std::log(block->key.kind->prior);
+  }
+
+  // The largest variance of a block's entries, if all else has stayed.
+  double Variance(const Block* block) const {
+    return InverseOf(Of({block}, 1).information).diagonal().maxCoeff();
+  }
+
+ private:
+  std::vector<int> RowsOf(const std::vector<const Block*>& blocks) const {
+    std::vector<int> rows;
+    for (const Block* block : blocks) {
+      int first = 0;
+      for (size_t b = 0; blocks_[b] != block; ++b) first += blocks_[b]->size();
+      for (int i = 0; i < block->size(); ++i) rows.push_back(first + i);
+    }
+    return rows;
+  }
+
+  void Marginalize(const std::vector<int>& rows,
+                   const std::vector<double>& precisions) {
+    const int count = std::ssize(rows), padded = PadToLanes(count);
+    const int size = score_.pull.size(), width = PadToLanes(size + 1);
+    Dense system = Zeros(padded, padded + width);
+    system.diagonal().setOnes();
+    for (int i = 0; i < count; ++i) {
+      system.row(i).head(count) = score_.information(rows[i], rows);
+      system(i, i) += precisions[i];
+      system.row(i).segment(padded, size) = score_.information.row(rows[i]);
+      system(i, padded + size) = score_.pull[rows[i]];
+    }
+    if (!FactorInPlace(system)) return;
+    Dense explained = Zeros(width, width);
+    AddUpperGram(system, padded, 1, explained);
+    Symmetrize(explained);
+    score_.information -= explained.topLeftCorner(size, size);
+    score_.pull -= explained.col(size).head(size);
+  }
+
+  std::vector<const Block*> blocks_;
+  Score score_;
+};
+
+std::vector<const Block*> Present(const RigConfig& config, const Layout& layout,
+                                  int imu, std::initializer_list<Unknown> ids) {
+  std::vector<const Block*> blocks;
+  for (const Unknown id : ids) {
+    if (const Block* block = layout.Find(KeyOf(id, config.imus[imu].id)))
+      blocks.push_back(block);
+  }
+  return blocks;
+}
+
+// `imus` are those that the trip has had data of.
+std::vector<Candidate> Candidates(const RigConfig& config, const Layout& layout,
+                                  const std::vector<int>& imus) {
+  std::vector<Candidate> candidates;
+  for (const int n : imus) {
+    const auto add = [&](Cause cause, std::initializer_list<Unknown> ids) {
+      std::vector<const Block*> blocks = Present(config, layout, n, ids);
+      if (!blocks.empty()) candidates.push_back({n, cause, std::move(blocks)});
+    };
+    add(Cause::kSensorChanged, {kTripMisalignment});
+    add(Cause::kSensorChanged,
+        {kTripMisalignment, kTripAccelScale, kTripAccelShear, kTripGyroScale,
+         kTripGyroShear});
+    // Of a pair, whose moves mirror each other, the second is taken.
+    if (imus.size() == 2 && n == imus[0]) continue;
+    add(Cause::kMoved, {kTripShift});
+    add(Cause::kMoved, {kTripTurn});
+    add(Cause::kMoved, {kTripShift, kTripTurn});
+  }
+  return candidates;
+}
+
+Explanation Explain(const Evidence& evidence, const Candidate& candidate,
+                    double onset_s) {
+  const Score score = evidence.Of(candidate.blocks, 1);
+  Explanation explanation{
+      .cause = candidate.cause,
+      .imu = candidate.imu,
+      .onset_s = onset_s,
+      .covariance = InverseOf(score.information),
+      .merit = candidate.log_factor +
+               std::log(kLongestTestS / kFalseAlarmIntervalS)};
+  explanation.size = explanation.covariance * score.pull;
+  for (const Block* block : candidate.blocks)
+    explanation.keys.push_back(block->key);
+  return explanation;
+}
+
+// How far the estimate is off if the explanation is true.
+Eigen::VectorXd ErrorIf(const Layout& layout, const Solution& solution,
+                        const Candidate& candidate,
+                        const Eigen::VectorXd& size) {
+  Eigen::VectorXd error = Response(layout, solution, candidate.blocks, size);
+  for (const Block* block : candidate.blocks) {
+    if (const Block* changed = layout.Find(Changed(block->key)))
+      changed->Of(error) += block->Of(error);
+  }
+  return error;
+}
+
+}  // namespace
+
+std::vector<Key> ChangesOf(const RigConfig& config, const std::string& imu_id) {
+  std::vector<Key> keys;
+  for (const UnknownKind& kind : AllKinds()) {
+    if (kind.life.change_of &&
+        (kind.id != kTripMisalignment || config.estimate_gyro_misalignment))
+      keys.push_back({imu_id, &kind});
+  }
+  return keys;
+}
+
+std::vector<const Block*> ChangesIn(const Layout& layout) {
+  std::vector<const Block*> blocks;
+  for (const Block& block : layout.blocks()) {
+    if (KindOf(block.key).life.change_of) blocks.push_back(&block);
+  }
+  return blocks;
+}
+
+Key Changed(const Key& change) {
+  const UnknownKind& kind = KindOf(change);
+  return KeyOf(kind.life.change_of.value_or(kind.id), change.owner);
+}
+
+void RestTest::Count(double centre_s) {
+  if (seconds_ == 0) first_s_ = centre_s;
+  seconds_ = std::min(seconds_, kLongestTestS * kLongestTestS) + 1;
+  credit_ = Threshold(6, 1) / (kSegmentsOfAnEvent - 0.5);
+}
+
+bool RestTest::Covers(double onset_s) const {
+  return seconds_ == 0 ||
+         std::abs(onset_s - first_s_ + Window::kStride) <= 2 * Window::kStride;
+}
+
+RestReview RestTest::Review(const RigConfig& config, const Layout& layout,
+                            const Solution& solution,
+                            const Dispersion& dispersion) {
+  const int count = std::ssize(config.imus);
+  for (int n = 0; n < count && seconds_ <= 1; ++n)
+    dispersion_ = std::max(dispersion_, dispersion.Proven(n, kLongMemory));
+  const Evidence evidence(layout, solution, std::max(dispersion_, 1.0));
+  std::vector<int> imus;
+  double variance = 0;
+  for (int n = 0; n < count; ++n) {
+    const std::vector<const Block*> turns =
+        Present(config, layout, n, {kTripTurn, kTripMisalignment});
+    double own = 0;
+    bool seen =
+        turns.empty() && layout.Find(KeyOf(kTripShift, config.imus[n].id));
+    for (const Block* block : turns) {
+      own = std::max(own, evidence.Variance(block));
+      seen |= evidence.Of({block}, 1).information.trace() >
+              2 * 3 / Square(block->key.kind->prior);
+    }
+    if (!seen) continue;
+    imus.push_back(n);
+    variance = std::max(variance, own);
+  }
+  std::vector<Candidate> candidates = Candidates(config, layout, imus);
+  const bool overdue = seconds_ >= kLongestTestS;
+  finished_ = overdue;
+  if (candidates.empty()) return {};
+  for (Candidate& candidate : candidates) evidence.Weigh(candidate, 1);
+  std::ranges::stable_sort(candidates, std::greater(), &Candidate::log_factor);
+
+  Candidate best = candidates[0];
+  const double chi2 = std::ranges::max(candidates, {}, &Candidate::chi2).chi2;
+  believed_chi2_ = std::min(chi2, believed_chi2_ + std::exchange(credit_, 0));
+  suspicious_ = best.log_factor > 0;
+  finished_ =
+      suspicious_
+          ? seconds_ >= kConfirmations * kLongestTestS
+          : overdue || (seconds_ > kLongMemory / 2 &&
+                        Square(2 * kBeyondChance) * variance <
+                            Square(config.drift_thresholds.orientation_rad));
+  if (!suspicious_) return {};
+
+  RestReview review;
+  bool parted = true;
+  for (const Candidate& rival : candidates) {
+    if (rival.log_factor < candidates[0].log_factor - kSignificant) break;
+    const bool unit = rival.cause != Cause::kMoved;
+    review.unit_in_doubt |= unit;
+    if (rival.imu == best.imu && rival.cause == best.cause) continue;
+    // Two IMUs may never show which of them is new, and need not.
+    const bool both = unit && best.cause == rival.cause && imus.size() == 2;
+    parted &= both;
+    if (both && best.blocks.size() == candidates[0].blocks.size())
+      best.blocks.insert(best.blocks.end(), rival.blocks.begin(),
+                         rival.blocks.end());
+  }
+  const double weight = believed_chi2_ / std::max(chi2, 1.0);
+  Candidate believed = candidates[0];
+  evidence.Weigh(believed, weight);
+  best.log_factor = believed.log_factor;
+  Explanation explanation = Explain(evidence, best, first_s_ - Window::kStride);
+  if (!explanation.size.allFinite()) return {};
+  const double chance = 1 / (1 + std::exp(kSignificant - best.log_factor));
+  review.doubts = {std::sqrt(chance) *
+                   ErrorIf(layout, solution, best, explanation.size)};
+  if (best.cause == Cause::kMoved && best.log_factor > kSignificant)
+    review.suspicion = explanation;
+  if (parted || overdue) review.explanation = std::move(explanation);
+  return review;
+}
+
+}  // namespace rigcal

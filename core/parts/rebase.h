@@ -1,0 +1,17 @@
+// Restates what is given relative to one base for another.
+#ifndef RIGCAL_CORE_PARTS_REBASE_H_
+#define RIGCAL_CORE_PARTS_REBASE_H_
+
+#include "rigcal/core/estimate.h"
+#include "rigcal/core/rig_config.h"
+
+namespace rigcal {
+
+// The estimate for the IMUs of `config`, whose base it must have. Those that it
+// lacks get their priors. How the errors of two IMUs go together is not known,
+// so they are taken to be independent.
+Estimate Rebased(const Estimate& estimate, const RigConfig& config);
+
+}  // namespace rigcal
+
+#endif  // RIGCAL_CORE_PARTS_REBASE_H_
