@@ -5,6 +5,7 @@
 #include <string>
 
 #include "absl/strings/str_format.h"
+#include "rigcal/v1/messages.pb.h"
 
 namespace rigcal {
 namespace {
@@ -344,7 +345,8 @@ v1::Event ToProto(const Event& event, std::string_view rig_id) {
 
 absl::StatusOr<Event> FromProto(const v1::Event& event) {
   if (event.type() < v1::Event::STATE_CHANGED ||
-      event.type() > v1::Event::FINDING_CLEARED) {
+      event.type() > v1::Event::BASE_CHANGED ||
+      event.type() == v1::Event::DELETED) {
     return absl::InvalidArgumentError(absl::StrFormat(
         "type is %d, which is not a calibrator's event", event.type()));
   }
@@ -376,6 +378,12 @@ v1::RigConfig ToProto(const RigConfig& config) {
   return to;
 }
 
+v1::ImuConfig ToProto(const ImuConfig& imu) {
+  v1::ImuConfig to;
+  Set(imu, &to);
+  return to;
+}
+
 absl::StatusOr<RigConfig> FromProto(const v1::RigConfig& config) {
   if (config.imus_size() > kMaxImus) {
     return absl::InvalidArgumentError(
@@ -397,6 +405,32 @@ absl::StatusOr<RigConfig> FromProto(const v1::RigConfig& config) {
   to.tolerances = Get(config.tolerances());
   to.drift_thresholds = Get(config.drift_thresholds());
   if (absl::Status status = to.Validate(); !status.ok()) return status;
+  return to;
+}
+
+v1::SampleTally ToProto(const SampleTally& tally) {
+  v1::SampleTally to;
+  to.set_received(tally.received);
+  to.set_used(tally.used);
+  to.set_repeated(tally.repeated);
+  to.set_older(tally.older);
+  to.set_late(tally.late);
+  to.set_non_finite(tally.non_finite);
+  to.set_faulty(tally.faulty);
+  to.set_waiting(tally.waiting);
+  return to;
+}
+
+SampleTally FromProto(const v1::SampleTally& tally) {
+  SampleTally to;
+  to.received = tally.received();
+  to.used = tally.used();
+  to.repeated = tally.repeated();
+  to.older = tally.older();
+  to.late = tally.late();
+  to.non_finite = tally.non_finite();
+  to.faulty = tally.faulty();
+  to.waiting = tally.waiting();
   return to;
 }
 

@@ -12,10 +12,16 @@
 
 namespace rigcal {
 
+namespace v1 {
+class SampleTally;
+}
+
 v1::Estimate ToProto(const Estimate& estimate, std::string_view rig_id = {});
 // Leaves event_id and record_time unset.
 v1::Event ToProto(const Event& event, std::string_view rig_id = {});
 v1::RigConfig ToProto(const RigConfig& config);
+v1::ImuConfig ToProto(const ImuConfig& imu);
+v1::SampleTally ToProto(const SampleTally& tally);
 
 // Absent fields take the struct's defaults. A finding whose code this release
 // does not know is left out.
@@ -24,6 +30,7 @@ Estimate FromProto(const v1::Estimate& estimate);
 absl::StatusOr<Event> FromProto(const v1::Event& event);
 // A valid config, or INVALID_ARGUMENT naming the field.
 absl::StatusOr<RigConfig> FromProto(const v1::RigConfig& config);
+SampleTally FromProto(const v1::SampleTally& tally);
 
 }  // namespace rigcal
 

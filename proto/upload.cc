@@ -32,8 +32,8 @@ absl::Status CheckShape(const v1::ImuSamples& packed, int entry,
                         int imu_count) {
   if (packed.imu_index() >= static_cast<uint32_t>(imu_count)) {
     return absl::InvalidArgumentError(absl::StrFormat(
-        "batch.imus[%d].imu_index is %d, but the rig's IMUs are 0 to %d", entry,
-        packed.imu_index(), imu_count - 1));
+        "batch.imus[%d].imu_index is %d, but the upload's IMUs are 0 to %d",
+        entry, packed.imu_index(), imu_count - 1));
   }
   const int stamps = packed.stamps_ns_size();
   for (const auto& [field, size] :
@@ -104,6 +104,10 @@ void AddSamples(int imu, std::span<const ImuSample> samples, v1::Batch* batch) {
 }
 
 absl::Status ValidateBatch(const v1::Batch& batch, int imu_count) {
+  if (!batch.trip_id().empty()) {
+    absl::Status valid = ValidateId(batch.trip_id(), "batch.trip_id");
+    if (!valid.ok()) return valid;
+  }
   std::vector<Span> spans(imu_count);
   int samples = 0;
   for (int entry = 0; entry < batch.imus_size(); ++entry) {

@@ -32,7 +32,7 @@ inline constexpr std::chrono::seconds kHeartbeatInterval{5};
 // A client gives a stream up after this long without a response.
 inline constexpr std::chrono::seconds kResponseTimeout{20};
 
-// The rule for rig and upload ids. An error begins with `field`.
+// The rule for rig, upload and trip ids. An error begins with `field`.
 absl::Status ValidateId(std::string_view id, std::string_view field = "rig_id");
 
 // Appends to the batch's last entry if that is this IMU's, or adds an entry.

@@ -11,13 +11,27 @@ add_library(rigcal_server_log STATIC log.cc)
 target_include_directories(rigcal_server_log PUBLIC ${RIGCAL_INCLUDE_DIR})
 target_link_libraries(rigcal_server_log PRIVATE absl::str_format absl::time)
 
+set(notes ${RIGCAL_INCLUDE_DIR}/rigcal/stored/notes.pb)
+add_custom_command(
+  OUTPUT ${notes}.cc ${notes}.h
+  COMMAND protobuf::protoc -I ${PROJECT_SOURCE_DIR}/proto -I rigcal/stored=${CMAKE_CURRENT_SOURCE_DIR}/store
+          --cpp_out ${RIGCAL_INCLUDE_DIR} rigcal/stored/notes.proto
+  DEPENDS store/notes.proto
+  COMMENT "Generating rigcal.stored")
+add_custom_target(rigcal_notes_generated DEPENDS ${notes}.cc)
+add_dependencies(rigcal_generated rigcal_notes_generated)
+set_source_files_properties(${notes}.cc PROPERTIES COMPILE_OPTIONS "-O1;-w")
+
 # The service without its transports, and so without gRPC.
 add_library(rigcal_fleet STATIC
+  ${notes}.cc
   access/tokens.cc
   rigs/backend.cc
+  rigs/batch_log.cc
   rigs/committer.cc
   rigs/fleet.cc
   rigs/fleet_reads.cc
+  rigs/parts.cc
   rigs/requests.cc
   rigs/rig_state.cc
   rigs/roster.cc
@@ -35,7 +49,9 @@ add_library(rigcal_fleet STATIC
   store/store.cc
   store/store_reads.cc
   store/store_upkeep.cc
+  store/trip_finder.cc
 )
+add_dependencies(rigcal_fleet rigcal_notes_generated)
 # Structs of options are initialized by naming only the fields that matter.
 target_compile_options(rigcal_fleet PUBLIC -Wno-missing-field-initializers)
 target_link_libraries(rigcal_fleet

@@ -103,18 +103,20 @@ absl::StatusOr<v1::Estimate> Fleet::Command(
   // Most of the replay is done before the rig is locked.
   absl::StatusOr<RigState> state = backend_->LoadRig(rig_id);
   RIGCAL_RETURN_IF_ERROR(state.status());
+  size_t estimates = 0;
   size_t events = 0;
   const absl::Status amended =
       store_->Amend(rig_id, state->fence(),
                     [&](const StoredRig& news) -> absl::StatusOr<RigWrite> {
                       RIGCAL_RETURN_IF_ERROR(state->CatchUp(news));
                       RIGCAL_RETURN_IF_ERROR(command(*state));
+                      estimates = state->unsaved().estimates.size();
                       events = state->unsaved().events.size();
                       return state->TakeWrite();
                     });
   RIGCAL_RETURN_IF_ERROR(backend_->ReportDamage(rig_id, amended));
   meter().Update([&](ServiceStats& stats) {
-    ++stats.estimates;
+    stats.estimates += estimates;
     stats.events += events;
   });
   Log(LogLevel::kInfo, done_message,
@@ -133,6 +135,14 @@ absl::StatusOr<v1::Estimate> Fleet::Reset(const Grant& grant,
     state.Reset();
     return absl::OkStatus();
   });
+}
+
+absl::StatusOr<v1::Estimate> Fleet::ChangeParts(
+    const Grant& grant, const v1::ChangePartsRequest& request) {
+  RIGCAL_RETURN_IF_ERROR(CheckRequestedRig(grant, request.rig_id()));
+  RIGCAL_RETURN_IF_ERROR(ValidateChange(request));
+  return Command("parts changed", grant, request.rig_id(),
+                 [&](RigState& state) { return state.ChangeParts(request); });
 }
 
 absl::Status Fleet::Delete(const Grant& grant, const std::string& rig_id) {

@@ -34,6 +34,8 @@ class Fleet final : public FleetView {
                                       const std::string& rig_id);
   absl::StatusOr<v1::Estimate> Reset(const Grant& grant,
                                      const std::string& rig_id);
+  absl::StatusOr<v1::Estimate> ChangeParts(
+      const Grant& grant, const v1::ChangePartsRequest& request);
   absl::Status Delete(const Grant& grant, const std::string& rig_id);
 
   absl::StatusOr<Grant> Authorize(std::string_view token, Role role) override;
@@ -43,6 +45,8 @@ class Fleet final : public FleetView {
       const Grant& grant, const v1::ListRigsRequest& request) override;
   absl::StatusOr<v1::ListHistoryResponse> ListHistory(
       const Grant& grant, const v1::ListHistoryRequest& request) override;
+  absl::StatusOr<v1::ListTripsResponse> ListTrips(
+      const Grant& grant, const v1::ListTripsRequest& request);
   absl::StatusOr<v1::ListEventsResponse> ListEvents(
       const Grant& grant, const v1::ListEventsRequest& request) override;
   absl::StatusOr<std::vector<v1::Estimate>> SampleHistory(

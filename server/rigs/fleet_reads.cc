@@ -101,6 +101,7 @@ absl::StatusOr<v1::ListHistoryResponse> Fleet::ListHistory(
   RIGCAL_RETURN_IF_ERROR(paging.status());
   HistoryQuery query = {.rig_id = request.rig_id(),
                         .accepted_only = request.accepted_only(),
+                        .trip_number = request.trip_number(),
                         .limit = paging->limit};
   RIGCAL_RETURN_IF_ERROR(ReadNumber(*paging, query.after_sequence));
   if (request.has_start_time_ns()) query.first_ns = request.start_time_ns();
@@ -119,6 +120,29 @@ absl::StatusOr<v1::ListHistoryResponse> Fleet::ListHistory(
   }
   for (v1::Estimate& item : page->items) {
     *response.add_estimates() = std::move(item);
+  }
+  return response;
+}
+
+absl::StatusOr<v1::ListTripsResponse> Fleet::ListTrips(
+    const Grant& grant, const v1::ListTripsRequest& request) {
+  const char list = request.newest_first() ? 'T' : 't';
+  RIGCAL_RETURN_IF_ERROR(CheckRequestedRig(grant, request.rig_id()));
+  const auto paging = ReadPaging(list, request);
+  RIGCAL_RETURN_IF_ERROR(paging.status());
+  TripQuery query = {.rig_id = request.rig_id(),
+                     .newest_first = request.newest_first(),
+                     .limit = paging->limit};
+  RIGCAL_RETURN_IF_ERROR(ReadNumber(*paging, query.cursor));
+  auto page = store_->ListTrips(query);
+  RIGCAL_RETURN_IF_ERROR(page.status());
+  v1::ListTripsResponse response;
+  if (page->more) {
+    response.set_next_page_token(
+        PageToken(list, std::to_string(page->items.back().trip().number())));
+  }
+  for (v1::Estimate& item : page->items) {
+    *response.add_last_estimates() = std::move(item);
   }
   return response;
 }

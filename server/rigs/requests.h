@@ -4,12 +4,11 @@
 #define RIGCAL_SERVER_RIGS_REQUESTS_H_
 
 #include <cstdint>
-#include <optional>
 #include <string_view>
 #include <vector>
 
 #include "absl/status/statusor.h"
-#include "rigcal/core/rig_config.h"
+#include "rigcal/server/rigs/parts.h"
 #include "rigcal/v1/messages.pb.h"
 
 namespace rigcal::server {
@@ -21,8 +20,9 @@ absl::Status ParseRequest(std::string_view bytes,
 absl::Status ParseUploadRequest(std::string_view bytes,
                                 v1::UploadRequest* request);
 
-// Returns its config, if it has one.
-absl::StatusOr<std::optional<RigConfig>> ValidateOpen(const v1::OpenRig& open);
+absl::StatusOr<Opening> ValidateOpen(const v1::OpenRig& open);
+// All that can be told without the rig.
+absl::Status ValidateChange(const v1::ChangePartsRequest& change);
 
 // Holds each IMU of an upload to kMaxSampleRateHz, across batches.
 class RateGuard {

@@ -1,21 +1,20 @@
 #include "rigcal/server/rigs/rig_state.h"
 
-#include <google/protobuf/io/coded_stream.h>
 #include <google/protobuf/util/message_differencer.h>
 
 #include <algorithm>
+#include <iterator>
 #include <utility>
 
-#include "absl/strings/str_join.h"
 #include "rigcal/proto/convert.h"
 #include "rigcal/proto/upload.h"
+#include "rigcal/server/rigs/batch_log.h"
 #include "rigcal/server/status_macros.h"
 
 namespace rigcal::server {
 namespace {
 
-using google::protobuf::io::CodedInputStream;
-using google::protobuf::io::CodedOutputStream;
+using google::protobuf::util::MessageDifferencer;
 
 // A checkpoint is as large as some ten seconds of batches, and a minute of them
 // is replayed in tens of milliseconds.
@@ -24,77 +23,16 @@ constexpr uint64_t kEstimatesPerCheckpoint = 60;
 constexpr size_t kMaxLogBytes = 16 << 20;
 constexpr size_t kMaxLogRecords = 300;
 
-// RigWrite::batches is a series of UploadRequests, each after its length.
-constexpr size_t kLengthBytes = 4;
-
-void AppendRequest(std::string_view request_bytes, std::string& batches) {
-  uint8_t length[kLengthBytes];
-  CodedOutputStream::WriteLittleEndian32ToArray(request_bytes.size(), length);
-  batches.append(length, length + kLengthBytes).append(request_bytes);
-}
-
-template <typename Function>
-absl::Status ForEachRequest(std::string_view batches, int imu_count,
-                            const Function& take) {
-  v1::UploadRequest request;
-  while (batches.size() >= kLengthBytes) {
-    uint32_t length = 0;
-    CodedInputStream::ReadLittleEndian32FromArray(
-        reinterpret_cast<const uint8_t*>(batches.data()), &length);
-    const std::string_view bytes = batches.substr(kLengthBytes, length);
-    if (bytes.size() != length ||
-        !request.ParseFromArray(bytes.data(), static_cast<int>(length)) ||
-        !ValidateBatch(request.batch(), imu_count).ok()) {
-      break;
-    }
-    take(request.batch(), bytes);
-    batches.remove_prefix(kLengthBytes + length);
-  }
-  return batches.empty()
-             ? absl::OkStatus()
-             : absl::DataLossError("the stored log of batches is damaged");
-}
-
-std::string ImuIds(const v1::RigConfig& config) {
-  return absl::StrJoin(
-      config.imus(), ", ",
-      [](std::string* out, const v1::ImuConfig& imu) { *out += imu.id(); });
-}
-
-std::string FirstDifference(const v1::RigConfig& stored,
-                            const v1::RigConfig& wanted) {
-  if (ImuIds(stored) != ImuIds(wanted)) {
-    // A status travels in a header, which holds a few kilobytes.
-    return "its IMUs are " + ImuIds(stored).substr(0, 500);
-  }
-  std::string report;
-  {
-    google::protobuf::util::MessageDifferencer differencer;
-    differencer.ReportDifferencesToString(&report);
-    differencer.Compare(stored, wanted);
-  }
-  return report.substr(0, report.find('\n'));
+void Append(std::vector<Update> more, std::vector<Update>& updates) {
+  std::ranges::move(more, std::back_inserter(updates));
 }
 
 }  // namespace
 
-absl::Status CheckCompatible(v1::RigConfig stored, v1::RigConfig wanted) {
-  for (v1::RigConfig* config : {&stored, &wanted}) {
-    config->clear_tolerances();
-    config->clear_drift_thresholds();
-  }
-  const std::string difference = FirstDifference(stored, wanted);
-  if (difference.empty()) return absl::OkStatus();
-  return absl::FailedPreconditionError(
-      "the rig exists with another config (" + difference +
-      "). Upload with that config, use another rig id, or start the rig afresh "
-      "with --reset-if-changed (OpenRig.reset_if_changed)");
-}
-
 RigState::RigState(std::string rig_id, v1::RigConfig config,
                    Calibrator calibrator)
     : rig_id_(std::move(rig_id)),
-      config_(std::move(config)),
+      rig_{std::move(config), {}},
       calibrator_(std::move(calibrator)) {}
 
 absl::StatusOr<RigState> RigState::Create(std::string rig_id,
@@ -103,6 +41,7 @@ absl::StatusOr<RigState> RigState::Create(std::string rig_id,
   RIGCAL_RETURN_IF_ERROR(calibrator.status());
   RigState state(std::move(rig_id), ToProto(config), *std::move(calibrator));
   state.Keep({state.calibrator_.estimate(), {}});
+  state.PlaceUpload();
   state.needs_checkpoint_ = true;
   return state;
 }
@@ -127,9 +66,11 @@ absl::Status RigState::CatchUp(const StoredRig& news) {
 }
 
 absl::Status RigState::Replay(const StoredRig& stored) {
+  rig_.notes = stored.notes;
+  PlaceUpload();
   for (const std::string& batches : stored.log) {
     RIGCAL_RETURN_IF_ERROR(ForEachRequest(
-        batches, imu_count(),
+        batches, rig_.config.imus_size(),
         [this](const v1::Batch& batch, std::string_view) { Solve(batch); }));
     ++log_records_;
     log_bytes_ += batches.size();
@@ -141,59 +82,157 @@ absl::Status RigState::Replay(const StoredRig& stored) {
   return absl::OkStatus();
 }
 
+absl::Status RigState::Open(const Opening& opening) {
+  if (IsResumed(rig_, opening)) return absl::OkStatus();
+  if (opening.config) {
+    RIGCAL_RETURN_IF_ERROR(
+        Reconfigure(*opening.config, opening.reset_if_changed));
+  }
+  RigNotes& notes = ChangeNotes();
+  if (notes.upload_id() != opening.upload_id) {
+    // A restored backup may have missed the upload's first batch.
+    if (opening.acknowledged_batch > 0 && !notes.upload_id().empty()) {
+      calibrator_.BeginLog();
+      needs_checkpoint_ = true;
+    }
+    notes.set_upload_id(opening.upload_id);
+    notes.clear_removed_samples();
+  }
+  *notes.mutable_upload_config() =
+      opening.config ? ToProto(*opening.config) : rig_.config;
+  PlaceUpload();
+  return absl::OkStatus();
+}
+
+absl::Status RigState::Reconfigure(const RigConfig& config,
+                                   bool reset_if_changed) {
+  const auto matched = MatchUpload(rig_, config, reset_if_changed);
+  if (!matched.ok()) {
+    return reset_if_changed ? StartAfresh(config) : matched.status();
+  }
+  v1::RigConfig wanted = ToProto(*matched);
+  if (MessageDifferencer::Equals(wanted, rig_.config)) return absl::OkStatus();
+  if (wanted.imus_size() > rig_.config.imus_size()) {
+    RIGCAL_RETURN_IF_ERROR(SetParts(*matched, {}));
+  }
+  RIGCAL_RETURN_IF_ERROR(
+      calibrator_.SetLimits(config.tolerances, config.drift_thresholds));
+  rig_.config = std::move(wanted);
+  needs_checkpoint_ = true;
+  return absl::OkStatus();
+}
+
+absl::Status RigState::StartAfresh(const RigConfig& config) {
+  auto fresh = Calibrator::Create(config);
+  RIGCAL_RETURN_IF_ERROR(fresh.status());
+  calibrator_ = *std::move(fresh);
+  sequence_offset_ = current_->sequence();
+  rig_.config = ToProto(config);
+  ChangeNotes().clear_removed_imus();
+  ChangeNotes().clear_parts_changed_sequence();
+  Reset();
+  return absl::OkStatus();
+}
+
+absl::Status RigState::ChangeParts(const v1::ChangePartsRequest& change) {
+  const absl::StatusOr<RigConfig> config = ApplyChange(rig_, change);
+  RIGCAL_RETURN_IF_ERROR(config.status());
+  // All that it asks for is the base that the rig has.
+  if (change.replace().empty() &&
+      MessageDifferencer::Equals(ToProto(*config), rig_.config)) {
+    return absl::OkStatus();
+  }
+  const std::vector<std::string> replaced(change.replace().begin(),
+                                          change.replace().end());
+  return SetParts(*config, replaced);
+}
+
+absl::Status RigState::SetParts(const RigConfig& config,
+                                std::span<const std::string> replaced) {
+  const absl::StatusOr<Update> update =
+      calibrator_.ChangeParts(config, replaced);
+  RIGCAL_RETURN_IF_ERROR(update.status());
+  Keep(*update);
+  ChangeNotes().set_parts_changed_sequence(current_->sequence());
+  v1::RigConfig changed = ToProto(config);
+  NoteRemovals(changed, rig_);
+  rig_.config = std::move(changed);
+  PlaceUpload();
+  needs_checkpoint_ = true;
+  return absl::OkStatus();
+}
+
+void RigState::PlaceUpload() {
+  const RigNotes& notes = rig_.notes;
+  places_ =
+      PlacesIn(rig_.config,
+               notes.has_upload_config() ? notes.upload_config() : rig_.config);
+  upload_is_in_order_ = true;
+  for (int i = 0; i < std::ssize(places_); ++i) {
+    upload_is_in_order_ &= places_[i] == i;
+  }
+}
+
+RigNotes& RigState::ChangeNotes() {
+  notes_changed_ = true;
+  return rig_.notes;
+}
+
+v1::UploadRequest RigState::InRigOrder(const v1::Batch& batch) {
+  v1::UploadRequest request;
+  v1::Batch& ordered = *request.mutable_batch();
+  ordered.set_number(batch.number());
+  ordered.set_flush(batch.flush());
+  ordered.set_trip_id(batch.trip_id());
+  for (const v1::ImuSamples& packed : batch.imus()) {
+    const int place = places_[packed.imu_index()];
+    if (place == kRemoved) {
+      ChangeNotes().set_removed_samples(rig_.notes.removed_samples() +
+                                        packed.stamps_ns_size());
+    } else {
+      (*ordered.add_imus() = packed).set_imu_index(place);
+    }
+  }
+  return request;
+}
+
 std::vector<Update> RigState::Solve(const v1::Batch& batch) {
+  // The calibrator refuses only what ValidateBatch() has refused.
+  std::vector<Update> updates;
+  if (batch.number() == 1) calibrator_.BeginLog();
+  if (!batch.trip_id().empty()) {
+    updates = calibrator_.BeginTrip(batch.trip_id()).value_or(updates);
+  }
   std::vector<ImuSample> samples;
   for (const v1::ImuSamples& packed : batch.imus()) {
     Unpack(packed, &samples);
-    // It refuses only an index that ValidateBatch() has refused.
     calibrator_.AddSamples(static_cast<int>(packed.imu_index()), samples)
         .IgnoreError();
   }
-  std::vector<Update> updates = calibrator_.Process();
-  if (batch.flush()) {
-    for (Update& update : calibrator_.Flush()) {
-      updates.push_back(std::move(update));
-    }
-  }
+  Append(calibrator_.Process(), updates);
+  if (batch.flush()) Append(calibrator_.Flush(), updates);
   return updates;
 }
 
 void RigState::AddBatch(const v1::Batch& batch,
                         std::string_view request_bytes) {
-  AppendRequest(request_bytes, unsaved_.batches);
   unsaved_.last_batch = batch.number();
   for (const v1::ImuSamples& packed : batch.imus()) {
     unsaved_.sample_count += packed.stamps_ns_size();
   }
-  for (const Update& update : Solve(batch)) Keep(update);
+  const auto take = [this](const v1::Batch& ordered, std::string_view bytes) {
+    AppendRequest(bytes, unsaved_.batches);
+    for (const Update& update : Solve(ordered)) Keep(update);
+  };
+  if (upload_is_in_order_) return take(batch, request_bytes);
+  AppendRequest(request_bytes, as_sent_);
+  const v1::UploadRequest request = InRigOrder(batch);
+  take(request.batch(), request.SerializeAsString());
 }
 
 absl::Status RigState::AddBatches(std::string_view batches) {
-  return ForEachRequest(batches, imu_count(),
-                        [this](const v1::Batch& batch, std::string_view bytes) {
-                          AddBatch(batch, bytes);
-                        });
-}
-
-absl::Status RigState::Reconfigure(const RigConfig& config,
-                                   bool reset_if_changed) {
-  v1::RigConfig wanted = ToProto(config);
-  if (FirstDifference(config_, wanted).empty()) return absl::OkStatus();
-  if (absl::Status compatible = CheckCompatible(config_, wanted);
-      compatible.ok()) {
-    RIGCAL_RETURN_IF_ERROR(
-        calibrator_.SetLimits(config.tolerances, config.drift_thresholds));
-  } else {
-    if (!reset_if_changed) return compatible;
-    auto fresh = Calibrator::Create(config);
-    RIGCAL_RETURN_IF_ERROR(fresh.status());
-    calibrator_ = *std::move(fresh);
-    sequence_offset_ = current_->sequence();
-    Reset();
-  }
-  config_ = std::move(wanted);
-  needs_checkpoint_ = true;
-  return absl::OkStatus();
+  return ForEachRequest(batches, upload_imu_count(),
+                        std::bind_front(&RigState::AddBatch, this));
 }
 
 absl::Status RigState::Accept() {
@@ -205,18 +244,47 @@ absl::Status RigState::Accept() {
 }
 
 void RigState::Reset() {
-  Keep(calibrator_.Reset());
+  const Update update = calibrator_.Reset();
+  if (update.estimate.trip.number == 0) {
+    *ChangeNotes().mutable_trip_before_reset() = current_->trip();
+  }
+  Keep(update);
   needs_checkpoint_ = true;
 }
 
-SharedEstimate RigState::Publish(const Estimate& estimate) const {
+std::shared_ptr<v1::Estimate> RigState::Publish(
+    const Estimate& estimate) const {
   auto published = std::make_shared<v1::Estimate>(ToProto(estimate, rig_id_));
   published->set_sequence(estimate.sequence + sequence_offset_);
+  // The numbers of the rig's trips go on as its sequence does.
+  const v1::Trip& earlier = rig_.notes.trip_before_reset();
+  if (estimate.trip.number == 0) {
+    *published->mutable_trip() = earlier;
+  } else {
+    published->mutable_trip()->set_number(estimate.trip.number +
+                                          earlier.number());
+  }
+  return published;
+}
+
+SharedEstimate RigState::PublishAccepted() const {
+  if (!saved_accepted_) return nullptr;
+  auto published = Publish(*saved_accepted_);
+  // Restated for other parts it is a new record, and the old one stays.
+  if (published->sequence() < rig_.notes.parts_changed_sequence()) {
+    published->set_sequence(rig_.notes.parts_changed_sequence());
+    published->set_data_time_ns(current_->data_time_ns());
+    *published->mutable_trip() = current_->trip();
+  }
   return published;
 }
 
 void RigState::Keep(const Update& update) {
-  current_ = Publish(update.estimate);
+  const SharedEstimate last = std::exchange(current_, Publish(update.estimate));
+  if (last != nullptr && last->trip().number() != 0 &&
+      last->trip().number() != current_->trip().number()) {
+    unsaved_.trip_ends.push_back(last->sequence());
+  }
   unsaved_.estimates.push_back(current_);
   for (const Event& event : update.events) {
     unsaved_.events.emplace_back(ToProto(event, rig_id_))
@@ -236,14 +304,16 @@ RigWrite RigState::TakeWrite(bool checkpoint) {
   ++log_records_;
   log_bytes_ += unsaved_.batches.size();
   if (checkpoint || needs_checkpoint_ || IsCheckpointDue()) {
-    unsaved_.checkpoint = {config_, calibrator_.Save()};
+    unsaved_.checkpoint = {rig_.config, calibrator_.Save()};
     needs_checkpoint_ = false;
     log_records_ = log_bytes_ = 0;
   }
   if (calibrator_.accepted() != saved_accepted_) {
     saved_accepted_ = calibrator_.accepted();
-    unsaved_.accepted = saved_accepted_ ? Publish(*saved_accepted_) : nullptr;
+    unsaved_.accepted = PublishAccepted();
   }
+  if (std::exchange(notes_changed_, false)) unsaved_.notes = rig_.notes;
+  as_sent_ = std::string();
   unsaved_.rig_id = rig_id_;
   unsaved_.fence = fence_;
   unsaved_.current = current_;

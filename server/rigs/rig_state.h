@@ -3,20 +3,24 @@
 #define RIGCAL_SERVER_RIGS_RIG_STATE_H_
 
 #include <optional>
+#include <span>
 #include <string>
 #include <string_view>
 #include <vector>
 
 #include "absl/status/statusor.h"
 #include "rigcal/core/calibrator.h"
+#include "rigcal/server/rigs/parts.h"
 #include "rigcal/server/store/records.h"
 #include "rigcal/v1/messages.pb.h"
 
 namespace rigcal::server {
 
-// FAILED_PRECONDITION, saying what differs, unless a rig with the `stored`
-// config can take `wanted` and keep what it has learnt.
-absl::Status CheckCompatible(v1::RigConfig stored, v1::RigConfig wanted);
+// What has become of the samples of the upload that holds a rig.
+struct UploadTally {
+  SampleTally solved;
+  uint64_t removed = 0;
+};
 
 // Not thread-safe.
 class RigState {
@@ -28,12 +32,13 @@ class RigState {
   // The same for what was stored after fence(). Nothing may be unsaved.
   absl::Status CatchUp(const StoredRig& news);
 
+  // As OpenRig is documented. Batches then count IMUs as that upload does.
+  absl::Status Open(const Opening& opening);
   // Takes a valid batch, and the UploadRequest that it came in.
   void AddBatch(const v1::Batch& batch, std::string_view request_bytes);
-  // Adds again the RigWrite::batches of a write that was refused.
+  // Adds again the unsaved_as_sent() of a write that was refused.
   absl::Status AddBatches(std::string_view batches);
-  // As OpenRig.config is documented.
-  absl::Status Reconfigure(const RigConfig& config, bool reset_if_changed);
+  absl::Status ChangeParts(const v1::ChangePartsRequest& change);
   absl::Status Accept();
   void Reset();
 
@@ -41,27 +46,48 @@ class RigState {
   // checkpoint when that is asked for, needed or due.
   RigWrite TakeWrite(bool checkpoint = false);
   const RigWrite& unsaved() const { return unsaved_; }
+  // The unsaved batches in the upload's order of IMUs, which no command
+  // changes.
+  const std::string& unsaved_as_sent() const {
+    return as_sent_.empty() ? unsaved_.batches : as_sent_;
+  }
   bool has_unsaved() const {
-    return needs_checkpoint_ || !unsaved_.batches.empty();
+    return needs_checkpoint_ || notes_changed_ || !unsaved_.batches.empty();
   }
   // Whether restoring it would have batches to replay.
   bool has_log() const { return log_records_ > 0; }
 
   const Fence& fence() const { return fence_; }
   const SharedEstimate& current() const { return current_; }
-  int imu_count() const { return std::ssize(calibrator_.config().imus); }
+  int upload_imu_count() const { return std::ssize(places_); }
+  UploadTally tally() const {
+    return {calibrator_.tally(), rig_.notes.removed_samples()};
+  }
 
  private:
   RigState(std::string rig_id, v1::RigConfig config, Calibrator calibrator);
+  absl::Status Reconfigure(const RigConfig& config, bool reset_if_changed);
+  absl::Status StartAfresh(const RigConfig& config);
+  absl::Status SetParts(const RigConfig& config,
+                        std::span<const std::string> replaced);
+  void PlaceUpload();
+  RigNotes& ChangeNotes();
+  v1::UploadRequest InRigOrder(const v1::Batch& batch);
+  // Takes a batch in the rig's order.
   std::vector<Update> Solve(const v1::Batch& batch);
   absl::Status Replay(const StoredRig& stored);
-  SharedEstimate Publish(const Estimate& estimate) const;
+  std::shared_ptr<v1::Estimate> Publish(const Estimate& estimate) const;
+  SharedEstimate PublishAccepted() const;
   void Keep(const Update& update);
   bool IsCheckpointDue() const;
 
   std::string rig_id_;
-  // As it was given, whatever this release's calibrator makes of it.
-  v1::RigConfig config_;
+  // The config is as it was given, whatever this release's calibrator makes of
+  // it.
+  StoredConfig rig_;
+  // Where each of the upload's IMUs is in the rig.
+  std::vector<int> places_;
+  bool upload_is_in_order_ = true;
   Calibrator calibrator_;
   Fence fence_;
   // The rig's sequence goes on when its calibrator is replaced, or when a later
@@ -71,6 +97,9 @@ class RigState {
   std::optional<Estimate> saved_accepted_;
 
   RigWrite unsaved_;
+  // Empty while the upload is in order.
+  std::string as_sent_;
+  bool notes_changed_ = false;
   // The log holds only batches, so anything else takes a checkpoint.
   bool needs_checkpoint_ = false;
   size_t log_records_ = 0;

@@ -84,7 +84,7 @@ absl::Status Upload::TakeBatch(const v1::Batch& batch,
   }
   if (batch.number() <= received_) return absl::OkStatus();
   if (!state_) RIGCAL_RETURN_IF_ERROR(Load());
-  RIGCAL_RETURN_IF_ERROR(ValidateBatch(batch, state_->imu_count()));
+  RIGCAL_RETURN_IF_ERROR(ValidateBatch(batch, state_->upload_imu_count()));
   RIGCAL_RETURN_IF_ERROR(rate_guard_.Check(batch));
 
   state_->AddBatch(batch, message);
@@ -96,21 +96,21 @@ absl::Status Upload::TakeBatch(const v1::Batch& batch,
     unsaved_step_.first_estimate = arrival;
   }
   const bool urgent = batch.flush() || !unsaved.estimates.empty() ||
-                      unsaved.batches.size() >= kMaxUnsavedBytes;
+                      state_->unsaved_as_sent().size() >= kMaxUnsavedBytes;
   commit_by_ =
       std::min(commit_by_, urgent ? arrival : arrival + kMaxCommitDelay);
   return absl::OkStatus();
 }
 
 absl::Status Upload::Open(const v1::OpenRig& open) {
-  const auto config = ValidateOpen(open);
-  RIGCAL_RETURN_IF_ERROR(config.status());
+  const absl::StatusOr<Opening> opening = ValidateOpen(open);
+  RIGCAL_RETURN_IF_ERROR(opening.status());
   RIGCAL_RETURN_IF_ERROR(CheckRig(caller().grant, open.rig_id()));
   RIGCAL_RETURN_IF_ERROR(backend().store.Health());
   upload_id_ = open.upload_id();
   FileUnder(open.rig_id());
   // Before the claim, so that an upload that is refused displaces none.
-  RIGCAL_RETURN_IF_ERROR(CreateOrCheck(open, *config));
+  RIGCAL_RETURN_IF_ERROR(CreateOrCheck(*opening));
   const auto header =
       backend().store.Claim(rig_id(), upload_id_, open.acknowledged_batch());
   if (absl::IsNotFound(header.status())) {
@@ -121,20 +121,21 @@ absl::Status Upload::Open(const v1::OpenRig& open) {
   received_ = acknowledged_ = header->last_batch;
   last_batch_time_ = Clock::now();
   RIGCAL_RETURN_IF_ERROR(Load());
-  if (*config) {
-    RIGCAL_RETURN_IF_ERROR(
-        state_->Reconfigure(**config, open.reset_if_changed()));
-  }
-  state_->has_unsaved() ? Commit(true) : SendOpened(*state_->current());
+  RIGCAL_RETURN_IF_ERROR(state_->Open(*opening));
+  // Until its first batch, the calibrator's tally is the previous upload's.
+  if (acknowledged_ > 0) acknowledged_tally_ = state_->tally();
+  state_->has_unsaved() ? Commit(false) : SendOpened(*state_->current());
   return absl::OkStatus();
 }
 
-absl::Status Upload::CreateOrCheck(const v1::OpenRig& open,
-                                   const std::optional<RigConfig>& config) {
-  auto stored = backend().store.ReadConfig(rig_id());
+absl::Status Upload::CreateOrCheck(const Opening& opening) {
+  const std::optional<RigConfig>& config = opening.config;
+  const auto stored = backend().store.ReadConfig(rig_id());
   if (stored.ok()) {
-    if (!config || open.reset_if_changed()) return absl::OkStatus();
-    return CheckCompatible(*std::move(stored), ToProto(*config));
+    if (!config || opening.reset_if_changed || IsResumed(*stored, opening)) {
+      return absl::OkStatus();
+    }
+    return MatchUpload(*stored, *config, /*reset_if_changed=*/false).status();
   }
   if (!absl::IsNotFound(stored.status())) {
     return backend().ReportDamage(rig_id(), stored.status());
@@ -144,15 +145,15 @@ absl::Status Upload::CreateOrCheck(const v1::OpenRig& open,
   }
   auto fresh = RigState::Create(rig_id(), *config);
   RIGCAL_RETURN_IF_ERROR(fresh.status());
+  RIGCAL_RETURN_IF_ERROR(fresh->Open(opening));
   return backend().store.Create(fresh->TakeWrite(), upload_id_,
                                 backend().options.max_rigs);
 }
 
 void Upload::SendOpened(const v1::Estimate& current) {
   opened_ = true;
-  v1::UploadResponse response;
+  v1::UploadResponse response = Acknowledgement();
   response.set_opened(true);
-  response.set_acknowledged_batch(acknowledged_);
   *response.add_estimates() = current;
   Send(response.SerializeAsString());
   Log(LogLevel::kInfo, "upload opened",
@@ -162,10 +163,17 @@ void Upload::SendOpened(const v1::Estimate& current) {
        {"acknowledged_batch", std::to_string(acknowledged_)}});
 }
 
-std::string Upload::Heartbeat() const {
+v1::UploadResponse Upload::Acknowledgement() const {
   v1::UploadResponse response;
   response.set_acknowledged_batch(acknowledged_);
-  return response.SerializeAsString();
+  const auto& [solved, removed] = acknowledged_tally_;
+  if (solved.received > 0) *response.mutable_tally() = ToProto(solved);
+  response.set_removed_samples(removed);
+  return response;
+}
+
+std::string Upload::Heartbeat() const {
+  return Acknowledgement().SerializeAsString();
 }
 
 Clock::time_point Upload::Advance(Clock::time_point now) {
@@ -185,7 +193,7 @@ Clock::time_point Upload::ReadIfThereIsRoom(Clock::time_point now) {
   const bool peer_is_behind = backlog() >= kMaxBacklog;
   const bool store_is_behind =
       (claim_ && !opened_) ||
-      (state_ && (state_->unsaved().batches.size() >= kMaxUnsavedBytes ||
+      (state_ && (state_->unsaved_as_sent().size() >= kMaxUnsavedBytes ||
                   state_->unsaved().estimates.size() >= kMaxUnsavedEstimates));
   if (!reading_ && !peer_is_behind) {
     if (store_is_behind) return kNever;
@@ -219,8 +227,10 @@ Clock::time_point Upload::CommitIfDue(Clock::time_point now) {
 void Upload::Commit(bool checkpoint) {
   committing_ = true;
   commit_by_ = kNever;
-  write_ = state_->TakeWrite(checkpoint);
   written_step_ = std::exchange(unsaved_step_, {});
+  written_step_.tally = state_->tally();
+  written_step_.batches_as_sent = state_->unsaved_as_sent();
+  write_ = state_->TakeWrite(checkpoint);
   backend().committer.Submit(
       &write_, [this, self = shared_from_this()](const absl::Status& fate) {
         const bool overtaken = absl::IsAborted(fate);
@@ -232,6 +242,7 @@ void Upload::Commit(bool checkpoint) {
                if (!status.ok()) Fail(std::move(status));
                // Assigning an empty one would keep the strings' memory.
                const RigWrite done = std::move(write_);
+               const Step step = std::move(written_step_);
              });
       });
 }
@@ -258,7 +269,7 @@ void Upload::Acknowledge() {
   auto event = write_.events.begin();
   for (const SharedEstimate& estimate : write_.estimates) {
     if (response.estimates_size() == kEstimatesPerResponse) {
-      response.set_acknowledged_batch(acknowledged_);
+      response.MergeFrom(Acknowledgement());
       Send(response.SerializeAsString());
       response.Clear();
     }
@@ -270,7 +281,8 @@ void Upload::Acknowledge() {
     }
   }
   acknowledged_ = durable;
-  response.set_acknowledged_batch(acknowledged_);
+  acknowledged_tally_ = written_step_.tally;
+  response.MergeFrom(Acknowledgement());
   Send(response.SerializeAsString());
 }
 
@@ -280,11 +292,11 @@ absl::Status Upload::Redo() {
   if (!opened_) {
     return absl::UnavailableError("the rig changed meanwhile: open again");
   }
-  const std::string later = state_ ? state_->unsaved().batches : "";
+  const std::string later = state_ ? state_->unsaved_as_sent() : "";
   Unload();
   if (write_.batches.empty() && later.empty()) return absl::OkStatus();
   RIGCAL_RETURN_IF_ERROR(Load());
-  RIGCAL_RETURN_IF_ERROR(state_->AddBatches(write_.batches));
+  RIGCAL_RETURN_IF_ERROR(state_->AddBatches(written_step_.batches_as_sent));
   RIGCAL_RETURN_IF_ERROR(state_->AddBatches(later));
   unsaved_step_.flushed |= written_step_.flushed;
   commit_by_ = Clock::time_point();

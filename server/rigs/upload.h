@@ -30,9 +30,10 @@ class Upload final : public Session {
   absl::Status TakeBatch(const v1::Batch& batch, const std::string& message,
                          Clock::time_point arrival);
   absl::Status Open(const v1::OpenRig& open);
-  absl::Status CreateOrCheck(const v1::OpenRig& open,
-                             const std::optional<RigConfig>& config);
+  absl::Status CreateOrCheck(const Opening& opening);
   void SendOpened(const v1::Estimate& current);
+  // Has what is durable, and no estimate.
+  v1::UploadResponse Acknowledgement() const;
 
   Clock::time_point CommitIfDue(Clock::time_point now);
   Clock::time_point ReadIfThereIsRoom(Clock::time_point now);
@@ -51,6 +52,9 @@ class Upload final : public Session {
     bool flushed = false;
     // When the batch arrived that yielded its first estimate.
     std::optional<Clock::time_point> first_estimate;
+    // These two are set when it is written.
+    UploadTally tally;
+    std::string batches_as_sent;
   };
 
   std::string upload_id_;
@@ -63,6 +67,7 @@ class Upload final : public Session {
 
   uint64_t received_ = 0;
   uint64_t acknowledged_ = 0;
+  UploadTally acknowledged_tally_;
   Step unsaved_step_;
   Clock::time_point commit_by_ = Clock::time_point::max();
   bool committing_ = false;

@@ -117,10 +117,12 @@ using RawService =
     Api::WithRawCallbackMethod_GetRig<
     Api::WithRawCallbackMethod_ListRigs<
     Api::WithRawCallbackMethod_ListHistory<
+    Api::WithRawCallbackMethod_ListTrips<
     Api::WithRawCallbackMethod_ListEvents<
     Api::WithRawCallbackMethod_AcceptCalibration<
+    Api::WithRawCallbackMethod_ChangeParts<
     Api::WithRawCallbackMethod_ResetRig<
-    Api::WithRawCallbackMethod_DeleteRig<Api::Service>>>>>>>>>;
+    Api::WithRawCallbackMethod_DeleteRig<Api::Service>>>>>>>>>>>;
 // clang-format on
 
 class Service final : public RawService {
@@ -166,6 +168,13 @@ class Service final : public RawService {
         std::bind_front(&Fleet::ListHistory, &fleet_));
   }
 
+  grpc::ServerUnaryReactor* ListTrips(Context* context, const ByteBuffer* in,
+                                      ByteBuffer* out) override {
+    return Unary<v1::ListTripsRequest>(
+        context, in, out, Role::kRead,
+        std::bind_front(&Fleet::ListTrips, &fleet_));
+  }
+
   grpc::ServerUnaryReactor* ListEvents(Context* context, const ByteBuffer* in,
                                        ByteBuffer* out) override {
     return Unary<v1::ListEventsRequest>(
@@ -180,6 +189,13 @@ class Service final : public RawService {
         context, in, out, Role::kAdmin, [this](auto& grant, auto& request) {
           return fleet_.Accept(grant, request.rig_id());
         });
+  }
+
+  grpc::ServerUnaryReactor* ChangeParts(Context* context, const ByteBuffer* in,
+                                        ByteBuffer* out) override {
+    return Unary<v1::ChangePartsRequest>(
+        context, in, out, Role::kAdmin,
+        std::bind_front(&Fleet::ChangeParts, &fleet_));
   }
 
   grpc::ServerUnaryReactor* ResetRig(Context* context, const ByteBuffer* in,

@@ -11,10 +11,13 @@
 #include <string>
 #include <vector>
 
+#include "rigcal/stored/notes.pb.h"
 #include "rigcal/v1/estimate.pb.h"
 #include "rigcal/v1/rig.pb.h"
 
 namespace rigcal::server {
+
+using stored::RigNotes;
 
 // One estimate goes to the store, the uploader and every watcher.
 using SharedEstimate = std::shared_ptr<const v1::Estimate>;
@@ -56,6 +59,12 @@ struct Checkpoint {
   std::string state;
 };
 
+// All that decides whether a rig takes an upload.
+struct StoredConfig {
+  v1::RigConfig config;
+  RigNotes notes;
+};
+
 // A rig's state, or what was added to it after some position.
 struct StoredRig {
   RigHeader header;
@@ -63,6 +72,7 @@ struct StoredRig {
   std::optional<Checkpoint> checkpoint;
   // The RigWrite::batches that follow, in order.
   std::vector<std::string> log;
+  RigNotes notes;
 };
 
 // One step of a rig, stored whole or not at all.
@@ -76,8 +86,12 @@ struct RigWrite {
   // Added to the log, unless a checkpoint replaces the log.
   std::string batches;
   std::optional<Checkpoint> checkpoint;
+  // Set if they have changed.
+  std::optional<RigNotes> notes;
 
   std::vector<SharedEstimate> estimates;
+  // The sequences of estimates, new or stored, that proved the last of a trip.
+  std::vector<uint64_t> trip_ends;
   // The store fills in their ids and times.
   std::vector<v1::Event> events;
   // The rig's estimate after this step, new or not.
@@ -122,6 +136,16 @@ struct HistoryQuery {
   int64_t first_ns = std::numeric_limits<int64_t>::min();
   int64_t last_ns = std::numeric_limits<int64_t>::max();
   bool accepted_only = false;
+  // 0 for all.
+  uint64_t trip_number = 0;
+  int limit = 0;
+};
+
+struct TripQuery {
+  std::string rig_id;
+  // Only trips beyond this number, in the order asked for; 0 for all.
+  uint64_t cursor = 0;
+  bool newest_first = false;
   int limit = 0;
 };
 

@@ -52,12 +52,37 @@ void WriteState(Transaction& transaction, const RigWrite& write) {
                     Blob{Seal(write.batches)});
     return;
   }
-  transaction.Run("DELETE FROM batch_log WHERE rig_key = $1", key);
+  transaction.Run(
+      "DELETE FROM batch_log WHERE rig_key = $1 AND log_position > 0", key);
   // Not an upsert, for which SQLite would read the old state.
   transaction.Run("DELETE FROM checkpoints WHERE rig_key = $1", key);
   transaction.Run("INSERT INTO checkpoints VALUES ($1, $2, $3, $4)", key,
                   position, Blob{Seal(write.checkpoint->config)},
                   Blob{Seal(write.checkpoint->state)});
+}
+
+void WriteNotes(Transaction& transaction, int64_t key, const RigNotes& notes) {
+  transaction.Run(
+      "INSERT INTO batch_log VALUES ($1, 0, $2) "
+      "ON CONFLICT (rig_key, log_position) DO UPDATE "
+      "SET batches = excluded.batches",
+      key, Blob{Seal(notes)});
+}
+
+void WriteHistory(Journal& journal, const RigWrite& write) {
+  Transaction& transaction = journal.transaction();
+  for (const SharedEstimate& estimate : write.estimates) {
+    transaction.Run("INSERT INTO history VALUES ($1, $2, $3, $4, $5, $6)",
+                    write.fence.key, estimate->sequence(),
+                    estimate->data_time_ns(),
+                    int64_t{TierOf(estimate->sequence(), write.events)},
+                    journal.now_ms(), Blob{Seal(*estimate)});
+  }
+  for (const uint64_t sequence : write.trip_ends) {
+    transaction.Run(
+        "UPDATE history SET tier = $3 WHERE rig_key = $1 AND sequence = $2",
+        write.fence.key, sequence, int64_t{kKeptTier});
+  }
 }
 
 void WriteAccepted(Transaction& transaction, int64_t key,
@@ -109,6 +134,18 @@ absl::StatusOr<v1::RigConfig> SelectConfig(Transaction& transaction,
   RIGCAL_RETURN_IF_ERROR(
       Unseal(std::move(rows[0][0].bytes), "config", &config));
   return config;
+}
+
+absl::StatusOr<RigNotes> SelectNotes(Transaction& transaction, int64_t key) {
+  Rows rows = transaction.Run(
+      "SELECT batches FROM batch_log WHERE rig_key = $1 AND log_position = 0",
+      key);
+  RigNotes notes;
+  if (!rows.empty()) {
+    RIGCAL_RETURN_IF_ERROR(Unseal(std::move(rows[0][0].bytes),
+                                  "record of uploads and parts", &notes));
+  }
+  return notes;
 }
 
 absl::StatusOr<v1::Estimate> SelectEstimate(Transaction& transaction,
@@ -165,6 +202,9 @@ absl::StatusOr<StoredRig> SelectState(Transaction& transaction,
     stored.log.push_back(std::move(row[1].bytes));
   }
   if (position != fence.position) return Missing("log of batches, or a part,");
+  auto notes = SelectNotes(transaction, fence.key);
+  RIGCAL_RETURN_IF_ERROR(notes.status());
+  stored.notes = *std::move(notes);
   return stored;
 }
 
@@ -186,12 +226,8 @@ absl::Status ApplyWrite(Journal& journal, RigWrite& write) {
   const bool silence_ends = was_silent && has_samples;
 
   WriteState(transaction, write);
-  for (const SharedEstimate& estimate : write.estimates) {
-    transaction.Run("INSERT INTO history VALUES ($1, $2, $3, $4, $5, $6)",
-                    fence.key, estimate->sequence(), estimate->data_time_ns(),
-                    int64_t{TierOf(estimate->sequence(), write.events)},
-                    journal.now_ms(), Blob{Seal(*estimate)});
-  }
+  if (write.notes) WriteNotes(transaction, fence.key, *write.notes);
+  WriteHistory(journal, write);
   if (write.accepted) WriteAccepted(transaction, fence.key, *write.accepted);
   if (silence_ends) EndSilence(journal, write);
   for (v1::Event& event : write.events) journal.Record(&event);

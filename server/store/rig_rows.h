@@ -27,6 +27,7 @@ absl::StatusOr<RigHeader> LockHeader(Transaction& transaction,
                                      const std::string& rig_id);
 absl::StatusOr<v1::RigConfig> SelectConfig(Transaction& transaction,
                                            int64_t key);
+absl::StatusOr<RigNotes> SelectNotes(Transaction& transaction, int64_t key);
 // From the history, or from the accepted calibrations.
 absl::StatusOr<v1::Estimate> SelectEstimate(Transaction& transaction,
                                             int64_t key, uint64_t sequence,

@@ -29,7 +29,8 @@ Migration Version1() {
            last_upload_ms BIGINT NOT NULL,
            silent BIGINT NOT NULL DEFAULT 0,
            damage TEXT NOT NULL DEFAULT ''))",
-      // A rig's state is its checkpoint followed by its log.
+      // A rig's state is its checkpoint followed by its log. Position 0 of the
+      // log, which no write has, holds the rig's notes if it has any.
       R"(CREATE TABLE checkpoints (
            rig_key BIGINT PRIMARY KEY,
            log_position BIGINT NOT NULL,

@@ -67,7 +67,7 @@ class Store {
 
   // NOT_FOUND and DATA_LOSS are for that rig alone.
   absl::StatusOr<RigHeader> ReadHeader(const std::string& rig_id);
-  absl::StatusOr<v1::RigConfig> ReadConfig(const std::string& rig_id);
+  absl::StatusOr<StoredConfig> ReadConfig(const std::string& rig_id);
   // The whole state, or what a reader at `known` lacks.
   absl::StatusOr<StoredRig> Load(const std::string& rig_id,
                                  const Fence& known = {});
@@ -78,6 +78,8 @@ class Store {
                                               int limit,
                                               const RigFilter& filter);
   absl::StatusOr<Page<v1::Estimate>> ListHistory(const HistoryQuery& query);
+  // The last estimate of each trip.
+  absl::StatusOr<Page<v1::Estimate>> ListTrips(const TripQuery& query);
   // As FleetView::SampleHistory().
   absl::StatusOr<std::vector<v1::Estimate>> SampleHistory(
       const std::string& rig_id, uint64_t after_sequence, int count);

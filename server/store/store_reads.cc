@@ -6,6 +6,7 @@
 #include "rigcal/server/store/rig_rows.h"
 #include "rigcal/server/store/seal.h"
 #include "rigcal/server/store/store.h"
+#include "rigcal/server/store/trip_finder.h"
 
 namespace rigcal::server {
 namespace {
@@ -65,6 +66,44 @@ VersionedRig SelectRig(Transaction& transaction, const Row& row) {
   return {std::move(rig), {key, row[2].number}};
 }
 
+// Both are left out.
+struct SequenceRange {
+  uint64_t after = 0;
+  uint64_t before = 0;
+};
+
+absl::StatusOr<SequenceRange> RangeOf(Transaction& transaction,
+                                      const RigHeader& header,
+                                      const HistoryQuery& query) {
+  if (query.trip_number == 0) {
+    return SequenceRange{query.after_sequence, header.sequence + 1};
+  }
+  TripFinder finder(transaction, header);
+  const auto start = finder.EndOf(query.trip_number - 1);
+  RIGCAL_RETURN_IF_ERROR(start.status());
+  const auto end = finder.EndOf(query.trip_number);
+  RIGCAL_RETURN_IF_ERROR(end.status());
+  return SequenceRange{std::max(query.after_sequence, start->before.sequence),
+                       end->after.sequence};
+}
+
+// The last estimate of the trip that is next in the query's order after the
+// one numbered `cursor`. Its trip is 0 if there is none.
+absl::StatusOr<TripFinder::Mark> NextTripEnd(TripFinder& finder,
+                                             const TripQuery& query,
+                                             uint64_t cursor) {
+  uint64_t trip = cursor == 0 ? TripFinder::kBeyondAll : cursor - 1;
+  if (!query.newest_first) {
+    const auto start = finder.EndOf(cursor);
+    RIGCAL_RETURN_IF_ERROR(start.status());
+    trip = start->after.trip;
+    if (trip == TripFinder::kBeyondAll) return TripFinder::Mark();
+  }
+  const auto end = finder.EndOf(trip);
+  RIGCAL_RETURN_IF_ERROR(end.status());
+  return end->before;
+}
+
 Rows SelectEvents(Transaction& transaction, const EventQuery& query,
                   uint64_t cursor, int limit) {
   if (query.newest_first && cursor == 0) {
@@ -102,13 +141,17 @@ absl::StatusOr<RigHeader> Store::ReadHeader(const std::string& rig_id) {
   });
 }
 
-absl::StatusOr<v1::RigConfig> Store::ReadConfig(const std::string& rig_id) {
-  return Query(*database_,
-               [&](Transaction& transaction) -> absl::StatusOr<v1::RigConfig> {
-                 const auto header = SelectHeader(transaction, rig_id);
-                 RIGCAL_RETURN_IF_ERROR(header.status());
-                 return SelectConfig(transaction, header->fence.key);
-               });
+absl::StatusOr<StoredConfig> Store::ReadConfig(const std::string& rig_id) {
+  using Result = absl::StatusOr<StoredConfig>;
+  return Query(*database_, [&](Transaction& transaction) -> Result {
+    const auto header = SelectHeader(transaction, rig_id);
+    RIGCAL_RETURN_IF_ERROR(header.status());
+    auto config = SelectConfig(transaction, header->fence.key);
+    RIGCAL_RETURN_IF_ERROR(config.status());
+    auto notes = SelectNotes(transaction, header->fence.key);
+    RIGCAL_RETURN_IF_ERROR(notes.status());
+    return StoredConfig{*std::move(config), *std::move(notes)};
+  });
 }
 
 absl::StatusOr<StoredRig> Store::Load(const std::string& rig_id,
@@ -163,15 +206,17 @@ absl::StatusOr<Page<v1::Estimate>> Store::ListHistory(
     const auto header = SelectHeader(transaction, query.rig_id);
     RIGCAL_RETURN_IF_ERROR(header.status());
     const int64_t key = header->fence.key;
+    const auto range = RangeOf(transaction, *header, query);
+    RIGCAL_RETURN_IF_ERROR(range.status());
     Page<v1::Estimate> page;
     size_t bytes = 0;
     for (const Row& row : transaction.Run(
              absl::StrCat("SELECT sequence FROM ",
                           query.accepted_only ? "accepted" : "history",
                           " WHERE rig_key = $1 AND sequence > $2 AND "
-                          "data_time_ns BETWEEN $3 AND $4 "
-                          "ORDER BY sequence LIMIT $5"),
-             key, query.after_sequence, query.first_ns, query.last_ns,
+                          "sequence < $3 AND data_time_ns BETWEEN $4 AND $5 "
+                          "ORDER BY sequence LIMIT $6"),
+             key, range->after, range->before, query.first_ns, query.last_ns,
              query.limit + 1)) {
       page.more =
           std::ssize(page.items) == query.limit || bytes >= kFullPageBytes;
@@ -183,6 +228,31 @@ absl::StatusOr<Page<v1::Estimate>> Store::ListHistory(
       page.items.push_back(*std::move(estimate));
     }
     return page;
+  });
+}
+
+absl::StatusOr<Page<v1::Estimate>> Store::ListTrips(const TripQuery& query) {
+  using Result = absl::StatusOr<Page<v1::Estimate>>;
+  return Query(*database_, [&](Transaction& transaction) -> Result {
+    const auto header = SelectHeader(transaction, query.rig_id);
+    RIGCAL_RETURN_IF_ERROR(header.status());
+    TripFinder finder(transaction, *header);
+    Page<v1::Estimate> page;
+    size_t bytes = 0;
+    for (uint64_t cursor = query.cursor;;) {
+      const auto end = NextTripEnd(finder, query, cursor);
+      RIGCAL_RETURN_IF_ERROR(end.status());
+      if (end->trip == 0) return page;
+      page.more =
+          std::ssize(page.items) == query.limit || bytes >= kFullPageBytes;
+      if (page.more) return page;
+      auto estimate =
+          SelectEstimate(transaction, header->fence.key, end->sequence);
+      RIGCAL_RETURN_IF_ERROR(estimate.status());
+      bytes += estimate->ByteSizeLong();
+      page.items.push_back(*std::move(estimate));
+      cursor = end->trip;
+    }
   });
 }
 

@@ -21,8 +21,10 @@ ROLES = {
     "GetRig": "read",
     "ListRigs": "read",
     "ListHistory": "read",
+    "ListTrips": "read",
     "ListEvents": "read",
     "AcceptCalibration": "admin",
+    "ChangeParts": "admin",
     "ResetRig": "admin",
     "DeleteRig": "admin",
 }
@@ -39,6 +41,8 @@ def attempt(api, name):
     if name == "Watch":
         return failure(next, api.watch(rig_id=RIG))[0]
     fields = {} if name == "ListRigs" else {"rig_id": RIG}
+    if name == "ChangeParts":
+        fields["add"] = ["spare"]
     return failure(getattr(api, name), **fields)[0]
 
 

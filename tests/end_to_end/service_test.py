@@ -92,7 +92,8 @@ class UploadTest(ServiceCase):
         self.assertEqual(stored.tolerances.position_m, 0.5)
 
         config.imus[1].gyroscope_noise_density = 1e-3
-        for other, text in [(config, "gyroscope"), (plain_config(3), "imu0, imu1")]:
+        stranger = v1.RigConfig(imus=[{"id": "imu0"}, {"id": "other"}])
+        for other, text in [(config, "gyroscope"), (stranger, "imu0, imu1")]:
             self.assert_ends(failure(self.open, other), Code.FAILED_PRECONDITION, text)
         holder.deliver([v1.Batch(number=1)])
 
@@ -160,6 +161,7 @@ class UploadTest(ServiceCase):
             (batch(imu_index=2), "batch.imus[0].imu_index"),
             (batch(stamps_ns=[1]), "batch.imus[0].gyro_rad_s"),
             (batch(accel_m_s2=[1]), "batch.imus[0].accel_m_s2"),
+            (v1.UploadRequest(batch={"number": 2, "trip_id": "a\tb"}), "batch.trip_id"),
             (v1.UploadRequest(), "kind"),
             (v1.UploadRequest(open={}), "only the first"),
             (b"\x12\x7f", "UploadRequest"),
@@ -226,7 +228,8 @@ class WatchAndCommandTest(ServiceCase):
         upload = self.open().deliver([still_batch(1, seconds=10)])
         self.api.DeleteRig(rig_id=self.rig)
         self.assert_ends(upload.end(), Code.ABORTED, "deleted")
-        for name in "GetRig ListHistory AcceptCalibration ResetRig DeleteRig".split():
+        for name in ("GetRig", "ListHistory", "ListTrips", "AcceptCalibration",
+                     "ResetRig", "DeleteRig"):
             outcome = failure(getattr(self.api, name), rig_id=self.rig)
             self.assert_ends(outcome, Code.NOT_FOUND, self.rig)
         self.assertEqual(self.open(plain_config(3)).opening_estimate.sequence, 0)
@@ -255,6 +258,7 @@ class WatchAndCommandTest(ServiceCase):
             ("ListEvents", {"page_token": "cmE"}, "page_token"),
             ("ListHistory", {"rig_id": "a", "start_time_ns": 2, "end_time_ns": 1},
              "end_time_ns"),
+            ("ListTrips", {"rig_id": "a", "page_token": "cmE"}, "page_token"),
             ("DeleteRig", {"rig_id": "a\0"}, "rig_id"),
         ]:
             outcome = failure(getattr(self.api, name), **fields)

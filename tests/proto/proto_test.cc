@@ -56,7 +56,7 @@ Estimate FullEstimate() {
       d.Vector(),
       d.Array<9>(),
       d.Array<9>(),
-      Drift{d.Number(), d.Number(), d.Number(), d.Number()},
+      Drift{d.Number(), d.Number(), d.Number(), d.Number(), true},
       ImuHealth{true, d.Number(), d.Number(), d.Count(), d.Count(), d.Count(),
                 d.Count(), d.Count(), d.Count(), d.Count(), d.Number(),
                 d.Number(), d.Vector()},
@@ -145,7 +145,8 @@ TEST(Convert, AMatrixOfTheWrongSizeIsNamed) {
 
 TEST(Convert, StatesAndEventTypesKeepTheirNames) {
   Event event = {EventType::kStateChanged, 3, -4, {}, "CLIPPING", "imu", "why"};
-  for (int type = 0; Name(EventType{type}) != "UNKNOWN"; ++type) {
+  for (int type = 0; type < v1::Event::Type_MAX; ++type) {
+    if (type + 1 == v1::Event::DELETED) continue;
     for (int state = 0; Name(CalibrationState{state}) != "UNKNOWN"; ++state) {
       event.type = EventType{type};
       event.state = CalibrationState{state};
@@ -155,6 +156,19 @@ TEST(Convert, StatesAndEventTypesKeepTheirNames) {
       EXPECT_TRUE(FromProto(message).value() == event);
     }
   }
+}
+
+TEST(Convert, AnEventThatNoCalibratorMakesIsRefused) {
+  for (const int type : {0, int{v1::Event::DELETED}, v1::Event::Type_MAX + 1}) {
+    v1::Event message;
+    message.set_type(static_cast<v1::Event::Type>(type));
+    EXPECT_TRUE(absl::IsInvalidArgument(FromProto(message).status())) << type;
+  }
+}
+
+TEST(Convert, ATallySurvivesExactly) {
+  const SampleTally tally = {28, 1, 2, 3, 4, 5, 6, 7};
+  EXPECT_TRUE(FromProto(ToProto(tally)) == tally);
 }
 
 TEST(Json, IsOneLineWithTheProtosNamesAndZeroValues) {

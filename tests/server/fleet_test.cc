@@ -260,6 +260,36 @@ TEST_P(FleetTest, CommandsThatRaceAnUploadLoseAndDoubleNothing) {
   EXPECT_EQ(Replica(0).Stats().samples, 40 * 100 * 2);
 }
 
+TEST_P(FleetTest, ChangesOfPartsThatRaceAnUploadLeaveEverySampleCounted) {
+  Start();
+  Recording recording = Record(8, 40);
+  recording.config.imus.emplace_back().id = "spare";
+  FakeUploader uploader(Replica(0));
+  uploader.Send(OpenRequest("a", recording.config));
+  ASSERT_TRUE(uploader.Next());
+  {
+    const std::jthread operator_thread([&] {
+      for (int i = 0; i < 12; ++i) {
+        v1::ChangePartsRequest change;
+        change.set_rig_id("a");
+        *(i % 2 ? change.add_add() : change.add_remove()) =
+            recording.config.imus[1].id;
+        EXPECT_EQ(Replica(i).ChangeParts(Admin(), change).status(),
+                  absl::OkStatus());
+      }
+    });
+    Deliver(uploader, recording, 0, recording.requests.size());
+  }
+  FakeUploader resumed(Replica(1));
+  resumed.Send(OpenRequest("a", recording.config));
+  const v1::UploadResponse opened = resumed.Next().value();
+  EXPECT_EQ(opened.tally().received() + opened.removed_samples(), 40 * 100 * 2);
+  EXPECT_EQ(History("a").size(), opened.estimates(0).sequence());
+  EXPECT_EQ(
+      std::ranges::count(Events(), v1::Event::IMU_REMOVED, &v1::Event::type),
+      6);
+}
+
 TEST_P(FleetTest, AStalledWatcherSkipsEstimatesButNoEvent) {
   Start();
   const Recording recording = Record(4, 10);

@@ -53,7 +53,8 @@ def fill(store, config, batches, checkpointed):
         }
         server.kill()
     with contextlib.closing(sqlite3.connect(store)) as database:
-        assert database.execute("SELECT count(*) FROM batch_log").fetchone()[0] > 0
+        logged = "SELECT count(*) FROM batch_log WHERE log_position > 0"
+        assert database.execute(logged).fetchone()[0] > 0
         database.execute("VACUUM")
     return stored
 

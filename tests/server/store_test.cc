@@ -323,6 +323,73 @@ TEST_P(StoreTest, ThinningKeepsMinutesThenHoursThenOnlyWhatMatters) {
   EXPECT_EQ(Rig("a").accepted().sequence(), 3);
 }
 
+TEST_P(StoreTest, NotesOutlastCheckpointsAndAreNoPartOfTheLog) {
+  RigWrite write = Step(Open("a"));
+  EXPECT_EQ(store_->Load("a").value().notes.upload_id(), "");
+  for (const char* upload_id : {"old", "new"}) {
+    write.notes.emplace().set_upload_id(upload_id);
+    Keep(write);
+    write = Step(Now("a"));
+  }
+  write.checkpoint = CheckpointOf("later");
+  Keep(write);
+  if (is_durable()) Reopen();
+  EXPECT_EQ(store_->ReadConfig("a").value().notes.upload_id(), "new");
+  EXPECT_EQ(store_->Load("a", Now("a").fence).value().notes.upload_id(), "new");
+  EXPECT_THAT(store_->Load("a").value().log, IsEmpty());
+}
+
+TEST_P(StoreTest, TripsAreFoundInAWholeAndInAThinnedHistory) {
+  // As an earlier release left them, of no trip.
+  Keep(Step(Open("a"), 5));
+  Numbers ends;
+  for (const int length : {1, 130, 1, 1, 2, 61, 17}) {
+    RigWrite write = Step(Now("a"), length);
+    for (SharedEstimate& estimate : write.estimates) {
+      auto in_trip = std::make_shared<v1::Estimate>(*estimate);
+      in_trip->mutable_trip()->set_number(ends.size() + 1);
+      estimate = in_trip;
+    }
+    if (!ends.empty()) write.trip_ends = {ends.back()};
+    ends.push_back(write.current->sequence());
+    Keep(write);
+  }
+  const auto list = [&](bool newest_first, int limit) {
+    Numbers found;
+    for (TripQuery query = {"a", 0, newest_first, limit};;) {
+      const auto page = store_->ListTrips(query).value();
+      for (const auto& last : page.items) found.push_back(last.sequence());
+      if (!page.more) return found;
+      query.cursor = page.items.back().trip().number();
+    }
+  };
+  const auto of_trip = [&](uint64_t number, uint64_t after = 0) {
+    const auto page = store_->ListHistory({.rig_id = "a",
+                                           .after_sequence = after,
+                                           .trip_number = number,
+                                           .limit = 1000});
+    return Sequences(page.value().items);
+  };
+  const auto check_lists = [&] {
+    for (const int limit : {1, 3, 7}) {
+      EXPECT_EQ(list(false, limit), ends);
+      EXPECT_EQ(list(true, limit), Numbers(ends.rbegin(), ends.rend()));
+    }
+    EXPECT_THAT(of_trip(1), ElementsAre(6));
+    EXPECT_THAT(of_trip(8), IsEmpty());
+    EXPECT_THAT(of_trip(UINT64_MAX), IsEmpty());
+  };
+  check_lists();
+  EXPECT_EQ(of_trip(2).size(), 130);
+  EXPECT_THAT(of_trip(2, 134), ElementsAre(135, 136));
+  EXPECT_THAT(of_trip(5), ElementsAre(139, 140));
+
+  now_ms_ += kHourMs + 1;
+  while (store_->Thin({hours(1), hours(2), hours(3)}).value()) continue;
+  check_lists();
+  EXPECT_THAT(of_trip(2), ElementsAre(60, 120, 136));
+}
+
 TEST_P(StoreTest, EveryAcceptedCalibrationIsKept) {
   Open("a");
   for (const bool accept : {true, true, false}) {

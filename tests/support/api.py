@@ -103,6 +103,9 @@ class Api:
     def history(self, rig_id, **fields):
         return self._pages("ListHistory", "estimates", {"rig_id": rig_id, **fields})
 
+    def trips(self, rig_id, **fields):
+        return self._pages("ListTrips", "last_estimates", {"rig_id": rig_id, **fields})
+
     def events(self, rig_id="", **fields):
         return self._pages("ListEvents", "events", {"rig_id": rig_id, **fields})
 
@@ -135,13 +138,17 @@ class Upload:
         ))
         response = next(self.call)
         assert response.opened and len(response.estimates) == 1, response
-        self.acknowledged = response.acknowledged_batch
+        self._count(response)
         self.opening_estimate = response.estimates[0]
         return self
 
+    def _count(self, response):
+        self.acknowledged = response.acknowledged_batch
+        self.tally, self.removed = response.tally, response.removed_samples
+
     def _take(self, response):
         assert response.acknowledged_batch >= self.acknowledged
-        self.acknowledged = response.acknowledged_batch
+        self._count(response)
         self.estimates += response.estimates
         self.events += response.events
 
