@@ -113,9 +113,25 @@ absl::Status Client::ListHistory(const HistoryQuery& query,
   if (query.start_time_ns) request.set_start_time_ns(*query.start_time_ns);
   if (query.end_time_ns) request.set_end_time_ns(*query.end_time_ns);
   request.set_accepted_only(query.accepted_only);
+  request.set_trip_number(query.trip_number);
   return state_->AskPages<v1::ListHistoryResponse>(
       "ListHistory", request, [&](const auto& page) {
         for (const v1::Estimate& estimate : page.estimates()) {
+          if (!visit(FromProto(estimate))) return false;
+        }
+        return true;
+      });
+}
+
+absl::Status Client::ListTrips(const TripQuery& query,
+                               const Visitor<Estimate>& visit) const {
+  if (absl::Status valid = ValidateId(query.rig_id); !valid.ok()) return valid;
+  v1::ListTripsRequest request;
+  request.set_rig_id(query.rig_id);
+  request.set_newest_first(query.newest_first);
+  return state_->AskPages<v1::ListTripsResponse>(
+      "ListTrips", request, [&](const auto& page) {
+        for (const v1::Estimate& estimate : page.last_estimates()) {
           if (!visit(FromProto(estimate))) return false;
         }
         return true;
@@ -147,6 +163,28 @@ absl::StatusOr<Estimate> Client::AcceptCalibration(
           rig_id, "AcceptCalibration");
   if (!estimate.ok()) return estimate.status();
   return FromProto(*estimate);
+}
+
+absl::StatusOr<Estimate> Client::ChangeParts(const std::string& rig_id,
+                                             const PartsChange& change) const {
+  absl::Status status = ValidateId(rig_id);
+  const auto name = [&status](const std::string& id) {
+    status.Update(ValidateId(id, "an IMU's name"));
+    return id;
+  };
+  v1::ChangePartsRequest request;
+  request.set_rig_id(rig_id);
+  for (const std::string& id : change.add) request.add_add(name(id));
+  for (const std::string& id : change.remove) request.add_remove(name(id));
+  for (const std::string& id : change.replace) request.add_replace(name(id));
+  if (!change.base.empty()) request.set_base(name(change.base));
+  for (const ImuConfig& imu : change.settings) {
+    (*request.add_settings() = ToProto(imu)).set_id(name(imu.id));
+  }
+  v1::Estimate estimate;
+  if (status.ok()) status = state_->Ask("ChangeParts", request, estimate);
+  if (!status.ok()) return status;
+  return FromProto(estimate);
 }
 
 absl::StatusOr<Estimate> Client::ResetRig(const std::string& rig_id) const {

@@ -7,6 +7,7 @@
 #include <memory>
 #include <optional>
 #include <string>
+#include <vector>
 
 #include "absl/status/statusor.h"
 #include "rigcal/client/connection.h"
@@ -21,12 +22,33 @@ struct HistoryQuery {
   std::optional<int64_t> end_time_ns;
   // Lists the calibrations that were accepted instead of all estimates.
   bool accepted_only = false;
+  // Only this trip's. 0 for all.
+  uint64_t trip_number = 0;
+};
+
+struct TripQuery {
+  std::string rig_id;
+  bool newest_first = false;
 };
 
 struct EventQuery {
   // Empty for every rig that the token may read.
   std::string rig_id;
   bool newest_first = false;
+};
+
+// Made all or not at all. IMUs are given by name.
+struct PartsChange {
+  std::vector<std::string> add = {};
+  // No upload brings these back. Their samples are counted and not used.
+  std::vector<std::string> remove = {};
+  // These have a new unit in the same seat.
+  std::vector<std::string> replace = {};
+  // Empty keeps the base, which then cannot be removed.
+  std::string base = {};
+  // Whole new settings for any that are added or replaced. Nominal values are
+  // relative to the base before the change.
+  std::vector<ImuConfig> settings = {};
 };
 
 // Each call is tried once, and fails with the server's status (docs/api.md) or
@@ -49,11 +71,17 @@ class Client {
   absl::Status ListRigs(const Visitor<Rig>& visit) const;
   absl::Status ListHistory(const HistoryQuery& query,
                            const Visitor<Estimate>& visit) const;
+  // Visits the last estimate of each trip, whose `trip` describes it.
+  absl::Status ListTrips(const TripQuery& query,
+                         const Visitor<Estimate>& visit) const;
   absl::Status ListEvents(const EventQuery& query,
                           const Visitor<RigEvent>& visit) const;
 
   // Makes the present estimate the accepted calibration, which ends DRIFTED.
   absl::StatusOr<Estimate> AcceptCalibration(const std::string& rig_id) const;
+  // All else that was learnt and accepted stays, and an upload carries on.
+  absl::StatusOr<Estimate> ChangeParts(const std::string& rig_id,
+                                       const PartsChange& change) const;
   // Forgets all that was learnt. History and events stay.
   absl::StatusOr<Estimate> ResetRig(const std::string& rig_id) const;
   // Removes the rig with its history and events.

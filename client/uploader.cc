@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <atomic>
 #include <condition_variable>
+#include <deque>
 #include <mutex>
 #include <random>
 #include <thread>
@@ -104,6 +105,18 @@ class Uploader::State {
     return Push(runs);
   }
 
+  absl::Status BeginTrip(std::string_view trip_id) {
+    if (absl::Status valid = ValidateId(trip_id, "trip_id"); !valid.ok()) {
+      return valid;
+    }
+    const std::lock_guard lock(mutex_);
+    if (!failed_ && trip_id != trip_id_) {
+      trip_id_ = trip_id;
+      trips_.push_back({queue_.pushed(), trip_id_});
+    }
+    return failure_;
+  }
+
   absl::Status WaitUntilConnected(Clock::time_point deadline) {
     std::unique_lock lock(mutex_);
     changed_.wait_until(lock, deadline, [&] { return opened_ || failed_; });
@@ -128,8 +141,9 @@ class Uploader::State {
   UploadStatus status() const {
     const std::lock_guard lock(mutex_);
     const uint64_t released = queue_.released();
-    return {connected_,  failure_, released, queue_.pushed() - released,
-            overflowed_, sequence_};
+    return {connected_,      failure_,  released, queue_.pushed() - released,
+            overflowed_,     sequence_, imu_ids_, tally_,
+            removed_samples_};
   }
 
  private:
@@ -138,6 +152,12 @@ class Uploader::State {
     bool opened = false;
     uint64_t sent_batch = 0;
     Clock::time_point heartbeat_at;
+  };
+
+  struct TripStart {
+    // In the queue.
+    uint64_t position = 0;
+    std::string id;
   };
 
   int imu_count() const { return std::ssize(options_.config.imus); }
@@ -229,8 +249,19 @@ class Uploader::State {
   }
 
   void CutBatches() {
-    batcher_.Collect(Clock::now());
-    const std::lock_guard lock(mutex_);
+    std::unique_lock lock(mutex_);
+    // A trip that is declared meanwhile begins no earlier than `end`.
+    for (;;) {
+      const uint64_t end =
+          trips_.empty() ? queue_.pushed() : trips_.front().position;
+      lock.unlock();
+      batcher_.Collect(end, Clock::now());
+      lock.lock();
+      if (trips_.empty() || batcher_.collected() < trips_.front().position)
+        break;
+      batcher_.AddTrip(std::move(trips_.front().id));
+      trips_.pop_front();
+    }
     if (flush_cut_ < flush_wanted_ && batcher_.collected() >= flush_position_) {
       batcher_.AddFlush();
       flush_cut_ = flush_wanted_;
@@ -256,6 +287,11 @@ class Uploader::State {
       batcher_.Acknowledge(acknowledged);
       opened_ = connected_ = true;
       sequence_ = latest_.sequence;
+      imu_ids_.clear();
+      for (const ImuEstimate& imu : latest_.imus)
+        imu_ids_.push_back(imu.imu_id);
+      tally_ = FromProto(response.tally());
+      removed_samples_ = response.removed_samples();
       link_error_ = absl::OkStatus();
       if (flush_done_ < flush_cut_ && batcher_.acknowledged() >= flush_batch_) {
         flush_done_ = flush_cut_;
@@ -310,6 +346,12 @@ class Uploader::State {
   bool opened_ = false;
   bool connected_ = false;
   uint64_t sequence_ = 0;
+  std::vector<std::string> imu_ids_;
+  SampleTally tally_;
+  uint64_t removed_samples_ = 0;
+  // The last trip that was declared, and those that have no batch yet.
+  std::string trip_id_;
+  std::deque<TripStart> trips_;
   // Calls of Flush() are counted: those made, given a batch, and answered.
   uint64_t flush_wanted_ = 0;
   uint64_t flush_cut_ = 0;
@@ -353,6 +395,10 @@ absl::Status Uploader::Add(int imu, std::span<const ImuSample> samples) {
 absl::Status Uploader::AddBlocking(
     std::span<const std::vector<ImuSample>> samples) {
   return state_->AddBlocking(samples);
+}
+
+absl::Status Uploader::BeginTrip(std::string_view trip_id) {
+  return state_->BeginTrip(trip_id);
 }
 
 absl::Status Uploader::WaitUntilConnected(std::chrono::milliseconds patience) {

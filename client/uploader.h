@@ -10,6 +10,7 @@
 #include <optional>
 #include <span>
 #include <string>
+#include <string_view>
 #include <vector>
 
 #include "absl/status/statusor.h"
@@ -22,9 +23,11 @@ namespace rigcal::client {
 
 struct UploadOptions {
   std::string rig_id;
+  // A rig that exists matches these IMUs by name, and keeps its own order and
+  // base. It adds new ones, and takes those that are left out for silent.
   RigConfig config;
   // If the server has this rig with other IMUs or sensor settings, makes it
-  // forget what it has learnt rather than refuse the upload.
+  // forget what it has learnt and take this config.
   bool reset_if_changed = false;
 
   // Room for samples that are not yet acknowledged, allocated at the start at
@@ -48,6 +51,12 @@ struct UploadStatus {
   uint64_t overflowed_samples = 0;
   // Of the rig's newest estimate that the server has told of.
   uint64_t sequence = 0;
+  // The IMUs of that estimate, the base first.
+  std::vector<std::string> imu_ids = {};
+  // What became of the acknowledged samples, other than `removed_samples`.
+  SampleTally tally = {};
+  // Acknowledged, but of IMUs that an operator has removed from the rig.
+  uint64_t removed_samples = 0;
 };
 
 // Keeps samples until the server has made them durable. Its thread connects,
@@ -80,6 +89,11 @@ class Uploader {
   // For a replay: waits for room instead of dropping. Holds one vector for each
   // IMU, all from the same stretch of time.
   absl::Status AddBlocking(std::span<const std::vector<ImuSample>> samples);
+
+  // Declares that the samples added from now on are of this trip. It never
+  // waits for the server. Without it, trips are found from the samples.
+  // INVALID_ARGUMENT unless the id is 1 to kMaxTripIdBytes of text.
+  absl::Status BeginTrip(std::string_view trip_id);
 
   // For a program that should not go on without its server. OK once the rig is
   // open. Otherwise why not, as soon as an attempt has failed and `patience`

@@ -1,6 +1,7 @@
 #include "rigcal/client/internal/batcher.h"
 
 #include <algorithm>
+#include <utility>
 
 #include "rigcal/proto/upload.h"
 #include "rigcal/v1/messages.pb.h"
@@ -25,8 +26,10 @@ uint64_t IntervalNs(std::optional<int64_t> from_ns, int64_t to_ns) {
 
 }  // namespace
 
-void Batcher::Collect(std::chrono::steady_clock::time_point now) {
-  while (const SampleQueue::Entry* entry = queue_.At(open_.end)) {
+void Batcher::Collect(uint64_t end, std::chrono::steady_clock::time_point now) {
+  while (open_.end < end) {
+    const SampleQueue::Entry* entry = queue_.At(open_.end);
+    if (entry == nullptr) break;
     if (open_.begin == open_.end) opened_at_ = now;
     ++open_.end;
     ImuClock& clock = clocks_[entry->imu];
@@ -44,6 +47,12 @@ void Batcher::Collect(std::chrono::steady_clock::time_point now) {
 void Batcher::AddFlush() {
   Cut();
   batches_.push_back({open_.end, open_.end, /*flush=*/true});
+}
+
+void Batcher::AddTrip(std::string trip_id) {
+  Cut();
+  batches_.push_back(
+      {open_.end, open_.end, /*flush=*/false, std::move(trip_id)});
 }
 
 void Batcher::Cut() {
@@ -65,6 +74,7 @@ void Batcher::Fill(uint64_t number, v1::Batch& batch) const {
   const Range& range = batches_[number - acknowledged_ - 1];
   batch.set_number(number);
   batch.set_flush(range.flush);
+  batch.set_trip_id(range.trip_id);
   for (uint64_t position = range.begin; position < range.end; ++position) {
     const SampleQueue::Entry& entry = *queue_.At(position);
     AddSamples(entry.imu, std::span(&entry.sample, 1), &batch);

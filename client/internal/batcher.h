@@ -5,6 +5,7 @@
 #include <cstdint>
 #include <deque>
 #include <optional>
+#include <string>
 #include <vector>
 
 #include "rigcal/client/internal/sample_queue.h"
@@ -27,10 +28,12 @@ class Batcher {
   Batcher(SampleQueue& queue, int imu_count)
       : queue_(queue), clocks_(imu_count) {}
 
-  // Takes in what has been pushed.
-  void Collect(std::chrono::steady_clock::time_point now);
+  // Takes in what has been pushed before the queue's position `end`.
+  void Collect(uint64_t end, std::chrono::steady_clock::time_point now);
   // Cuts what was collected, and adds a batch that flushes.
   void AddFlush();
+  // The same with a batch that declares a trip.
+  void AddTrip(std::string trip_id);
   // Frees the batches up to this number, which must exist.
   void Acknowledge(uint64_t number);
 
@@ -47,6 +50,7 @@ class Batcher {
     uint64_t begin = 0;
     uint64_t end = 0;
     bool flush = false;
+    std::string trip_id = {};
   };
   struct ImuClock {
     std::optional<int64_t> last_stamp_ns;

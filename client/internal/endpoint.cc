@@ -173,8 +173,10 @@ absl::StatusOr<Endpoint> LoadEndpoint(const ConnectionOptions& options) {
 absl::Status Explain(const absl::Status& status, const Endpoint& endpoint) {
   const absl::string_view message = status.message();
   if (absl::IsUnimplemented(status)) {
-    return absl::UnimplementedError(absl::StrCat(
-        endpoint.address, " is not a rigcal-server. Check the address"));
+    return absl::UnimplementedError(
+        absl::StrCat(endpoint.address,
+                     " is not a rigcal-server, or one too old for this call. "
+                     "Check the address"));
   }
   // gRPC leaves out each address for which it cannot set TLS up. The files may
   // be in the middle of a renewal, so it is worth trying again.

@@ -50,6 +50,8 @@ class Ledger {
 
   // These wait for the end of the stream.
   Stamps stamps() { return Locked(stamps_); }
+  // Each with the number of samples before it.
+  std::map<std::string, size_t> trips() { return Locked(trips_); }
   size_t uploads() { return Locked(upload_ids_).size(); }
 
  private:
@@ -62,6 +64,9 @@ class Ledger {
   void Store(const v1::Batch& batch) {
     EXPECT_EQ(ValidateBatch(batch, 2), absl::OkStatus());
     EXPECT_EQ(batch.number(), ++stored_);
+    if (!batch.trip_id().empty()) {
+      EXPECT_TRUE(trips_.emplace(batch.trip_id(), stamps_.size()).second);
+    }
     for (const v1::ImuSamples& run : batch.imus()) {
       for (const int64_t stamp_ns : run.stamps_ns()) {
         stamps_.emplace_back(run.imu_index(), stamp_ns);
@@ -74,12 +79,15 @@ class Ledger {
     response.set_opened(opened);
     response.set_acknowledged_batch(stored_);
     response.add_estimates()->set_sequence(stored_);
+    response.mutable_tally()->set_received(stamps_.size());
+    response.set_removed_samples(stored_);
     return response;
   }
 
   std::mutex mutex_;
   uint64_t stored_ = 0;
   Stamps stamps_;
+  std::map<std::string, size_t> trips_;
   std::set<std::string> upload_ids_;
 };
 
@@ -167,6 +175,37 @@ TEST(Uploader, ReportsOverflowWhileAwayAndThenDeliversWhatItKept) {
     EXPECT_EQ(uploader.status().acknowledged_samples, 100);
   }
   EXPECT_EQ(ledger.stamps(), kept);
+}
+
+TEST(Uploader, DeclaresEachTripOnceAndInItsPlaceAlsoWhileAway) {
+  Ledger ledger;
+  std::atomic<bool> away = true;
+  FakeServer server({.upload = [&](int, UploadStream& stream) {
+    return away ? Away() : ledger.Serve(stream, 7);
+  }});
+  std::map<std::string, size_t> declared;
+  {
+    Uploader uploader = *Uploader::Start(server.connection(), TwoImus());
+    for (const char* wrong : {"", "a\nb", "\xff"}) {
+      EXPECT_TRUE(absl::IsInvalidArgument(uploader.BeginTrip(wrong)));
+    }
+    for (int i = 0; i < 400; ++i) {
+      if (i == 200) {
+        away = false;
+        EXPECT_EQ(uploader.WaitUntilConnected(kPatience), absl::OkStatus());
+      }
+      const std::string id = "trip " + std::to_string(i / 37);
+      declared.emplace(id, i);
+      EXPECT_EQ(uploader.BeginTrip(id), absl::OkStatus());
+      EXPECT_EQ(uploader.Add(i % 2, At(i * kPeriodNs)), absl::OkStatus());
+    }
+    declared.emplace("empty", 400);
+    EXPECT_EQ(uploader.BeginTrip("empty"), absl::OkStatus());
+    const uint64_t batches = uploader.Flush(kPatience).value().sequence;
+    EXPECT_EQ(uploader.status().tally.received, 400);
+    EXPECT_EQ(uploader.status().removed_samples, batches);
+  }
+  EXPECT_EQ(ledger.trips(), declared);
 }
 
 TEST(Uploader, LeavesAServerThatHasGoneSilent) {

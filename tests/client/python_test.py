@@ -173,6 +173,52 @@ class Package(Case):
         self.client.delete("rig")
         self.assert_fails("NOT_FOUND", lambda: self.client.get("rig"))
 
+    def test_trips_are_declared_and_listed_and_every_sample_is_accounted_for(self):
+        self.serve()
+        self.client.upload("rig", part(self.samples, slice(1000)), trip_id="out")
+        with self.client.uploader("rig", list(self.samples)) as uploader:
+            uploader.add_blocking(part(self.samples, slice(1000, 2000)))
+            for _ in range(2):
+                uploader.begin_trip("b\u00e4ck")
+            uploader.add_blocking(part(self.samples, slice(2000, None)))
+            last = uploader.flush()
+            self.assertEqual(
+                uploader.status.tally, rigcal.SampleTally(received=6000, used=6000)
+            )
+        self.assertIs(last.imu("imu1").drift.suspected, False)
+        trips = [estimate.trip for estimate in self.client.trips("rig")]
+        named = [(trip.number, trip.id) for trip in trips]
+        self.assertEqual(named, [(1, "out"), (2, "b\u00e4ck")])
+        self.assertAlmostEqual(trips[0].duration_s, 20, delta=2)
+        newest = next(self.client.trips("rig", newest_first=True))
+        self.assertEqual(newest.trip, last.trip)
+        history = self.client.history("rig", trip_number=1)
+        self.assertEqual({estimate.trip.id for estimate in history}, {"out"})
+        with self.assertLogs("rigcal") as logged:
+            self.client.upload("rig", part(self.samples, slice(2000, None)))
+        self.assertIn("repeated=3000", logged.output[0])
+
+    def test_parts_change_under_an_uploader(self):
+        self.serve()
+        with self.client.uploader("rig", list(self.samples)) as uploader:
+            uploader.add_blocking(part(self.samples, slice(2500)))
+            uploader.flush()
+            changed = self.client.change_parts(
+                "rig",
+                add=[rigcal.ImuConfig("roof", position_m=[0, 0, 1])],
+                remove=["imu0"],
+                replace=["imu1"],
+                base="imu2",
+            )
+            uploader.add_blocking(part(self.samples, slice(2500, None)))
+            uploader.flush()
+            self.assertEqual(uploader.status.removed_samples, 500)
+        self.assertEqual([imu.imu_id for imu in changed.imus], ["imu2", "imu1", "roof"])
+        self.assertLessEqual(
+            {"IMU_ADDED", "IMU_REMOVED", "IMU_REPLACED", "BASE_CHANGED"},
+            {event.type for event in self.client.events("rig")},
+        )
+
     def test_a_watch_begins_with_the_current_estimate_and_can_be_closed(self):
         self.serve()
         final = self.client.upload("rig", self.samples)
@@ -237,6 +283,9 @@ class Package(Case):
                 ("nanoseconds", lambda: uploader.add("a", np.arange(5.0), rows, rows)),
                 ("gyro_rad_s", lambda: uploader.add("a", range(5), rows.T, rows)),
                 ("no IMU 'c'", lambda: uploader.add("c", range(5), rows, rows)),
+                ("trip_id", lambda: uploader.begin_trip("a\nb")),
+                ("trip_id", lambda: uploader.begin_trip("\u00e4" * 65)),
+                ("a list", lambda: self.client.change_parts("rig", remove="ab")),
                 # Making a client does not touch the network.
                 ("HOST:PORT", lambda: rigcal.Client("localhost")),
                 ("unencrypted", lambda: rigcal.Client("rigcal.invalid:1", token="t")),

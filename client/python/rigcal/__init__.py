@@ -24,7 +24,9 @@ from ._types import (
     Rig,
     RigConfig,
     Samples,
+    SampleTally,
     Tolerances,
+    Trip,
 )
 from ._uploader import Uploader, UploadStatus
 from ._watcher import Watcher
@@ -44,8 +46,10 @@ __all__ = [
     "LowPassFilter",
     "Rig",
     "RigConfig",
+    "SampleTally",
     "Samples",
     "Tolerances",
+    "Trip",
     "UploadStatus",
     "Uploader",
     "Watcher",

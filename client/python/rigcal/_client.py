@@ -1,11 +1,27 @@
+import logging
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 from . import _wire
 from ._link import Endpoint, FilePath, ask
-from ._types import Error, Estimate, Event, Rig, RigConfig, Samples
-from ._uploader import Uploader
+from ._types import Error, Estimate, Event, ImuConfig, Rig, RigConfig, Samples
+from ._uploader import Uploader, UploadStatus, check_trip_id
 from ._watcher import Watcher
+
+
+def _report_ignored(rig_id: str, status: UploadStatus) -> None:
+    tally, removed = status.tally, status.removed_samples
+    if tally.used < tally.received or removed:
+        logging.getLogger("rigcal").warning(
+            "rig %r did not use all samples: %s, and %d of removed IMUs",
+            rig_id, tally, removed,
+        )
+
+
+def _names(imus: Sequence[ImuConfig | str], argument: str) -> list[str]:
+    if isinstance(imus, str):
+        raise ValueError(f"{argument} is {imus!r}, expected a list such as [{imus!r}]")
+    return RigConfig(imus).imu_ids
 
 
 class Client:
@@ -52,12 +68,16 @@ class Client:
         *,
         reset_if_changed: bool = False,
         on_estimate: Callable[[Estimate], object] | None = None,
+        trip_id: str | None = None,
     ) -> Estimate:
         """Uploads a whole recording, by IMU, and returns the final estimate.
 
-        Without `config`, the first IMU is the base. It fails at once if the server
-        is away at the start, and waits for it if the link breaks later.
+        Without `config`, the first IMU is the base of a new rig. It fails at once if
+        the server is away at the start, and waits for it if the link breaks later.
+        Samples that are not used are reported to the logger "rigcal".
         """
+        if trip_id is not None:
+            check_trip_id(trip_id)
         with self.uploader(
             rig_id,
             config or list(samples),
@@ -65,8 +85,12 @@ class Client:
             on_estimate=on_estimate,
         ) as uploader:
             uploader.wait_until_connected()
+            if trip_id is not None:
+                uploader.begin_trip(trip_id)
             uploader.add_blocking(samples)
-            return uploader.flush()
+            estimate = uploader.flush()
+            _report_ignored(rig_id, uploader.status)
+            return estimate
 
     def uploader(
         self,
@@ -79,9 +103,10 @@ class Client:
     ) -> Uploader:
         """Starts an upload of live samples, also without a network.
 
-        `config` may be just the IMUs' names. With `reset_if_changed`, a server that
-        has this rig with other IMUs or sensor settings forgets what it has learnt
-        rather than refuse. `on_estimate` runs on the uploader's thread.
+        `config` may be just the IMUs' names. A rig that exists matches them by name,
+        adds new ones, and keeps its own order and base. With `reset_if_changed`, one
+        that has other IMUs or sensor settings forgets what it has learnt and takes
+        this config. `on_estimate` runs on the uploader's thread.
         """
         return Uploader(
             self._endpoint,
@@ -117,6 +142,7 @@ class Client:
         start_time_ns: int | None = None,
         end_time_ns: int | None = None,
         accepted_only: bool = False,
+        trip_number: int | None = None,
     ) -> Iterator[Estimate]:
         """Past estimates, from the start until just before the end in data time."""
         estimates = self._list(
@@ -126,6 +152,14 @@ class Client:
             start_time_ns=start_time_ns,
             end_time_ns=end_time_ns,
             accepted_only=accepted_only,
+            trip_number=trip_number,
+        )
+        return map(_wire.estimate, estimates)
+
+    def trips(self, rig_id: str, *, newest_first: bool = False) -> Iterator[Estimate]:
+        """The last estimate of each trip, whose `trip` describes it."""
+        estimates = self._list(
+            "ListTrips", "last_estimates", rig_id=rig_id, newest_first=newest_first
         )
         return map(_wire.estimate, estimates)
 
@@ -136,6 +170,38 @@ class Client:
     def accept(self, rig_id: str) -> Estimate:
         """Makes the present estimate the accepted calibration, which ends DRIFTED."""
         reply = ask(self._endpoint, "AcceptCalibration", "Estimate", rig_id=rig_id)
+        return _wire.estimate(reply)
+
+    def change_parts(
+        self,
+        rig_id: str,
+        *,
+        add: Sequence[ImuConfig | str] = (),
+        remove: Sequence[str] = (),
+        replace: Sequence[ImuConfig | str] = (),
+        base: str = "",
+    ) -> Estimate:
+        """Changes the rig's IMUs. All else that was learnt and accepted stays.
+
+        Those in `replace` have a new unit in the same seat. An ImuConfig in place of
+        a name gives whole new settings, relative to the base before the change. No
+        upload brings back those in `remove`.
+        """
+        reply = ask(
+            self._endpoint,
+            "ChangeParts",
+            "Estimate",
+            rig_id=rig_id,
+            add=_names(add, "add"),
+            remove=_names(remove, "remove"),
+            replace=_names(replace, "replace"),
+            base=base,
+            settings=[
+                _wire.imu_fields(imu)
+                for imu in (*add, *replace)
+                if isinstance(imu, ImuConfig)
+            ],
+        )
         return _wire.estimate(reply)
 
     def reset(self, rig_id: str) -> Estimate:

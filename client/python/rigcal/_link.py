@@ -84,7 +84,7 @@ class Endpoint:
         """Turns a grpc.RpcError into ours."""
         code, message = error.code().name, error.details() or ""
         if code == "UNIMPLEMENTED":
-            message = f"{self.address} is not a rigcal-server"
+            message = f"{self.address} is not a rigcal-server, or an older one"
         elif code in _TRANSIENT:
             message = f"cannot reach {self.address}: {message}"
         return Error(code, message)

@@ -115,6 +115,7 @@ class Drift:
     orientation_rad: float
     position_threshold_m: float
     orientation_threshold_rad: float
+    suspected: bool = False  # Over a threshold, but not yet proven.
 
 
 @dataclass(frozen=True)
@@ -176,6 +177,16 @@ class ImuEstimate:
     accelerometer_delay_s: float = 0.0
 
 
+@dataclass(frozen=True)
+class Trip:
+    """The time from one power-up of a rig to the next."""
+
+    number: int = 0  # From 1; 0 before the first sample.
+    id: str = ""  # Empty unless a client declared the trip.
+    start_time_ns: int = 0  # On the base's clock.
+    duration_s: float = 0.0  # So far.
+
+
 @dataclass(frozen=True, eq=False)
 class Estimate:
     rig_id: str
@@ -188,9 +199,24 @@ class Estimate:
     angular_acceleration_span_s: float
     # The share of each lever arm that an assumed scale leaves uncertain.
     assumed_scale_stddev: float = 0.0
+    trip: Trip = Trip()
 
     def imu(self, imu_id: str) -> ImuEstimate:
         return {imu.imu_id: imu for imu in self.imus}[imu_id]
+
+
+@dataclass(frozen=True)
+class SampleTally:
+    """What became of an upload's samples. `received` is the sum of the others."""
+
+    received: int = 0
+    used: int = 0
+    repeated: int = 0  # The rig has seen them before.
+    older: int = 0  # From before the newest log that it has seen.
+    late: int = 0  # Stamped out of line, or sent long after the other IMUs' samples.
+    non_finite: int = 0
+    faulty: int = 0  # Clipped, or of a sensor that a finding rules out.
+    waiting: int = 0  # Kept until later samples show where they belong.
 
 
 @dataclass(frozen=True)

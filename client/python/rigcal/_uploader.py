@@ -1,25 +1,27 @@
 """Sends one rig's samples over a link that may break."""
 
 import logging
+import re
 import threading
 import time
 import uuid
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from numpy.typing import ArrayLike
 
 from . import _batches, _wire
 from ._batches import OpenBatch, Run
 from ._link import Backoff, Endpoint, Stream, is_transient
-from ._types import Error, Estimate, RigConfig, Samples
+from ._types import Error, Estimate, RigConfig, Samples, SampleTally
 from ._wire import Message
 
 _log = logging.getLogger("rigcal")
 # Estimates come once a second, so sending more often would only add load.
 _BATCH_INTERVAL_S = 0.25
 _HEARTBEAT_INTERVAL_S = 5.0
+_MAX_TRIP_ID_BYTES = 128
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,11 @@ class UploadStatus:
     acknowledged_samples: int  # Durable on the server.
     buffered_samples: int
     overflowed_samples: int  # Refused by add() because the buffer was full.
+    # What became of the acknowledged samples, other than `removed_samples`. Neither
+    # counts in ==, so a status made of the fields above still equals a real one.
+    tally: SampleTally = field(default=SampleTally(), compare=False)
+    # Of IMUs that an operator has removed from the rig.
+    removed_samples: int = field(default=0, compare=False)
 
 
 @dataclass(frozen=True)
@@ -36,6 +43,19 @@ class _Batch:
     runs: Sequence[Run]
     samples: int
     flush: bool = False
+    trip_id: str = ""
+
+
+def check_trip_id(trip_id: str) -> None:
+    """By the server's rule, whose breach would end the upload."""
+    if (
+        not re.fullmatch(r"[^\x00-\x1f\x7f-\x9f\ud800-\udfff]+", trip_id)
+        or len(trip_id.encode()) > _MAX_TRIP_ID_BYTES
+    ):
+        raise ValueError(
+            f"trip_id is {trip_id!r}, expected 1 to {_MAX_TRIP_ID_BYTES} bytes of "
+            "text without control characters"
+        )
 
 
 class Uploader:
@@ -78,6 +98,9 @@ class Uploader:
         self._acknowledged_samples = 0
         self._buffered_samples = 0
         self._overflowed_samples = 0
+        self._tally = SampleTally()
+        self._removed_samples = 0
+        self._trip_id = ""
         self._stream: Stream | None = None
         self._attempt = 0
         self._connected = False
@@ -119,6 +142,20 @@ class Uploader:
                     self._append(part, covered_ns)
                 self._cut()
 
+    def begin_trip(self, trip_id: str) -> None:
+        """Declares that the samples added from now on are of this trip.
+
+        It never waits for the server. Without it, trips are found from the samples.
+        """
+        check_trip_id(trip_id)
+        with self._changed:
+            self._raise_failure()
+            if trip_id != self._trip_id:
+                self._trip_id = trip_id
+                self._cut()
+                self._unacknowledged.append(_Batch((), 0, trip_id=trip_id))
+                self._changed.notify_all()
+
     def wait_until_connected(self, patience: float = 0) -> None:
         """Returns once the rig is open.
 
@@ -157,6 +194,8 @@ class Uploader:
                 self._acknowledged_samples,
                 self._buffered_samples,
                 self._overflowed_samples,
+                self._tally,
+                self._removed_samples,
             )
 
     def close(self) -> None:
@@ -241,8 +280,12 @@ class Uploader:
             if batch is None:
                 yield _wire.message("UploadRequest", heartbeat={})
             else:
-                imus = [run.fields() for run in batch.runs]
-                fields = {"number": sent, "imus": imus, "flush": batch.flush}
+                fields = {
+                    "number": sent,
+                    "imus": [run.fields() for run in batch.runs],
+                    "flush": batch.flush,
+                    "trip_id": batch.trip_id,
+                }
                 yield _wire.message("UploadRequest", batch=fields)
 
     def _wait_for_work(self, attempt: int, sent: int) -> None:
@@ -315,6 +358,8 @@ class Uploader:
                 self._acknowledged_batch += 1
                 self._acknowledged_samples += samples
                 self._buffered_samples -= samples
+            self._tally = _wire.tally(response.tally)
+            self._removed_samples = response.removed_samples
             self._latest = latest
             self._connected = True
             self._link_error = None

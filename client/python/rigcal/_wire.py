@@ -23,6 +23,8 @@ from ._types import (
     LowPassFilter,
     Rig,
     RigConfig,
+    SampleTally,
+    Trip,
 )
 
 Message = Any
@@ -65,7 +67,7 @@ def _numbers(value: Any, shape: tuple[int, ...], name: str) -> list[float]:
     return [float(number) for number in array.ravel()]
 
 
-def _imu_fields(imu: ImuConfig | str) -> dict[str, Any]:
+def imu_fields(imu: ImuConfig | str) -> dict[str, Any]:
     if isinstance(imu, str):
         return {"id": imu}
     fields = {key: value for key, value in vars(imu).items() if value is not None}
@@ -81,7 +83,7 @@ def _imu_fields(imu: ImuConfig | str) -> dict[str, Any]:
 def config_message(config: RigConfig) -> Message:
     return message(
         "RigConfig",
-        imus=[_imu_fields(imu) for imu in config.imus],
+        imus=[imu_fields(imu) for imu in config.imus],
         estimate_gyro_misalignment=config.estimate_gyro_misalignment,
         tolerances=dataclasses.asdict(config.tolerances),
         drift_thresholds=dataclasses.asdict(config.drift_thresholds),
@@ -157,8 +159,13 @@ def estimate(m: Message) -> Estimate:
         imus=tuple(_imu_estimate(imu) for imu in m.imus),
         health=health,
         angular_acceleration_rad_s2=_vector(m.angular_acceleration_rad_s2),
+        trip=Trip(**_fields(Trip, m.trip)),
     )
     return Estimate(**fields)
+
+
+def tally(m: Message) -> SampleTally:
+    return SampleTally(**_fields(SampleTally, m))
 
 
 def event(m: Message) -> Event:
