@@ -12,11 +12,13 @@ add_executable(rigcal
   history.cc
   json.cc
   main.cc
+  parts.cc
   replay.cc
   rigs.cc
   server_access.cc
   simulate.cc
   stream.cc
+  trips.cc
   watch.cc
 )
 target_link_libraries(rigcal PRIVATE

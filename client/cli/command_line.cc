@@ -194,6 +194,9 @@ void DeclareStream(Declarer& d, Flags& f) {
   d.Switch("--updates", f.updates, "Print every estimate, not only the last.");
   d.Text("--speed", "N|max", f.speed,
          "Replay at N times real time. Default: max.");
+  d.Text("--trip", "ID", f.trip_id,
+         "Declare that these samples are of this trip. Default: trips are "
+         "found from the samples.");
   d.Switch("--reset-if-changed", f.reset_if_changed,
            "If the server has this rig with other IMUs or sensor settings, "
            "forget what it has learnt.");
@@ -247,11 +250,28 @@ void DeclareHistory(Declarer& d, Flags& f) {
          "From this data time: a date, 2025-03-01T12:00:00Z, or the base "
          "clock's reading such as 90.5s or 1700000000000000000ns.");
   d.Text("--end", "TIME", f.end_time, "Until just before this data time.");
+  CLI::Option* trip =
+      d.Text("--trip", "ID", f.trip_id, "Only the trip declared with this id.");
+  d.Count(
+       "--trip-number", 1, UINT64_MAX,
+       [&f](uint64_t number) { f.trip_number = number; },
+       "Only this trip, as `rigcal trips` counts them.")
+      ->excludes(trip);
   d.Switch("--accepted", f.accepted, "Only the accepted calibrations.");
   AddConnection(d, f);
   d.Footer(R"(Example:
   rigcal history --id truck-7 --start 2025-03-01 --csv > march.csv
 )");
+}
+
+void DeclareTrips(Declarer& d, Flags& f) {
+  AddId(d, f);
+  d.Switch("--json", f.json, "Print the last estimate of each trip, as JSON.");
+  d.Count(
+      "--last", 1, 1'000'000, [&f](uint64_t count) { f.last = count; },
+      "Only the newest N.");
+  AddConnection(d, f);
+  d.Footer("Example:\n  rigcal trips --id truck-7 --last 20\n");
 }
 
 void DeclareEvents(Declarer& d, Flags& f) {
@@ -269,6 +289,28 @@ void DeclareAccept(Declarer& d, Flags& f) {
   AddJson(d, f);
   AddConnection(d, f);
   d.Footer("Example:\n  rigcal accept --id truck-7\n");
+}
+
+void DeclareParts(Declarer& d, Flags& f) {
+  AddId(d, f);
+  AddJson(d, f);
+  d.Repeated("--add", "NAME", f.add_imus,
+             "Add this IMU, or bring a removed one back. Repeatable.");
+  d.Repeated("--remove", "NAME", f.remove_imus,
+             "Remove this IMU, also from later uploads. Repeatable.");
+  d.Repeated("--replace", "NAME", f.replace_imus,
+             "This IMU has a new unit in the same seat. Repeatable.");
+  d.Text("--base", "NAME", f.input.base, "Refer the others to this IMU.");
+  d.Repeated("--rig", "FILE", f.rig_files,
+             "New settings for the IMUs that are added or replaced.");
+  d.Switch("--yes", f.yes, "Do not ask first, even on a terminal.");
+  AddConnection(d, f);
+  d.Footer(R"(Examples:
+  rigcal parts --id truck-7 --replace roof --rig rig.yaml
+  rigcal parts --id truck-7 --remove cabin --base roof
+
+All else that was learnt and accepted stays, and an upload carries on.
+)");
 }
 
 void DeclareRemoval(Declarer& d, Flags& f) {
@@ -306,10 +348,13 @@ constexpr CommandSpec kCommands[] = {
     {"get", "Print a rig's current estimate.", DeclareGet, Get, true},
     {"list", "List the rigs.", DeclareList, List, true},
     {"history", "Print a rig's past estimates.", DeclareHistory, History, true},
+    {"trips", "List a rig's trips.", DeclareTrips, Trips, true},
     {"events", "Print what has happened to one rig or all.", DeclareEvents,
      Events, true},
     {"accept", "Accept a rig's current estimate, which ends DRIFTED.",
      DeclareAccept, Accept, true},
+    {"parts", "Add, remove or replace a rig's IMUs, or change its base.",
+     DeclareParts, Parts, true},
     {"reset", "Forget all that was learnt about a rig.", DeclareRemoval, Reset,
      true},
     {"delete", "Remove a rig with its history and events.", DeclareRemoval,

@@ -40,8 +40,10 @@ Outcome Watch(const Flags& flags, Console& console);
 Outcome Get(const Flags& flags, Console& console);
 Outcome List(const Flags& flags, Console& console);
 Outcome History(const Flags& flags, Console& console);
+Outcome Trips(const Flags& flags, Console& console);
 Outcome Events(const Flags& flags, Console& console);
 Outcome Accept(const Flags& flags, Console& console);
+Outcome Parts(const Flags& flags, Console& console);
 Outcome Reset(const Flags& flags, Console& console);
 Outcome Delete(const Flags& flags, Console& console);
 

@@ -46,6 +46,8 @@ struct Flags {
   // stream
   std::string speed = "max";
   bool reset_if_changed = false;
+  // stream, history
+  std::string trip_id;
   // watch
   bool events = false;
   std::optional<uint64_t> after_event;
@@ -55,7 +57,12 @@ struct Flags {
   std::string start_time;
   std::string end_time;
   bool csv = false;
-  // events
+  uint64_t trip_number = 0;
+  // parts
+  std::vector<std::string> add_imus;
+  std::vector<std::string> remove_imus;
+  std::vector<std::string> replace_imus;
+  // events, trips
   std::optional<int> last;
   // export
   std::string estimate_file;

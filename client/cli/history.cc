@@ -52,6 +52,7 @@ absl::StatusOr<client::HistoryQuery> QueryOf(const Flags& flags) {
   client::HistoryQuery query;
   query.rig_id = flags.rig_id;
   query.accepted_only = flags.accepted;
+  query.trip_number = flags.trip_number;
   absl::Status status =
       ParseTime("--start", flags.start_time, query.start_time_ns);
   status.Update(ParseTime("--end", flags.end_time, query.end_time_ns));
@@ -63,13 +64,37 @@ absl::StatusOr<client::HistoryQuery> QueryOf(const Flags& flags) {
   return query;
 }
 
+// Of the newest trip that has the flags' id.
+absl::StatusOr<uint64_t> FindTrip(const client::Client& client,
+                                  const Flags& flags) {
+  uint64_t number = 0;
+  const absl::Status listed =
+      client.ListTrips({.rig_id = flags.rig_id, .newest_first = true},
+                       [&](const Estimate& last) {
+                         if (last.trip.id == flags.trip_id)
+                           number = last.trip.number;
+                         return number == 0;
+                       });
+  if (!listed.ok()) return FromServer(listed, flags);
+  if (number != 0) return number;
+  return absl::NotFoundError(absl::StrCat(
+      "rig ", flags.rig_id, " has no trip with the id \"", flags.trip_id,
+      "\". `rigcal trips` lists them, and --trip-number takes one without an "
+      "id"));
+}
+
 }  // namespace
 
 Outcome History(const Flags& flags, Console& console) {
-  const absl::StatusOr<client::HistoryQuery> query = QueryOf(flags);
+  absl::StatusOr<client::HistoryQuery> query = QueryOf(flags);
   if (!query.ok()) return query.status();
   const absl::StatusOr<client::Client> client = ClientOf(flags);
   if (!client.ok()) return client.status();
+  if (!flags.trip_id.empty()) {
+    const absl::StatusOr<uint64_t> number = FindTrip(*client, flags);
+    if (!number.ok()) return number.status();
+    query->trip_number = *number;
+  }
 
   // Held back so that a failed call prints nothing.
   std::string header = flags.csv ? HistoryCsvHeader() : "";
@@ -87,7 +112,9 @@ Outcome History(const Flags& flags, Console& console) {
       });
   if (!listed.ok()) return FromServer(listed, flags);
   if (any) return DoneIf(printed);
-  console.Note("no estimates there. Times are on the base IMU's clock");
+  console.Note(flags.trip_number != 0
+                   ? "no estimates there. `rigcal trips` lists the trips"
+                   : "no estimates there. Times are on the base IMU's clock");
   return DoneIf(console.Print(header));
 }
 

@@ -12,13 +12,6 @@
 namespace rigcal::cli {
 namespace {
 
-Outcome PrintEstimate(const Estimate& estimate, const Flags& flags,
-                      Console& console) {
-  return DoneIf(console.Print(
-      flags.json ? JsonLine(estimate, flags.rig_id)
-                 : EstimateTable(estimate, TableOptionsOf(flags, console))));
-}
-
 std::vector<std::string> RigRow(const client::Rig& rig) {
   if (!rig.damage.empty()) {
     return {rig.rig_id, "damaged", "", "", "", "", rig.damage};
@@ -40,13 +33,6 @@ std::string RecordedEventLine(const client::RigEvent& event) {
   return Printable(absl::StrCat(DataTime(time.count()), "  ", event.rig_id,
                                 "  ", EventText(event))) +
          "\n";
-}
-
-absl::Status Confirm(const std::string& question, const Flags& flags,
-                     Console& console) {
-  return flags.yes || console.Confirm(question)
-             ? absl::OkStatus()
-             : absl::CancelledError("nothing was changed");
 }
 
 }  // namespace

@@ -5,7 +5,7 @@
 
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
-#include "rigcal/client/cli/commands.h"
+#include "rigcal/client/cli/json.h"
 #include "rigcal/client/cli/text.h"
 #include "rigcal/proto/upload.h"
 
@@ -46,6 +46,10 @@ absl::StatusOr<client::Client> ClientOf(const Flags& flags) {
       !flags.rig_id.empty() && !valid.ok()) {
     return valid;
   }
+  if (absl::Status valid = ValidateId(flags.trip_id, "--trip");
+      !flags.trip_id.empty() && !valid.ok()) {
+    return valid;
+  }
   return client::Client::Create(flags.connection);
 }
 
@@ -77,6 +81,20 @@ absl::StatusOr<Estimate> FetchEstimate(const Flags& flags) {
         absl::StrCat("rig ", flags.rig_id, " has no accepted calibration yet"));
   }
   return *std::move(rig->accepted);
+}
+
+Outcome PrintEstimate(const Estimate& estimate, const Flags& flags,
+                      Console& console) {
+  return DoneIf(console.Print(
+      flags.json ? JsonLine(estimate, flags.rig_id)
+                 : EstimateTable(estimate, TableOptionsOf(flags, console))));
+}
+
+absl::Status Confirm(const std::string& question, const Flags& flags,
+                     Console& console) {
+  return flags.yes || console.Confirm(question)
+             ? absl::OkStatus()
+             : absl::CancelledError("nothing was changed");
 }
 
 }  // namespace rigcal::cli

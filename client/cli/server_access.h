@@ -3,8 +3,10 @@
 #define RIGCAL_CLIENT_CLI_SERVER_ACCESS_H_
 
 #include <chrono>
+#include <string>
 
 #include "absl/status/statusor.h"
+#include "rigcal/client/cli/commands.h"
 #include "rigcal/client/cli/console.h"
 #include "rigcal/client/cli/estimate_table.h"
 #include "rigcal/client/cli/flags.h"
@@ -17,7 +19,7 @@ client::ConnectionOptions ConnectionOf(const Flags& flags, Console& console);
 std::chrono::milliseconds PatienceOf(const Flags& flags);
 TableOptions TableOptionsOf(const Flags& flags, const Console& console);
 
-// Also checks --id, so that whatever fails later is no wrong usage.
+// Also checks --id and --trip, so that whatever fails later is no wrong usage.
 absl::StatusOr<client::Client> ClientOf(const Flags& flags);
 
 // A call's status as a command's, with a remedy where the flags offer one.
@@ -25,6 +27,13 @@ absl::Status FromServer(const absl::Status& status, const Flags& flags);
 
 // The rig's current estimate or, with --accepted, its accepted one.
 absl::StatusOr<Estimate> FetchEstimate(const Flags& flags);
+
+// As a table, or with --json as a line.
+Outcome PrintEstimate(const Estimate& estimate, const Flags& flags,
+                      Console& console);
+// CANCELLED if someone is at the terminal and says no. --yes does not ask.
+absl::Status Confirm(const std::string& question, const Flags& flags,
+                     Console& console);
 
 }  // namespace rigcal::cli
 

@@ -11,6 +11,8 @@
 #include "rigcal/client/cli/commands.h"
 #include "rigcal/client/cli/replay.h"
 #include "rigcal/client/cli/server_access.h"
+#include "rigcal/client/cli/tally_text.h"
+#include "rigcal/client/cli/text.h"
 #include "rigcal/client/uploader.h"
 
 namespace rigcal::cli {
@@ -92,6 +94,61 @@ class Display {
   uint64_t updates_ = 0;
 };
 
+// A rig keeps its base whatever the order of the inputs, unless --base asks.
+absl::Status SettleBase(const Flags& flags, const Input& input,
+                        const client::UploadStatus& status, Console& console) {
+  const std::string& wanted = input.config.imus[0].id;
+  if (status.imu_ids.empty() || status.imu_ids[0] == wanted) {
+    return absl::OkStatus();
+  }
+  const std::string has =
+      absl::StrCat("rig ", flags.rig_id, " has the base ", status.imu_ids[0]);
+  if (flags.input.base.empty()) {
+    console.Note(has + ", and keeps it");
+    return absl::OkStatus();
+  }
+  const absl::StatusOr<client::Client> client = ClientOf(flags);
+  if (!client.ok()) return client.status();
+  const absl::Status changed =
+      client->ChangeParts(flags.rig_id, {.base = wanted}).status();
+  if (changed.ok()) {
+    console.Note(
+        absl::StrCat("the base of rig ", flags.rig_id, " is now ", wanted));
+    return changed;
+  }
+  if (absl::IsPermissionDenied(changed)) {
+    return absl::PermissionDeniedError(absl::StrCat(
+        has,
+        ", which this token may not change. Leave --base out, or with an "
+        "admin token run `rigcal parts ",
+        TableOptionsOf(flags, console).rig_flags, " --base ", ShellWord(wanted),
+        "`"));
+  }
+  return absl::FailedPreconditionError(
+      absl::StrCat(has, ", which cannot be changed: ", changed.message(),
+                   ". Leave --base out to upload all the same"));
+}
+
+// Accounts for every sample that was handed to the uploader.
+void NoteSamples(const client::UploadStatus& status, Console& console) {
+  // A server of an earlier release keeps no tally.
+  if (status.tally.received > 0) console.Note(DescribeTally(status.tally));
+  for (const auto& [count, fate] : {
+           std::pair(
+               status.removed_samples,
+               "are of IMUs that were removed from the rig. `rigcal parts "
+               "--add NAME` brings one back"),
+           std::pair(status.overflowed_samples,
+                     "were dropped because the buffer was full"),
+           std::pair(status.buffered_samples,
+                     "were never acknowledged by the server"),
+       }) {
+    if (count == 0) continue;
+    console.Warn(absl::StrCat(count, status.tally.received > 0 ? " more" : "",
+                              " samples ", fate));
+  }
+}
+
 }  // namespace
 
 Outcome Stream(const Flags& flags, Console& console) {
@@ -121,6 +178,11 @@ Outcome Stream(const Flags& flags, Console& console) {
                               earlier,
                               "; `rigcal reset` would start it afresh"));
   }
+  absl::Status ready = SettleBase(flags, *input, uploader->status(), console);
+  if (ready.ok() && !flags.trip_id.empty()) {
+    ready = FromServer(uploader->BeginTrip(flags.trip_id), flags);
+  }
+  if (!ready.ok()) return ready;
 
   const auto start = std::chrono::steady_clock::now();
   const absl::Status read = Replay(*input, [&](const formats::Slice& slice) {
@@ -137,14 +199,11 @@ Outcome Stream(const Flags& flags, Console& console) {
   // What was read before an error is still delivered, if the server is there.
   const absl::StatusOr<Estimate> estimate = uploader->Flush(
       read.ok() ? std::nullopt : std::optional(flags.connection.timeout));
-  if (!read.ok()) return read;
-  if (!estimate.ok()) return FromServer(estimate.status(), flags);
-  if (earlier > 0 && estimate->sequence == earlier) {
-    console.Warn(
-        "these samples gave no new estimate: the rig already had samples with "
-        "their stamps");
-  }
-  return DoneIf(display.OnEnd(*estimate));
+  absl::Status status = read;
+  status.Update(FromServer(estimate.status(), flags));
+  if (status.ok()) status = display.OnEnd(*estimate);
+  NoteSamples(uploader->status(), console);
+  return DoneIf(status);
 }
 
 }  // namespace rigcal::cli

@@ -129,13 +129,13 @@ class Stream(ServerCase):
     def test_it_says_when_a_rig_goes_on_from_earlier_samples(self):
         self.serve()
         stream = ["stream", *self.rig, *self.files]
-        self.assertEqual(run(*stream, "--end", 20).stderr, "")
+        self.assertNotIn("goes on", run(*stream, "--end", 20).stderr)
         self.assertIn("goes on from estimate", run(*stream, "--start", 20).stderr)
 
     def test_a_changed_rig_is_refused_until_told_otherwise(self):
         self.serve()
         run("stream", *self.rig, *self.files)
-        two = ["stream", *self.rig, *self.files[:2]]
+        two = ["stream", *self.rig, self.files[0], f"other={self.files[1]}"]
         self.assertIn("--reset-if-changed", run(*two, status=1).stderr)
         self.assertEqual(len(run_json(*two, "--reset-if-changed")[0]["imus"]), 2)
 
@@ -144,7 +144,7 @@ class FirstContact(ServerCase):
     def test_an_absent_server_fails_every_command_unless_it_is_waited_for(self):
         self.serve()
         self.server.stop()
-        for name in "get watch history events accept reset delete export".split():
+        for name in "get watch history trips events accept reset delete export".split():
             result = run(name, *self.rig, status=1)
             self.assertIn(f"cannot reach {self.server.address}", result.stderr)
         self.assertIn("refused", run("stream", *self.rig, *self.files, status=1).stderr)
