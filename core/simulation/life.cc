@@ -221,13 +221,14 @@ absl::Status Validate(const Life& life) {
       continue;
     status.Update(absl::InvalidArgumentError(
         "a knock or creep would recur in every trip: give a knock between "
-        "two trips instead"));
+        "two trips as an incident"));
   }
   for (const Incident& incident : life.incidents) {
-    status.Update(OutOfRange("the trip after an incident", incident.before_trip,
-                             2, std::max(life.trips, 2)));
-    status.Update(OutOfRange("the number of trips with an incident", life.trips,
-                             2, kMaxTrips));
+    if (incident.before_trip < 2 || incident.before_trip > life.trips) {
+      status.Update(absl::InvalidArgumentError(absl::StrFormat(
+          "an incident comes before trip %d of %d, expected it between two",
+          incident.before_trip, life.trips)));
+    }
     status.Update(OutOfRange("an incident's IMU", incident.imu, 0,
                              std::ssize(life.typical.imus) - 1));
     status.Update(

@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "absl/strings/escaping.h"
+#include "absl/strings/numbers.h"
 #include "absl/strings/str_format.h"
 #include "absl/strings/str_join.h"
 
@@ -340,6 +341,41 @@ absl::StatusOr<Fault> ParseFault(std::string_view spec,
   }
   if (!status.ok()) return status;
   return fault;
+}
+
+absl::StatusOr<Incident> ParseIncident(std::string_view spec,
+                                       std::span<const ImuModel> imus) {
+  const auto [name, settings] = Cut(spec, ':');
+  if (name != "knock" && name != "swap")
+    return Unexpected("the incident", name, "knock or swap");
+  Incident incident;
+  std::vector<std::string> keys = {"before", "imu"};
+  if (name == "knock") {
+    keys.insert(keys.end(), {"deg", "mm", "direction"});
+  } else {
+    incident.kind = Incident::Kind::kSwap;
+  }
+  std::string as_fault = "knock:";
+  for (const Text setting : Split(settings, ",")) {
+    const auto [key, value] = Cut(setting, '=');
+    if (std::find(keys.begin(), keys.end(), key) == keys.end()) {
+      return Unexpected("a key of " + std::string(name), key,
+                        "one of " + absl::StrJoin(keys, ", "));
+    }
+    if (key != "before") {
+      as_fault.append(setting).append(",");
+    } else if (!absl::SimpleAtoi(std::string(value), &incident.before_trip)) {
+      return Unexpected(key, value, "a trip's number");
+    }
+  }
+  const absl::StatusOr<Fault> knock = ParseFault(as_fault, imus);
+  if (!knock.ok()) return knock.status();
+  if (knock->imu == kAllImus) return Unexpected("imu", "all", "one IMU");
+  incident.imu = knock->imu;
+  incident.shift_m = knock->shift_m;
+  incident.turn_rad = knock->turn_rad;
+  incident.direction = knock->direction;
+  return incident;
 }
 
 std::string Describe(const Scenario& scenario) {

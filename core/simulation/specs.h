@@ -1,5 +1,5 @@
-// Motions and faults as text. Errors are INVALID_ARGUMENT, and name the
-// cause and what would be accepted.
+// Motions, faults and incidents as text. Errors are INVALID_ARGUMENT, and name
+// the cause and what would be accepted.
 #ifndef RIGCAL_CORE_SIMULATION_SPECS_H_
 #define RIGCAL_CORE_SIMULATION_SPECS_H_
 
@@ -8,6 +8,7 @@
 #include <string_view>
 
 #include "absl/status/statusor.h"
+#include "rigcal/core/simulation/life.h"
 #include "rigcal/core/simulation/scenario.h"
 
 namespace rigcal::simulation {
@@ -20,6 +21,11 @@ absl::StatusOr<Motion> ParseMotion(std::string_view spec);
 // is left out takes a typical value, and the IMU is the second of `imus`.
 absl::StatusOr<Fault> ParseFault(std::string_view spec,
                                  std::span<const ImuModel> imus);
+
+// "knock" with a knock's keys, or "swap", and for both `before`, the number of
+// the next trip: "knock:before=3,imu=imu2,deg=0.5".
+absl::StatusOr<Incident> ParseIncident(std::string_view spec,
+                                       std::span<const ImuModel> imus);
 
 // A valid scenario's IMUs, motion and faults, one a line, for a person.
 std::string Describe(const Scenario& scenario);

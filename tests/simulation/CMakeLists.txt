@@ -1,5 +1,5 @@
 rigcal_test(simulation_test
-  SOURCES faults_test.cc low_pass_test.cc physics_test.cc
+  SOURCES faults_test.cc life_test.cc low_pass_test.cc physics_test.cc
   LIBRARIES rigcal_simulation Eigen3::Eigen)
 rigcal_test(paper_test
   SOURCES paper_test.cc
