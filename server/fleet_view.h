@@ -64,6 +64,8 @@ class FleetView {
       const Grant& grant, const v1::ListRigsRequest& request) = 0;
   virtual absl::StatusOr<v1::ListHistoryResponse> ListHistory(
       const Grant& grant, const v1::ListHistoryRequest& request) = 0;
+  virtual absl::StatusOr<v1::ListTripsResponse> ListTrips(
+      const Grant& grant, const v1::ListTripsRequest& request) = 0;
   virtual absl::StatusOr<v1::ListEventsResponse> ListEvents(
       const Grant& grant, const v1::ListEventsRequest& request) = 0;
   // For charts: at most `count` of a rig's stored estimates, in order, spread

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <optional>
 #include <utility>
+#include <vector>
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/match.h"
@@ -17,6 +18,7 @@ using page::JsonWriter;
 
 constexpr int kMaxListedRigs = 200;
 constexpr int kMaxEvents = 100;
+constexpr int kMaxTrips = 100;
 // About one for each pixel of a chart's width.
 constexpr int kHistoryPoints = 400;
 
@@ -43,6 +45,7 @@ void WriteRow(const RigSummary& rig, JsonWriter& json) {
   json.Key("condition")
       .String(kConditionNames[static_cast<size_t>(rig.condition)]);
   json.Key("state").String(Name(rig.health.state));
+  json.Key("suspected").Bool(rig.suspected);
   WriteSilence(rig.last_upload_unix_s, json);
   json.Key("findings").BeginArray();
   for (const Finding& finding : findings) {
@@ -63,6 +66,29 @@ void WriteRow(const RigSummary& rig, JsonWriter& json) {
                       &Drift::orientation_threshold_rad, json.Key("q_drift"));
   }
   json.EndObject();
+}
+
+// Adds the last estimate of each recent trip. Evenly spread ones would miss it,
+// and all of a short trip.
+absl::Status AddTripEnds(FleetView& fleet, const Grant& grant,
+                         const std::string& rig_id, uint64_t after_sequence,
+                         std::vector<v1::Estimate>& history) {
+  v1::ListTripsRequest request;
+  request.set_rig_id(rig_id);
+  request.set_page_size(kMaxTrips);
+  request.set_newest_first(true);
+  const auto trips = fleet.ListTrips(grant, request);
+  // A chart does without points that are damaged.
+  if (absl::IsDataLoss(trips.status())) return absl::OkStatus();
+  if (!trips.ok()) return trips.status();
+  for (const v1::Estimate& last : trips->last_estimates()) {
+    const auto place = std::ranges::lower_bound(history, last.sequence(), {},
+                                                &v1::Estimate::sequence);
+    if (last.sequence() > after_sequence && place != history.end() &&
+        place->sequence() != last.sequence())
+      history.insert(place, last);
+  }
+  return absl::OkStatus();
 }
 
 void WriteEvents(const v1::ListEventsResponse& listed, JsonWriter& json) {
@@ -140,9 +166,13 @@ absl::StatusOr<std::string> RigJson(FleetView& fleet, const Grant& grant,
 absl::StatusOr<std::string> HistoryJson(FleetView& fleet, const Grant& grant,
                                         const std::string& rig_id,
                                         uint64_t after_sequence) {
-  const auto history =
+  auto history =
       fleet.SampleHistory(grant, rig_id, after_sequence, kHistoryPoints);
   if (!history.ok()) return history.status();
+  if (absl::Status added =
+          AddTripEnds(fleet, grant, rig_id, after_sequence, *history);
+      !added.ok())
+    return added;
   JsonWriter json;
   json.BeginArray();
   for (const v1::Estimate& estimate : *history) {

@@ -62,12 +62,14 @@ RigSummary Summarize(const v1::Rig& rig) {
   summary.condition = ConditionOf(rig, estimate.health);
   summary.health = std::move(estimate.health);
   std::ranges::stable_sort(summary.health.findings, {}, SeverityOf);
+  summary.trips = estimate.trip.number;
   summary.damage = rig.damage();
   summary.last_upload_unix_s =
       rig.last_upload_time().seconds() + 1e-9 * rig.last_upload_time().nanos();
   summary.imus.reserve(estimate.imus.size());
   for (const ImuEstimate& imu : estimate.imus) {
     summary.imus.push_back(Summarize(imu));
+    summary.suspected |= imu.drift.suspected;
   }
   return summary;
 }
@@ -86,7 +88,9 @@ absl::StatusOr<FleetSnapshot> ReadAll(FleetView& fleet) {
     }
     request.set_page_token(listed->next_page_token());
   } while (!request.page_token().empty());
-  std::ranges::stable_sort(snapshot.rigs, {}, &RigSummary::condition);
+  std::ranges::stable_sort(snapshot.rigs, {}, [](const RigSummary& rig) {
+    return std::pair(rig.condition, !rig.suspected);
+  });
   return snapshot;
 }
 

@@ -40,13 +40,16 @@ struct RigSummary {
   Condition condition = Condition::kLearning;
   // Its findings are sorted, the most severe first.
   Health health;
+  // Whether any IMU's drift is.
+  bool suspected = false;
+  uint64_t trips = 0;
   std::string damage;
   double last_upload_unix_s = 0;
   std::vector<ImuSummary> imus;
 };
 
 struct FleetSnapshot {
-  // By condition, then by id.
+  // By condition, then the suspected first, then by id.
   std::vector<RigSummary> rigs;
   // When the rigs were read; 0 if they never were.
   double read_unix_s = 0;

@@ -125,6 +125,9 @@ void AddDrift(const Drift& drift, const Labels& labels, Scrape& scrape) {
   scrape.Add("rigcal_imu_orientation_drift_threshold_radians",
              "Angle that raises MOUNT_MOVED.", drift.orientation_threshold_rad,
              labels);
+  scrape.Add("rigcal_imu_drift_suspected",
+             "1 while a drift is over its threshold, but not yet proven.",
+             drift.suspected, labels);
 }
 
 void AddSolution(const ImuSummary& imu, const Labels& labels, Scrape& scrape) {
@@ -205,6 +208,8 @@ void AddRig(const RigSummary& rig, Scrape& scrape) {
              !rig.damage.empty(), of_rig);
   scrape.Add("rigcal_rig_last_upload_timestamp_seconds",
              "When samples last arrived.", rig.last_upload_unix_s, of_rig);
+  scrape.Add("rigcal_rig_trips_total", "Trips begun: the present one's number.",
+             rig.trips, of_rig);
   AddFindings(rig, scrape);
   for (const ImuSummary& imu : rig.imus) {
     const Labels of_imu = {{"rig", rig.id}, {"imu", imu.id}};

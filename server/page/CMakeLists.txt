@@ -2,8 +2,8 @@ find_file(RIGCAL_CHART_JS chart.min.js PATHS /usr/share/javascript/chart.js REQU
           DOC "Chart.js 3, from Debian's libjs-chart.js")
 
 # The scripts share one scope, in this order.
-set(scripts dom.js format.js rotation.js parameters.js timeline.js charts.js drawing.js
-            rig_tables.js rig_view.js fleet_view.js server.js main.js)
+set(scripts dom.js format.js rotation.js parameters.js trips.js timeline.js charts.js drawing.js
+            advice.js rig_tables.js rig_view.js fleet_view.js server.js main.js)
 set(assets ${CMAKE_CURRENT_SOURCE_DIR}/assets)
 list(TRANSFORM scripts PREPEND ${assets}/)
 add_custom_command(OUTPUT assets.cc

@@ -46,6 +46,7 @@ void Write(const std::array<bool, 3>& flags, JsonWriter& json) {
 // them in full.
 void WriteParameters(const ImuEstimate& imu, JsonWriter& json) {
   json.BeginObject();
+  json.Key("id").String(imu.imu_id);
   Write(imu.position_m, kValueDigits, json.Key("p"));
   Write(imu.position_stddev_m, kLevelDigits, json.Key("p_sd"));
   Write(imu.position_unobserved, json.Key("p_blind"));
@@ -62,6 +63,16 @@ void WriteParameters(const ImuEstimate& imu, JsonWriter& json) {
                kLevelDigits, json.Key("p_drift"));
   WriteNumbers({imu.drift.orientation_rad, imu.drift.orientation_threshold_rad},
                kLevelDigits, json.Key("q_drift"));
+  if (imu.drift.suspected) json.Key("suspected").Bool(true);
+  json.EndObject();
+}
+
+void WriteTrip(const Trip& trip, JsonWriter& json) {
+  json.BeginObject();
+  json.Key("number").Number(trip.number);
+  json.Key("id").String(trip.id);
+  json.Key("start_time_ns").Int64(trip.start_time_ns);
+  json.Key("duration_s").Number(trip.duration_s, kValueDigits);
   json.EndObject();
 }
 
@@ -163,6 +174,7 @@ void WritePoint(const Estimate& estimate, JsonWriter& json) {
   json.Key("data_time_ns").Int64(estimate.data_time_ns);
   json.Key("state").String(Name(estimate.health.state));
   json.Key("monitored").Bool(estimate.health.monitored);
+  WriteTrip(estimate.trip, json.Key("trip"));
   json.Key("imus").BeginArray();
   for (const ImuEstimate& imu : estimate.imus) WriteParameters(imu, json);
   json.EndArray().EndObject();

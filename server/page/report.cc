@@ -27,6 +27,8 @@ std::string PointJson(const Estimate& estimate) {
 Report::Report(std::string title) : title_(std::move(title)) {}
 
 void Report::Add(const Update& update) {
+  if (added_ > 0 && update.estimate.trip.number != latest_.trip.number)
+    KeepLatest();
   latest_ = update.estimate;
   const uint64_t index = added_++;
   const bool has_event = !update.events.empty();
@@ -38,6 +40,12 @@ void Report::Add(const Update& update) {
   for (const Event& event : update.events) events_.push_front(event);
   events_added_ += update.events.size();
   if (events_.size() > kMaxEvents) events_.resize(kMaxEvents);
+}
+
+void Report::KeepLatest() {
+  if (!points_.empty() && points_.back().index == added_ - 1)
+    points_.pop_back();
+  points_.push_back({added_ - 1, true, PointJson(latest_)});
 }
 
 void Report::Thin() {

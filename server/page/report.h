@@ -32,6 +32,8 @@ class Report {
     std::string json;
   };
 
+  // As if it had an event: it tells how its trip ended.
+  void KeepLatest();
   void Thin();
 
   std::string title_;

@@ -46,7 +46,7 @@ class Fleet final : public FleetView {
   absl::StatusOr<v1::ListHistoryResponse> ListHistory(
       const Grant& grant, const v1::ListHistoryRequest& request) override;
   absl::StatusOr<v1::ListTripsResponse> ListTrips(
-      const Grant& grant, const v1::ListTripsRequest& request);
+      const Grant& grant, const v1::ListTripsRequest& request) override;
   absl::StatusOr<v1::ListEventsResponse> ListEvents(
       const Grant& grant, const v1::ListEventsRequest& request) override;
   absl::StatusOr<std::vector<v1::Estimate>> SampleHistory(

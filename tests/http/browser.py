@@ -91,7 +91,9 @@ class Browser:
               labels: chart.scales.x.ticks.map((tick) => tick.label),
               breaks: chart.notes.timeline.breaks,
               marks: chart.notes.timeline.marks.map((mark) => mark.sequence),
+              trips: chart.notes.timeline.trips.map((trip) => trip.first),
               blank: chart.notes.blank,
+              suspected: chart.notes.suspected,
             };
             """,
             title,

@@ -103,6 +103,8 @@ class MetricsTest(unittest.TestCase):
         self.assertEqual(value("rigcal_fleet_rigs", condition="drifted"), 1)
         self.assertEqual(value("rigcal_rig_finding", code="MOUNT_MOVED", imu="imu2"), 1)
         imu2 = {"rig": "truck", "imu": "imu2"}
+        self.assertEqual(value("rigcal_rig_trips_total", rig="truck"), 1)
+        self.assertEqual(value("rigcal_imu_drift_suspected", **imu2), 0)
         turned = value("rigcal_imu_orientation_drift_radians", **imu2)
         self.assertAlmostEqual(math.degrees(turned), 2, delta=0.2)
         self.assertAlmostEqual(value("rigcal_imu_rate_hertz", **imu2), 100, delta=0.1)

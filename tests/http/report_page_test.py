@@ -91,7 +91,7 @@ class ReportPageTest(unittest.TestCase):
         chart = page.chart("Position z")
         self.assertIn("not observed", chart["caption"])
         self.assertEqual({y for series in chart["series"] for y in series}, {None})
-        self.assertEqual(chart["blank"], [[1, 400]])
+        self.assertEqual(chart["blank"], {"not observed": [[1, 400]]})
         cells = page.texts("#calibration tr:nth-child(4) [data-title^=Position] dd")
         self.assertEqual(cells, ["200.000 ± 0.050", "90.000 ± 0.050", "not observed"])
         self.assertEqual(len(page.texts("#drawing .blind")), 1)

@@ -66,6 +66,18 @@ TEST(Report, KeepsTheStartTheEndAndEstimatesWithEventsWhenItThins) {
   EXPECT_THAT(html, Not(HasSubstr(R"({"sequence":7780,)")));
 }
 
+TEST(Report, KeepsTheLastEstimateOfEachTripWhenItThins) {
+  Report report("run");
+  for (int i = 1; i <= 20'000; ++i) {
+    Update update = UpdateNumber(i, false);
+    update.estimate.trip.number = 1 + (i > 7'778) + (i > 7'780);
+    report.Add(update);
+  }
+  const std::string html = report.Html({}, std::nullopt);
+  EXPECT_THAT(html, HasSubstr(R"({"sequence":7778,)"));
+  EXPECT_THAT(html, HasSubstr(R"({"sequence":7780,)"));
+}
+
 TEST(Report, LeavesAPlaceholderInATitleAlone) {
   Report report("{{script}}");
   report.Add(UpdateNumber(1, false));

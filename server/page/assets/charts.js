@@ -6,8 +6,10 @@ const RANGE_STDDEV_FACTOR = 5;
 // A tolerance more than this many times the standard deviation is off the chart.
 const RANGE_TOLERANCE_FACTOR = 10;
 const RANGE_MARGIN = 0.08;
+const TRIP_LABEL_PX = 14;
 
-// Shades the stretches without a value, and marks events and breaks in time.
+// Shades the stretches without a value or under suspicion, and marks trips,
+// events and breaks in time.
 const annotations = {
   id: 'annotations',
   beforeDatasetsDraw({ctx, chartArea: area, scales: {x}, notes}) {
@@ -15,15 +17,17 @@ const annotations = {
     ctx.save();
     ctx.textAlign = 'center';
     ctx.font = `12px ${Chart.defaults.font.family}`;
-    for (const stretch of notes.blank) {
+    const shade = (stretch, color, text, y) => {
       const [left, right] = stretch.map((sequence) => x.getPixelForValue(sequence));
-      ctx.fillStyle = cssColor('shade');
-      ctx.fillRect(left, area.top, right - left, area.height);
+      ctx.fillStyle = cssColor(color);
+      ctx.fillRect(left, area.top, Math.max(right - left, 1), area.height);
       ctx.fillStyle = cssColor('muted');
-      if (ctx.measureText(notes.blankText).width < right - left) {
-        ctx.fillText(notes.blankText, (left + right) / 2, area.top + area.height / 2);
-      }
+      if (ctx.measureText(text).width < right - left) ctx.fillText(text, (left + right) / 2, y);
+    };
+    for (const [text, stretches] of Object.entries(notes.blank)) {
+      for (const stretch of stretches) shade(stretch, 'shade', text, area.top + area.height / 2);
     }
+    for (const stretch of notes.suspected) shade(stretch, 'suspected', 'suspected', area.bottom - 6);
     const verticalLine = (sequence, color, dash) => {
       ctx.strokeStyle = cssColor(color);
       ctx.setLineDash(dash);
@@ -32,6 +36,15 @@ const annotations = {
       ctx.lineTo(x.getPixelForValue(sequence), area.bottom);
       ctx.stroke();
     };
+    ctx.font = `10px ${Chart.defaults.font.family}`;
+    ctx.fillStyle = cssColor('muted');
+    notes.timeline.trips.forEach(({first, number}, i, trips) => {
+      const left = Math.max(area.left, x.getPixelForValue(first));
+      const right = x.getPixelForValue(trips[i + 1]?.first ?? notes.timeline.last);
+      if (first > notes.timeline.first) verticalLine(first, 'trip', []);
+      const text = [`trip ${number}`, `${number}`].find((t) => ctx.measureText(t).width + 4 < right - left);
+      if (text && trips.length > 1) ctx.fillText(text, (left + right) / 2, area.top - 4);
+    });
     for (const sequence of notes.timeline.breaks) verticalLine(sequence, 'muted', [1, 3]);
     for (const {sequence, color} of notes.timeline.marks) verticalLine(sequence, color, []);
     ctx.restore();
@@ -45,10 +58,12 @@ function chartOptions({timeline, range, unit}) {
     animation: false,
     maintainAspectRatio: false,
     parsing: false,
+    layout: {padding: {top: timeline.trips.length > 1 ? TRIP_LABEL_PX : 0}},
     interaction: {mode: 'index', intersect: false},
     elements: {point: {radius: 0}, line: {borderWidth: 1.75}},
     scales: {
-      x: {type: 'linear', min: timeline.first, max: timeline.last, grid,
+      x: {type: 'linear', min: timeline.first, max: timeline.last,
+        grid: {...grid, drawOnChartArea: timeline.trips.length < 2},
         ticks: {color, maxTicksLimit: 5, maxRotation: 0, precision: 0, includeBounds: false,
           autoSkipPadding: 12, callback: (sequence) => timeline.label(sequence)}},
       y: {min: range?.[0], max: range?.[1], grid,
@@ -60,7 +75,7 @@ function chartOptions({timeline, range, unit}) {
       tooltip: {
         filter: (item) => item.raw.y !== null && item.dataset.label !== undefined,
         callbacks: {
-          title: ([item]) => item && dataTime(timeline.secondsAt(item.raw.x)),
+          title: ([item]) => item && timeline.timeAt(item.raw.x, dataTime),
           label: ({dataset, raw}) => `${dataset.label}: ` +
             withUnit(raw.stddev ? withStddev(raw.y, raw.stddev) : level(raw.y), unit),
         },
@@ -145,21 +160,25 @@ function parameterPlot(parameter, rig, index, timeline, fitsLimits) {
   const bounds = limit ? [limit.center - limit.width, limit.center + limit.width] : [];
   const showsLimit = fitsLimits && (limit?.name === 'threshold' ||
     limit?.width < RANGE_TOLERANCE_FACTOR * readings.at(-1)?.stddev);
+  const since = parameter.isPerTrip ? timeline.trips.at(-1)?.first ?? 0 : limit?.since;
+  const why = (point) => whyBlank(parameter, point, index);
+  const reasons = [...new Set(timeline.points.map(why))].filter(Boolean);
   const edge = {borderWidth: 0, pointHoverRadius: 0};
   return {
     title: parameter.title,
     unit: parameter.unit,
     summary: parameterSummary(parameter, readings.at(-1), limit),
     timeline,
-    blank: timeline.stretchesWhere((point) => !reading(parameter, point, index)),
-    blankText: 'not observed',
+    blank: Object.fromEntries(reasons.map((reason) =>
+      [reason, timeline.stretchesWhere((point) => why(point) === reason)])),
+    suspected: parameter.threshold ? timeline.stretchesWhere((point) => isSuspected(point, index)) : [],
     range: padded([...valuesToShow(readings), ...(showsLimit ? bounds : [])]),
     datasets: [
       {label: rig.sensors[index].id, data: series(0), borderColor: color, backgroundColor: color},
       {...edge, data: series(-1)},
       {...edge, data: series(1), fill: '-1', backgroundColor: `${color}40`},
       ...bounds.map((y) => limitLine(timeline.points.map(
-        ({sequence}) => ({x: sequence, y: sequence >= limit.since ? y : null})), limit.name)),
+        ({sequence}) => ({x: sequence, y: sequence >= since ? y : null})), limit.name)),
     ],
   };
 }
@@ -179,8 +198,8 @@ function driftPlot({title, key, scale, unit}, rig, index, timeline) {
     summary: isWatched(rig.latest.imus[index]) &&
       h('small', {}, 'threshold of ', userText(rig.sensors[index].id), `: ${threshold}`),
     timeline,
-    blank: timeline.stretchesWhere((point) => !point.monitored),
-    blankText: 'no accepted calibration',
+    blank: {'no accepted calibration': timeline.stretchesWhere((point) => !point.monitored)},
+    suspected: timeline.stretchesWhere(hasSuspect),
     range: top > 0 ? [0, top * (1 + RANGE_MARGIN)] : null,
     datasets,
   };

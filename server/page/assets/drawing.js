@@ -87,12 +87,13 @@ function imuMarker(view, rig, index, isSelected, labels) {
   const {id} = rig.sensors[index];
   const [cx, cy] = view.toScreen(imu.p);
   const moved = hasMoved(rig, index);
+  const accepted = acceptedPose(rig, index);
   return svg('g', {'data-imu': index, class: isSelected ? 'imu selected' : 'imu'},
     svg('title', {}, id),
     view.line([imu.p[0], imu.p[1], 0], imu.p, 'drop'),
     view.line([0, 0, 0], imu.p, 'arm'),
     moved && svg('circle', {cx, cy, r: 17, class: 'moved'}),
-    moved && rig.accepted && svg('g', {class: 'accepted'}, triad(view, rig.accepted.imus[index])),
+    moved && accepted && svg('g', {class: 'accepted'}, triad(view, accepted)),
     blindAxes(view, imu),
     !imu.q_blind && triad(view, imu),
     svg('circle', {cx, cy, r: isSelected ? 7 : 5.5, stroke: imuColor(index),

@@ -15,7 +15,7 @@ function findingsCell({findings, message}) {
 function fleetTable(rigs) {
   return table([
     {title: 'Rig', cell: ({id}) => h('a', {href: `#${new URLSearchParams({rig: id})}`}, userText(id))},
-    {title: 'State', cell: (rig) => stateBadge(rig.state)},
+    {title: 'State', cell: (rig) => [stateBadge(rig.state), ' ', rig.suspected && suspectedTag()]},
     {title: 'Findings', cell: findingsCell},
     {title: 'Largest drift', cell: (rig) => driftCell(rig, rig.state === 'DRIFTED')},
     {title: 'Last data', cell: (rig) => age(rig.silent_s)},

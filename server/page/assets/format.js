@@ -73,6 +73,13 @@ function shortDataTime(seconds, showDay) {
   return showDay ? utc(seconds).slice(5, 16) : utc(seconds).slice(11);
 }
 
+function duration(seconds) {
+  const whole = Math.round(seconds);
+  const minutes = Math.floor(whole / 60);
+  if (minutes >= 60) return `${Math.floor(minutes / 60)} h ${minutes % 60} min`;
+  return minutes ? `${minutes} min ${whole % 60} s` : `${whole} s`;
+}
+
 function age(seconds) {
   for (const [length, unit] of [[SECONDS_PER_DAY, 'd'], [3600, 'h'], [60, 'min']]) {
     if (seconds >= 2 * length) return `${Math.floor(seconds / length)} ${unit} ago`;
@@ -85,10 +92,10 @@ function stateBadge(state) {
 }
 
 // A drift, given as [size, threshold], with a bar that is half full at the
-// threshold. It may pass that without an alarm, while it is not significant.
+// threshold. Past that without an alarm, it is suspected.
 function driftMeter([size, threshold], scale, unit, isAlarm) {
   const share = size / threshold;
-  const tone = share <= 1 ? 'good' : isAlarm ? 'alarm' : 'muted';
+  const tone = share <= 1 ? 'good' : isAlarm ? 'alarm' : 'warning';
   const text = (value) => withUnit(fixed(value * scale, unit === '°' ? 2 : 1), unit);
   return h('span', {class: `meter ${tone}`, title: `Threshold ${text(threshold)}`},
     h('span', {class: 'track'}, h('span', {style: `width:${Math.min(100, 50 * share)}%`})),

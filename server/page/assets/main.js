@@ -2,7 +2,7 @@
 
 const POLL_MS = 1000;
 // History is fetched again once the points added to it since outnumber this, or
-// skip more than this share of what the charts span.
+// skip more than this share of what the charts span, and for each new trip.
 const MAX_ADDED_POINTS = 300;
 const MAX_SKIPPED_SHARE = 0.02;
 
@@ -35,8 +35,9 @@ class RigPage {
     this.view.element.prepend(h('a', {href: '#', class: 'back'}, '‹ Fleet'));
   }
 
-  needsHistory(sequence) {
+  needsHistory({sequence, trip}) {
     if (this.span !== this.view.span || this.added > MAX_ADDED_POINTS) return true;
+    if (trip.number !== this.history.at(-1).trip.number) return true;
     const skipped = sequence - this.history.at(-1).sequence - 1;
     return skipped < -1 || skipped > MAX_SKIPPED_SHARE * (this.span || sequence);
   }
@@ -44,7 +45,7 @@ class RigPage {
   async load() {
     const rig = await ask('rig', {id: this.id});
     const {sequence} = rig.latest;
-    if (this.needsHistory(sequence)) {
+    if (this.needsHistory(rig.latest)) {
       const {span} = this.view;
       const history = await ask('history', {id: this.id, after: span && Math.max(0, sequence - span)});
       Object.assign(this, {span, added: 0, history: history.filter((p) => p.sequence < sequence)});

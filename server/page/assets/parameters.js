@@ -8,9 +8,32 @@
 // stepped, and one that is larger than it is charted without its whole seconds.
 const LARGE_OFFSET_S = 2;
 
+// The point with its IMUs in the order that the rig has now. One that it lacks
+// is undefined, and those that have left since are dropped.
+function inOrderOf(rig, point) {
+  return {...point, hasOtherBase: point.imus[0]?.id !== rig.sensors[0].id,
+    imus: rig.sensors.map(({id}) => point.imus.find((imu) => imu.id === id))};
+}
+
+// Undefined unless one was accepted, in the frame of the present base.
+function acceptedPose({accepted}, index) {
+  return accepted && !accepted.hasOtherBase ? accepted.imus[index] : undefined;
+}
+
 // Whether the IMU has an accepted pose to drift from.
 function isWatched(imu) {
-  return imu.p_drift[1] > 0;
+  return imu?.p_drift[1] > 0;
+}
+
+// Estimates that an earlier release stored have the drift, but not the verdict.
+function isSuspected(point, index) {
+  const imu = point.imus[index];
+  return isWatched(imu) && (imu.suspected || point.state !== 'DRIFTED' &&
+    [imu.p_drift, imu.q_drift].some(([size, threshold]) => size > threshold));
+}
+
+function hasSuspect(point) {
+  return point.imus.some((_, index) => isSuspected(point, index));
 }
 
 // Whether nothing is known of the IMU, as when its data were never usable.
@@ -20,7 +43,8 @@ function isUnknown(imu) {
 
 // Each parameter reads `value`, `stddev` and `isBlind` from an IMU of a point.
 // `threshold` is how far it may move from the accepted calibration, and
-// `tolerance` the standard deviation that CALIBRATED allows.
+// `tolerance` the standard deviation that CALIBRATED allows. It is relative to
+// the base unless `isOwn`, and begins anew with each trip if `isPerTrip`.
 function positionParameter(axis, tolerances) {
   return {
     title: `Position ${AXES[axis]}`, unit: 'mm', scale: MM_PER_M,
@@ -46,6 +70,7 @@ function orientationParameter(axis, tolerances, reference) {
 function misalignmentParameter(axis, tolerances) {
   return {
     title: `Gyro misalignment ${AXES[axis]}`, unit: '°', scale: DEG_PER_RAD,
+    isOwn: true,
     value: (imu) => rotationVector(imu.g)[axis],
     stddev: (imu) => imu.g_sd[axis],
     tolerance: () => tolerances.gyro_misalignment_rad,
@@ -57,6 +82,7 @@ function clockParameters(tolerances, latest) {
   return [{
     title: whole ? `Time offset beyond ${fixed(whole, 0)} s` : 'Time offset',
     unit: 'ms', scale: MS_PER_S,
+    isPerTrip: true,
     value: (imu) => imu.t - whole,
     stddev: (imu) => imu.t_sd,
     tolerance: () => tolerances.time_offset_s,
@@ -75,16 +101,25 @@ function parametersOf(rig, index) {
   if (index === 0) return misalignment;
   return [
     ...perAxis(positionParameter),
-    ...perAxis(orientationParameter, (rig.accepted ?? rig.latest).imus[index]),
+    ...perAxis(orientationParameter, acceptedPose(rig, index) ?? rig.latest.imus[index]),
     ...misalignment,
     ...clockParameters(rig.tolerances, rig.latest.imus[index]),
   ];
 }
 
+// Why a point has no value of a parameter, or nothing if it has one.
+function whyBlank(parameter, point, index) {
+  const imu = point.imus[index];
+  if (!imu) return 'not in the rig';
+  if (point.hasOtherBase && !parameter.isOwn) return 'another base';
+  const isBlind = point.state === 'INITIALIZING' || isUnknown(imu) || parameter.isBlind?.(imu);
+  return isBlind ? 'not observed' : '';
+}
+
 // A parameter at one point, in its unit, or null if the data say nothing of it.
 function reading(parameter, point, index) {
+  if (whyBlank(parameter, point, index)) return null;
   const imu = point.imus[index];
-  if (point.state === 'INITIALIZING' || isUnknown(imu) || parameter.isBlind?.(imu)) return null;
   return {
     value: parameter.value(imu) * parameter.scale,
     stddev: parameter.stddev(imu) * parameter.scale,
@@ -98,8 +133,8 @@ function limitOf(parameter, rig, index) {
   const latest = rig.latest.imus[index];
   const accepted = rig.accepted && reading(parameter, rig.accepted, index);
   if (accepted && parameter.threshold?.(latest)) {
-    return {name: 'threshold', center: accepted.value, since: rig.accepted.sequence,
-      width: parameter.threshold(latest) * parameter.scale};
+    return {name: 'threshold', center: accepted.value, stddev: accepted.stddev,
+      since: rig.accepted.sequence, width: parameter.threshold(latest) * parameter.scale};
   }
   const now = reading(parameter, rig.latest, index);
   if (!now?.stddev || !parameter.tolerance) return null;

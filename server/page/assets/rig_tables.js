@@ -1,30 +1,4 @@
-// The parts of a rig's page that are text: advice, tables and events.
-
-const SEVERITIES = ['alarm', 'fault', 'warning', 'note'];
-const STATE_ADVICE = {
-  INITIALIZING: 'Waiting for motion. Turn the rig about at least two axes.',
-  CONVERGING: 'Still learning. Keep the rig moving, about as many axes as it allows.',
-  CALIBRATED: 'Nothing to do. Every standard deviation is inside the rig’s tolerances.',
-  DRIFTED: 'Check the mounts, then accept the new calibration.',
-};
-
-function hasMoved(rig, index) {
-  return rig.findings.some((f) => f.code === 'MOUNT_MOVED' && f.imu_id === rig.sensors[index].id);
-}
-
-function bySeverity(findings) {
-  return [...findings].sort((a, b) => SEVERITIES.indexOf(a.severity) - SEVERITIES.indexOf(b.severity));
-}
-
-function adviceList(rig) {
-  const {state} = rig.latest;
-  if (rig.damage) return h('p', {class: 'advice fault'}, `The stored record is damaged: ${rig.damage}`);
-  if (!rig.findings.length) {
-    return h('p', {class: `advice ${state === 'CALIBRATED' ? 'good' : 'note'}`}, STATE_ADVICE[state]);
-  }
-  return bySeverity(rig.findings).map((finding) => h('p', {class: `advice ${finding.severity}`},
-    h('code', {}, finding.code), finding.message));
-}
+// The parts of a rig's page that are tables, and its events.
 
 function unobserved(text = 'not observed') {
   return h('em', {class: 'unobserved'}, text);
@@ -71,6 +45,10 @@ function clockCell(rig, index) {
   return namedLines([['offset', offset], ['skew', skew]]);
 }
 
+function suspectedTag() {
+  return h('span', {class: 'tag warning'}, 'suspected');
+}
+
 function driftCell(imu, isAlarm) {
   if (!imu.p_drift || !isWatched(imu)) return faint('none accepted');
   return [driftMeter(imu.p_drift, MM_PER_M, 'mm', isAlarm),
@@ -80,7 +58,8 @@ function driftCell(imu, isAlarm) {
 function imuCell(rig, index) {
   return [h('strong', {}, imuLabel(rig.sensors[index].id, index)),
     index === 0 && h('span', {class: 'tag'}, 'base'),
-    hasMoved(rig, index) && h('span', {class: 'tag alarm'}, 'moved')];
+    hasMoved(rig, index) && h('span', {class: 'tag alarm'}, 'moved'),
+    !hasMoved(rig, index) && isSuspected(rig.latest, index) && suspectedTag()];
 }
 
 function calibrationTable(rig) {
@@ -147,7 +126,7 @@ function eventList(rig) {
   if (!rig.events.length) return h('p', {class: 'faint'}, 'None yet.');
   return [h('ol', {class: 'events'}, rig.events.map((event) => h('li', {},
     h('time', {title: event.time_ms && `Recorded ${utc(event.time_ms / MS_PER_S)} UTC`},
-      dataTime(stampSeconds(event.data_time_ns))),
+      eventTime(event, rig)),
     h('span', {}, eventTag(event)),
     h('span', {}, event.message)))),
   rig.has_older_events && h('p', {class: 'faint'}, 'Older events are left out.')];

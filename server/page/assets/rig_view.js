@@ -11,18 +11,19 @@ function rigFacts(rig) {
   const {latest, accepted} = rig;
   return [
     plural(rig.sensors.length, 'IMU'),
+    latest.trip.number > 0 && tripName(latest.trip),
     latest.sequence > 0 && `data time ${dataTime(stampSeconds(latest.data_time_ns))}`,
     rig.silent_s !== undefined && `last data ${age(rig.silent_s)}`,
-    accepted ? `accepted at ${dataTime(stampSeconds(accepted.data_time_ns))}` :
-      'no accepted calibration',
+    accepted ? `accepted at ${pointTime(accepted, rig)}` : 'no accepted calibration',
   ].filter(Boolean).map((fact) => h('span', {}, fact));
 }
 
-// Until the viewer picks one: the IMU that moved, or else the first after the
-// base of which something is known.
+// Until the viewer picks one: the IMU that moved or may have, or else the first
+// after the base of which something is known.
 function imuOfInterest(rig) {
   const others = [...rig.sensors.keys()].slice(1);
   return others.find((index) => hasMoved(rig, index)) ??
+    others.find((index) => isSuspected(rig.latest, index)) ??
     others.find((index) => !isUnknown(rig.latest.imus[index])) ?? 1;
 }
 
@@ -35,13 +36,13 @@ class RigView {
     this.driftFigures = new FigureGrid('drift');
     this.parameterFigures = new FigureGrid('parameters');
     this.parts = Object.fromEntries(['heading', 'advice', 'spans', 'legend', 'calibration', 'imus',
-      'scale', 'key', 'health', 'events'].map((id) => [id, h('div', {id})]));
+      'scale', 'key', 'health', 'trips', 'events'].map((id) => [id, h('div', {id})]));
     this.element = this.layOut();
     const choose = (name, apply) => onChoice(this.element, name, (value) => {
       apply(value);
       this.draw();
     });
-    choose('imu', (index) => { this.chosenImu = Number(index); });
+    choose('imu', (index) => { this.chosenId = this.rig.sensors[index].id; });
     choose('scale', (scale) => { this.fitsLimits = scale === 'limits'; });
     choose('span', (span) => {
       this.span = Number(span);
@@ -59,28 +60,34 @@ class RigView {
       card('Calibration', h('small', {}, '± one standard deviation'), parts.calibration),
       card('Over time', parts.scale, parts.imus, this.parameterFigures.element, parts.key),
       card('Health', null, parts.health),
+      card('Trips', h('small', {}, 'newest first'), parts.trips),
       card('Events', h('small', {}, 'newest first'), parts.events));
   }
 
   // `history` holds points in the order of their sequence numbers.
   show(rig, history) {
-    Object.assign(this, {rig, history});
+    const inOrder = (point) => inOrderOf(rig, point);
+    this.rig = {...rig, accepted: rig.accepted && inOrder(rig.accepted)};
+    this.history = history.map(inOrder);
     document.title = `${rig.id} · ${rig.latest.state} · rigcal`;
     this.draw();
   }
 
   draw() {
     const {rig, parts} = this;
-    const selected = this.chosenImu < rig.sensors.length ? this.chosenImu : imuOfInterest(rig);
+    const chosen = rig.sensors.findIndex(({id}) => id === this.chosenId);
+    const selected = chosen < 0 ? imuOfInterest(rig) : chosen;
+    const timeline = this.timeline();
     patch(parts.heading, h('h1', {}, userText(rig.id), stateBadge(rig.latest.state)),
       h('p', {class: 'facts'}, rigFacts(rig)));
-    patch(parts.advice, adviceList(rig));
+    patch(parts.advice, adviceList(rig, timeline.points));
     patch(parts.calibration, calibrationTable(rig));
     patch(parts.health, healthTable(rig), filterNotes(rig));
+    patch(parts.trips, tripList(timeline));
     patch(parts.events, eventList(rig));
     this.drawControls(selected);
     this.drawing.show(rig, selected);
-    this.drawCharts(selected);
+    this.drawCharts(selected, timeline);
   }
 
   drawControls(selected) {
@@ -95,19 +102,26 @@ class RigView {
       ['band', '± one standard deviation'],
       ['threshold', 'drift threshold'],
       ['tolerance', 'tolerance of the standard deviation'],
+      ['suspected', 'move suspected'],
       ['mark alarm', 'mount moved'],
       ['mark good', 'accepted'],
+      ['mark part', 'part changed'],
+      ['mark trip', 'new trip'],
       ['mark break', 'clock step or pause'],
     ].map(([style, text]) => h('span', {}, h('i', {class: style}), text)),
-    h('span', {}, `Turns are from the ${rig.accepted ? 'accepted' : 'latest'} orientation.`)));
+    h('span', {}, `Turns are from the ${acceptedPose(rig, selected) ? 'accepted' : 'latest'} orientation.`)));
   }
 
-  drawCharts(selected) {
+  timeline() {
     const {rig} = this;
     const {sequence} = rig.latest;
-    const isShown = (point) => point.sequence < sequence && point.imus.length === rig.sensors.length &&
+    const isShown = (point) => point.sequence > 0 && point.sequence < sequence &&
       (this.span === 0 || point.sequence >= sequence - this.span);
-    const timeline = new Timeline([...this.history.filter(isShown), rig.latest], rig.events);
+    return new Timeline(rig, [...this.history.filter(isShown), rig.latest]);
+  }
+
+  drawCharts(selected, timeline) {
+    const {rig} = this;
     this.driftFigures.show(driftPlots(rig, selected, timeline));
     this.parameterFigures.show(parametersOf(rig, selected).map((parameter) =>
       parameterPlot(parameter, rig, selected, timeline, this.fitsLimits)));
