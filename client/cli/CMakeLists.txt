@@ -12,11 +12,15 @@ add_executable(rigcal
   history.cc
   json.cc
   main.cc
+  next_config.cc
+  online.cc
   parts.cc
   replay.cc
   rigs.cc
+  saved_rig.cc
   server_access.cc
   simulate.cc
+  state_file.cc
   stream.cc
   trips.cc
   watch.cc

@@ -7,7 +7,9 @@
 #include "absl/strings/str_cat.h"
 #include "rigcal/client/cli/commands.h"
 #include "rigcal/client/cli/files.h"
+#include "rigcal/client/cli/online.h"
 #include "rigcal/client/cli/replay.h"
+#include "rigcal/client/cli/saved_rig.h"
 #include "rigcal/client/formats/inspect.h"
 #include "rigcal/core/batch/batch_method.h"
 #include "rigcal/core/calibrator.h"
@@ -21,40 +23,17 @@ namespace {
 // this. It stops an endless input first.
 constexpr size_t kMaxPaperSamples = 20'000'000;
 
-using UpdateSink = std::function<absl::Status(const Update&)>;
-
 struct Result {
   Estimate estimate;
   std::optional<Estimate> accepted;
 };
 
-void ShowProgress(const Input& input, const formats::Slice& slice,
-                  const Estimate& estimate, Console& console) {
-  if (!console.ProgressIsDue()) return;
-  console.ShowProgress(input.recording.progress(),
-                       ProgressLabel(slice.elapsed_s, estimate.health.state));
-}
-
 absl::StatusOr<Result> RunOnline(Input& input, Console& console,
                                  const UpdateSink& sink) {
   absl::StatusOr<Calibrator> calibrator = Calibrator::Create(input.config);
   if (!calibrator.ok()) return AsFailure(calibrator.status());
-  const auto deliver = [&](const std::vector<Update>& updates) {
-    absl::Status status;
-    for (const Update& update : updates) status.Update(sink(update));
-    return status;
-  };
-  absl::Status status = Replay(input, [&](const formats::Slice& slice) {
-    absl::Status added;
-    for (int imu = 0; imu < std::ssize(slice.samples); ++imu) {
-      if (slice.samples[imu].empty()) continue;
-      added.Update(calibrator->AddSamples(imu, slice.samples[imu]));
-    }
-    added.Update(deliver(calibrator->Process()));
-    ShowProgress(input, slice, calibrator->estimate(), console);
-    return added;
-  });
-  if (status.ok()) status = deliver(calibrator->Flush());
+  const absl::Status status =
+      CalibrateOnline(input, *calibrator, console, sink);
   if (!status.ok()) return status;
   return Result{calibrator->estimate(), calibrator->accepted()};
 }
@@ -95,9 +74,8 @@ absl::StatusOr<Result> RunBatch(Input& input, Console& console,
                   "that is shown instead",
                   [&] { return std::move(*calibrator).Solve(); });
   if (!solution.ok()) return solution.status();
-  for (const Update& update : solution->updates) {
-    if (absl::Status sunk = sink(update); !sunk.ok()) return sunk;
-  }
+  if (absl::Status sunk = Deliver(solution->updates, sink); !sunk.ok())
+    return sunk;
   return Result{std::move(solution->estimate), std::move(solution->accepted)};
 }
 
@@ -153,36 +131,102 @@ std::string ReportTitle(const Input& input) {
   return (one_file ? first : first.parent_path()).filename();
 }
 
+// What a run prints, and its report if one is asked for.
+class Output {
+ public:
+  Output(const Flags& flags, Console& console, std::string title)
+      : flags_(flags), printer_(flags, console) {
+    if (!flags.report.empty()) report_.emplace(std::move(title));
+  }
+
+  // Where the charts begin, for a run that goes on from an earlier one.
+  void BeginAt(const Estimate& estimate) {
+    if (report_.has_value()) report_->Add({estimate, {}});
+  }
+
+  UpdateSink Sink() {
+    return [this](const Update& update) {
+      if (report_.has_value()) report_->Add(update);
+      return printer_.OnUpdate(update);
+    };
+  }
+
+  Outcome End(const RigConfig& config, const Result& result) {
+    absl::Status status = printer_.OnEnd(result.estimate);
+    if (report_.has_value()) {
+      status.Update(
+          WriteFile(flags_.report, report_->Html(config, result.accepted)));
+    }
+    if (!status.ok()) return status;
+    return result.estimate.health.state == CalibrationState::kCalibrated
+               ? Exit::kDone
+               : Exit::kNotCalibrated;
+  }
+
+ private:
+  const Flags& flags_;
+  RunPrinter printer_;
+  std::optional<page::Report> report_;
+};
+
+Outcome CalibrateAfresh(const Flags& flags, Console& console) {
+  absl::StatusOr<Input> input = OpenInput(flags, console);
+  if (!input.ok()) return input.status();
+  Output output(flags, console, ReportTitle(*input));
+  const auto run = flags.method == "batch"   ? RunBatch
+                   : flags.method == "paper" ? RunPaper
+                                             : RunOnline;
+  const absl::StatusOr<Result> result = run(*input, console, output.Sink());
+  if (!result.ok()) return result.status();
+  return output.End(input->config, *result);
+}
+
+absl::Status CheckStateFlags(const Flags& flags) {
+  if (flags.method != "online") {
+    return absl::InvalidArgumentError(
+        "--state goes on with the online method, and cannot take --method " +
+        flags.method);
+  }
+  if (flags.state.file == "-") {
+    return absl::InvalidArgumentError(
+        "--state needs a file that it can replace, not -");
+  }
+  if (!flags.trip_id.empty() && flags.input.inputs.empty())
+    return absl::InvalidArgumentError("--trip needs an INPUT");
+  const auto place = [](const std::string& path) {
+    std::error_code ignored;
+    return std::filesystem::weakly_canonical(
+        std::filesystem::absolute(path, ignored), ignored);
+  };
+  if (!flags.report.empty() && place(flags.report) == place(flags.state.file))
+    return absl::InvalidArgumentError("--report and --state are the same file");
+  return absl::OkStatus();
+}
+
+// The file is replaced last, so that a run which fails can be run again.
+Outcome CalibrateFromState(const Flags& flags, Console& console) {
+  if (absl::Status sound = CheckStateFlags(flags); !sound.ok()) return sound;
+  absl::StatusOr<SavedRig> rig = SavedRig::Open(flags, console);
+  if (!rig.ok()) return rig.status();
+  const Calibrator& calibrator = rig->calibrator();
+  Output output(flags, console,
+                std::filesystem::path(flags.state.file).filename());
+  output.BeginAt(calibrator.estimate());
+  if (absl::Status ran = rig->Run(output.Sink()); !ran.ok()) return ran;
+  Outcome outcome = output.End(calibrator.config(),
+                               {calibrator.estimate(), calibrator.accepted()});
+  if (!outcome.ok()) return outcome;
+  if (absl::Status saved = rig->Finish(); !saved.ok()) return saved;
+  return outcome;
+}
+
 }  // namespace
 
 Outcome Calibrate(const Flags& flags, Console& console) {
   if (absl::Status safe = CheckReportPath(flags.report); !safe.ok())
     return safe;
-  absl::StatusOr<Input> input = OpenInput(flags, console);
-  if (!input.ok()) return input.status();
-  std::optional<page::Report> report;
-  if (!flags.report.empty()) report.emplace(ReportTitle(*input));
-
-  RunPrinter printer(flags, console);
-  const auto run = flags.method == "batch"   ? RunBatch
-                   : flags.method == "paper" ? RunPaper
-                                             : RunOnline;
-  const absl::StatusOr<Result> result =
-      run(*input, console, [&](const Update& update) {
-        if (report.has_value()) report->Add(update);
-        return printer.OnUpdate(update);
-      });
-  if (!result.ok()) return result.status();
-
-  absl::Status status = printer.OnEnd(result->estimate);
-  if (report.has_value()) {
-    status.Update(
-        WriteFile(flags.report, report->Html(input->config, result->accepted)));
-  }
-  if (!status.ok()) return status;
-  return result->estimate.health.state == CalibrationState::kCalibrated
-             ? Exit::kDone
-             : Exit::kNotCalibrated;
+  return flags.state.file.empty() ? CalibrateAfresh(flags, console)
+                                  : CalibrateFromState(flags, console);
 }
 
 Outcome Inspect(const Flags& flags, Console& console) {

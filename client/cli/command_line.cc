@@ -11,6 +11,7 @@
 #include "absl/strings/str_replace.h"
 #include "rigcal/client/cli/flag_declarer.h"
 #include "rigcal/core/rig_config.h"
+#include "rigcal/core/simulation/life.h"
 #include "rigcal/core/simulation/specs.h"
 
 namespace rigcal::cli {
@@ -37,12 +38,12 @@ void AddWait(Declarer& d, Flags& f) {
       "breaks later is always waited for.");
 }
 
-void AddInputs(Declarer& d, Flags& f) {
+void AddInputs(Declarer& d, Flags& f, bool required = true) {
   formats::InputOptions& in = f.input;
   d.Repeated("INPUT", "", in.inputs,
              "A CSV file, ROS 1 bag, ROS 2 MCAP or db3, ArduPilot or PX4 log, "
              "a folder, or - for standard input. NAME=FILE names a CSV's IMU.")
-      ->required();
+      ->required(required);
   d.Group(kInputs);
   d.Repeated("--rig", "FILE", f.rig_files,
              "Noise, scale and nominal poses, in Kalibr's YAML. Optional.");
@@ -103,6 +104,26 @@ void AddConnection(Declarer& d, Flags& f) {
       ->envname("RIGCAL_TIMEOUT");
 }
 
+void AddState(Declarer& d, Flags& f) {
+  d.Group("Options for a rig's life");
+  CLI::Option* state =
+      d.Text("--state", "FILE", f.state.file,
+             "Go on from this file, and save to it. A missing one starts a new "
+             "rig. Once it exists, no INPUT is needed.");
+  d.Text("--trip", "ID", f.trip_id,
+         "The samples are of this trip. Default: found from their stamps.")
+      ->needs(state);
+  d.Switch("--accept", f.state.accept,
+           "Accept the last estimate, which ends DRIFTED.")
+      ->needs(state);
+  d.Repeated("--remove", "NAME", f.remove_imus,
+             "This IMU is no longer part of the rig. Repeatable.")
+      ->needs(state);
+  d.Repeated("--replace", "NAME", f.replace_imus,
+             "A new unit sits in this IMU's seat. Repeatable.")
+      ->needs(state);
+}
+
 void DeclareCalibrate(Declarer& d, Flags& f) {
   AddJson(d, f);
   d.Switch("--updates", f.updates, "Print every estimate, not only the last.");
@@ -110,11 +131,14 @@ void DeclareCalibrate(Declarer& d, Flags& f) {
   d.Choice("--method", "online|batch|paper", f.method,
            "batch solves the whole recording again at the end. paper is the "
            "published baseline. Default: online.");
-  AddInputs(d, f);
+  AddInputs(d, f, /*required=*/false);
+  AddState(d, f);
   d.Footer(R"(Examples:
   rigcal calibrate imu1.csv imu2.csv imu3.csv
   rigcal calibrate drive.mcap --base /imu/center --report drive.html
   rigcal calibrate front=a.csv rear=b.csv --rig rig.yaml --json > estimate.json
+  rigcal calibrate --state van.rigcal monday.mcap
+  rigcal calibrate --state van.rigcal --accept
 
 The exit status is 3 if the estimate is not CALIBRATED.
 )");
@@ -162,10 +186,25 @@ void DeclareSimulate(Declarer& d, Flags& f) {
       [&s](double value) { s.max_offset_s = value; },
       "Give the clocks random offsets up to this.");
   d.Repeated("--fault", "FAULT", s.faults, "See below. Repeatable.");
+  CLI::Option* trips = d.Count(
+      "--trips", 1, simulation::kMaxTrips,
+      [&s](uint64_t count) { s.trips = count; },
+      "A vehicle's life: so many trips of about --duration, in numbered "
+      "folders, with turn-on biases and temperature.");
+  d.Switch("--cheap", s.cheap, "Gyros have ten times the turn-on bias.")
+      ->needs(trips);
+  d.Switch("--boot-clocks", s.boot_clocks,
+           "Each IMU's clock counts from its boot.")
+      ->needs(trips);
+  d.Repeated("--incident", "INCIDENT", s.incidents,
+             "What happens before a trip: knock:before=2,imu=imu1,deg=1,mm=0,"
+             "direction=random or swap:before=2,imu=imu1. Repeatable.")
+      ->needs(trips);
   d.Footer(simulation::FaultHelp() + R"(
 Examples:
   rigcal simulate --out sim && rigcal calibrate sim/imu*.csv --rig sim/rig.yaml
   rigcal simulate --out car --layout car --motion car --duration 600
+  rigcal simulate --out life --trips 3 --incident knock:before=3
   rigcal simulate --out - --fault knock:at=60 | rigcal stream --id demo -
 )");
 }
@@ -175,6 +214,8 @@ void DeclareExport(Declarer& d, Flags& f) {
          "What --json printed, or - for standard input. Of several "
          "estimates, the last is taken.");
   d.Text("--id", "RIG", f.rig_id, "Take this rig's estimate from the server.");
+  d.Text("--state", "FILE", f.state.file,
+         "Take the estimate of the rig that `calibrate --state` has saved.");
   d.Switch("--accepted", f.accepted, "Take its accepted calibration instead.");
   d.Choice("--format", "kalibr|urdf|ros2|ardupilot", f.format,
            "Default: kalibr.");

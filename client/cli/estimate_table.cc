@@ -61,6 +61,20 @@ std::string State(CalibrationState state, bool color, int width = 0) {
   return absl::StrCat("\x1b[1;", code, "m", name, "\x1b[0m");
 }
 
+bool IsSuspected(const ImuEstimate& imu) { return imu.drift.suspected; }
+
+// Empty for the only trip of a recording, unless it has an id.
+std::string TripLine(const Trip& trip, const TableOptions& options) {
+  if (trip.number == 0 ||
+      (trip.number == 1 && trip.id.empty() && options.rig_flags.empty()))
+    return "";
+  return absl::StrCat(
+      "Trip ", trip.number,
+      trip.id.empty() ? "" : absl::StrCat(", \"", Printable(trip.id), "\""),
+      ": ", Duration(trip.duration_s), " since ", DataTime(trip.start_time_ns),
+      "\n");
+}
+
 std::string Headline(const Estimate& estimate, const TableOptions& options) {
   std::string line = State(estimate.health.state, options.color) + "  ";
   if (!options.rig_id.empty()) {
@@ -68,7 +82,8 @@ std::string Headline(const Estimate& estimate, const TableOptions& options) {
   }
   if (estimate.sequence == 0) return line + "no full second of data yet\n";
   return absl::StrCat(line, "estimate ", estimate.sequence, " at ",
-                      DataTime(estimate.data_time_ns), "\n");
+                      DataTime(estimate.data_time_ns), "\n",
+                      TripLine(estimate.trip, options));
 }
 
 std::string PositionTable(const Estimate& estimate) {
@@ -190,13 +205,15 @@ std::string FilterTable(const Estimate& estimate) {
   return differs ? columns.Render() : "";
 }
 
-// Shown once a calibration is being monitored by a server, or was left.
+// Shown once a rig that is kept is being monitored, or if an IMU may have
+// moved.
 std::string DriftTable(const Estimate& estimate, const TableOptions& options) {
-  const bool drifted = estimate.health.state == CalibrationState::kDrifted;
-  if (!drifted && (!estimate.health.monitored || options.rig_id.empty())) {
+  const bool moved = estimate.health.state == CalibrationState::kDrifted ||
+                     std::ranges::any_of(estimate.imus, IsSuspected);
+  if (!moved && (!estimate.health.monitored || options.rig_flags.empty())) {
     return "";
   }
-  Columns columns("lrrrr");
+  Columns columns("lrrrrl");
   columns.AddRow({"Drift since accepted", "mm", "limit", "°", "limit"});
   for (const ImuEstimate& imu : estimate.imus) {
     const Drift& drift = imu.drift;
@@ -205,7 +222,8 @@ std::string DriftTable(const Estimate& estimate, const TableOptions& options) {
         {"  " + imu.imu_id, Fixed(drift.position_m * kMillisPerUnit, 2),
          Fixed(drift.position_threshold_m * kMillisPerUnit, 2),
          Fixed(drift.orientation_rad * kDegreesPerRadian, 3),
-         Fixed(drift.orientation_threshold_rad * kDegreesPerRadian, 3)});
+         Fixed(drift.orientation_threshold_rad * kDegreesPerRadian, 3),
+         drift.suspected ? "suspected" : ""});
   }
   return columns.Render();
 }
@@ -242,10 +260,24 @@ std::string ScaleNote(const Estimate& estimate) {
       2);
 }
 
+// Empty unless a move is suspected, and none is proven.
+std::string Suspicion(const Estimate& estimate) {
+  std::vector<std::string> ids;
+  for (const ImuEstimate& imu : estimate.imus) {
+    if (IsSuspected(imu)) ids.push_back(imu.imu_id);
+  }
+  if (ids.empty() || estimate.health.state == CalibrationState::kDrifted)
+    return "";
+  return Wrap(absl::StrCat("A move of ", absl::StrJoin(ids, " and "),
+                           " is suspected: over the drift threshold, but not "
+                           "yet proven. More motion will confirm or clear it."),
+              2);
+}
+
 // Unless a finding says it.
 std::string NextStep(const Estimate& estimate, const TableOptions& options) {
-  const bool on_server = !options.rig_id.empty();
   const std::string flags = Printable(options.rig_flags);
+  const bool is_kept = !flags.empty();
   switch (estimate.health.state) {
     case CalibrationState::kInitializing:
       return Wrap(
@@ -257,14 +289,15 @@ std::string NextStep(const Estimate& estimate, const TableOptions& options) {
           "Not every value is inside the rig's tolerances yet. Add more data.",
           2);
     case CalibrationState::kCalibrated:
+      if (std::ranges::any_of(estimate.imus, IsSuspected)) return "";
       return absl::StrCat(
           "  The calibration is ready. To use it in another tool:\n",
-          on_server ? absl::StrCat("    rigcal export ", flags)
-                    : "    rigcal calibrate ... --json > estimate.json\n"
-                      "    rigcal export estimate.json",
+          is_kept ? absl::StrCat("    rigcal export ", flags)
+                  : "    rigcal calibrate ... --json > estimate.json\n"
+                    "    rigcal export estimate.json",
           " --format kalibr\n");
     case CalibrationState::kDrifted:
-      if (!on_server) {
+      if (!is_kept) {
         return Wrap(
             "An IMU moved during the recording, and the values below are "
             "from after the move. Check its mount, or calibrate each part "
@@ -273,8 +306,9 @@ std::string NextStep(const Estimate& estimate, const TableOptions& options) {
       }
       return absl::StrCat(
           "  Check the mount. If the IMU is to stay where it is now:\n"
-          "    rigcal accept ",
-          flags, "\n");
+          "    rigcal ",
+          options.rig_id.empty() ? "calibrate --accept " : "accept ", flags,
+          "\n");
   }
   return "";
 }
@@ -309,8 +343,9 @@ std::string EstimateTable(const Estimate& estimate,
   const FindingsText findings = DescribeFindings(estimate.health);
   std::vector<std::string> parts = {
       Headline(estimate, options),
-      "Next\n" + (findings.obstacle.empty() ? NextStep(estimate, options)
-                                            : findings.obstacle)};
+      "Next\n" + Suspicion(estimate) +
+          (findings.obstacle.empty() ? NextStep(estimate, options)
+                                     : findings.obstacle)};
   if (estimate.health.state != CalibrationState::kInitializing &&
       !estimate.imus.empty()) {
     const std::string frame = absl::StrCat("In the frame of the base, ",
@@ -370,6 +405,9 @@ std::string FindingCodes(const Estimate& estimate) {
   for (const Finding& finding : estimate.health.findings) {
     codes.emplace_back(Name(finding.code));
     if (!finding.imu_id.empty()) codes.back() += "(" + finding.imu_id + ")";
+  }
+  for (const ImuEstimate& imu : estimate.imus) {
+    if (IsSuspected(imu)) codes.push_back("suspected(" + imu.imu_id + ")");
   }
   return absl::StrJoin(codes, " ");
 }

@@ -14,7 +14,8 @@ namespace rigcal::cli {
 struct TableOptions {
   // Empty for an estimate that no server holds.
   std::string rig_id;
-  // The flags that name the rig in a suggested command.
+  // The flags that name the rig in a suggested command. Empty for an estimate
+  // that neither a server nor a file holds.
   std::string rig_flags;
   bool color = false;
 };
@@ -35,7 +36,7 @@ std::string EventText(const client::RigEvent& event);
 // unit, or why there is none.
 std::string WorstPosition(const Estimate& estimate);
 std::string WorstOrientation(const Estimate& estimate);
-// "MOUNT_MOVED(imu2) NEEDS_MOTION".
+// "MOUNT_MOVED(imu2) NEEDS_MOTION", and then "suspected(imu1)" for a drift.
 std::string FindingCodes(const Estimate& estimate);
 
 }  // namespace rigcal::cli

@@ -1,6 +1,8 @@
 // rigcal export.
 #include "rigcal/client/formats/export.h"
 
+#include <algorithm>
+#include <array>
 #include <cerrno>
 #include <cmath>
 #include <cstdio>
@@ -15,6 +17,7 @@
 #include "rigcal/client/cli/commands.h"
 #include "rigcal/client/cli/json.h"
 #include "rigcal/client/cli/server_access.h"
+#include "rigcal/client/cli/state_file.h"
 
 namespace rigcal::cli {
 namespace {
@@ -65,7 +68,17 @@ absl::StatusOr<client::RigEstimate> ReadEstimate(const std::string& path,
   return absl::FailedPreconditionError(
       (path == "-" ? "standard input" : path) +
       " holds no estimate. Save one with `rigcal calibrate --json` or `rigcal "
-      "get --json`");
+      "get --json`, or give a saved rig with --state");
+}
+
+absl::StatusOr<client::RigEstimate> SavedEstimate(const Flags& flags) {
+  const absl::StatusOr<Calibrator> rig = ReadStateFile(flags.state.file);
+  if (!rig.ok()) return rig.status();
+  if (!flags.accepted) return client::RigEstimate{"", rig->estimate()};
+  const std::optional<Estimate>& accepted = rig->accepted();
+  if (accepted.has_value()) return client::RigEstimate{"", *accepted};
+  return absl::FailedPreconditionError(flags.state.file +
+                                       " has no accepted calibration yet");
 }
 
 absl::StatusOr<Vector3> ParsePosition(const std::string& text) {
@@ -90,14 +103,17 @@ formats::ExportFormat FormatOf(const std::string& name) {
 
 absl::StatusOr<client::RigEstimate> EstimateOf(const Flags& flags,
                                                Console& console) {
-  if (flags.estimate_file.empty() == flags.rig_id.empty()) {
+  const std::array sources = {flags.estimate_file, flags.rig_id,
+                              flags.state.file};
+  if (std::ranges::count(sources, "") != std::ssize(sources) - 1) {
     return absl::InvalidArgumentError(
-        "give either a saved estimate or --id RIG.\nSee `rigcal export "
-        "--help`.");
+        "give either a saved estimate, --id RIG or --state FILE.\nSee `rigcal "
+        "export --help`.");
   }
+  if (!flags.state.file.empty()) return SavedEstimate(flags);
   if (flags.rig_id.empty()) {
     if (flags.accepted)
-      return absl::InvalidArgumentError("--accepted needs --id");
+      return absl::InvalidArgumentError("--accepted needs --id or --state");
     return ReadEstimate(flags.estimate_file, console);
   }
   absl::StatusOr<Estimate> estimate = FetchEstimate(flags);

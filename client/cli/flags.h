@@ -24,6 +24,16 @@ struct SimulateFlags {
   bool mixed_rates = false;
   double max_offset_s = 0;
   std::vector<std::string> faults;
+  std::optional<int> trips;
+  bool cheap = false;
+  bool boot_clocks = false;
+  std::vector<std::string> incidents;
+};
+
+// --state, and what calibrate does to the rig in that file.
+struct StateFlags {
+  std::string file;
+  bool accept = false;
 };
 
 struct Flags {
@@ -43,10 +53,11 @@ struct Flags {
   // calibrate
   std::string method = "online";
   std::string report;
+  StateFlags state;
   // stream
   std::string speed = "max";
   bool reset_if_changed = false;
-  // stream, history
+  // calibrate, stream, history
   std::string trip_id;
   // watch
   bool events = false;
@@ -58,7 +69,7 @@ struct Flags {
   std::string end_time;
   bool csv = false;
   uint64_t trip_number = 0;
-  // parts
+  // parts, calibrate
   std::vector<std::string> add_imus;
   std::vector<std::string> remove_imus;
   std::vector<std::string> replace_imus;

@@ -85,6 +85,9 @@ Row RowOf(const Estimate& estimate, const ImuEstimate& imu,
   row.Number("drift_m", imu.drift.position_m, monitored);
   row.Number("drift_rad", imu.drift.orientation_rad, monitored);
   row.Text("findings", FindingsOf(estimate, imu));
+  row.Number("trip", estimate.trip.number, estimate.trip.number > 0);
+  row.Text("trip_id", TextCell(estimate.trip.id));
+  row.Number("drift_suspected", imu.drift.suspected, monitored);
   return row;
 }
 

@@ -29,6 +29,9 @@ std::chrono::milliseconds PatienceOf(const Flags& flags) {
 }
 
 TableOptions TableOptionsOf(const Flags& flags, const Console& console) {
+  if (!flags.state.file.empty())
+    return {"", "--state " + ShellWord(flags.state.file), console.color()};
+  if (flags.rig_id.empty()) return {"", "", console.color()};
   const char* from_environment = std::getenv("RIGCAL_SERVER");
   const std::string& address = flags.connection.address;
   const bool implied = address == (from_environment != nullptr

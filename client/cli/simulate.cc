@@ -5,6 +5,7 @@
 #include <utility>
 #include <vector>
 
+#include "absl/strings/numbers.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
 #include "rigcal/client/cli/commands.h"
@@ -14,6 +15,7 @@
 #include "rigcal/client/formats/csv_writer.h"
 #include "rigcal/client/formats/rig_file.h"
 #include "rigcal/client/formats/trajectory_file.h"
+#include "rigcal/core/simulation/life.h"
 #include "rigcal/core/simulation/rigs.h"
 #include "rigcal/core/simulation/simulator.h"
 #include "rigcal/core/simulation/specs.h"
@@ -22,6 +24,7 @@ namespace rigcal::cli {
 namespace {
 
 namespace fs = std::filesystem;
+using simulation::Scenario;
 using simulation::Simulator;
 
 // How far --layout random puts IMUs from the base, like the paper's rig.
@@ -66,18 +69,18 @@ double NaturalDurationS(const simulation::Motion& motion) {
   if (!motion.poses.empty()) return simulation::kForever;
   double total_s = 0;
   for (const simulation::Leg& leg : motion.legs) total_s += leg.duration_s;
-  return std::isfinite(total_s) ? total_s : simulation::Scenario().duration_s;
+  return std::isfinite(total_s) ? total_s : Scenario().duration_s;
 }
 
-absl::StatusOr<Simulator> SimulatorOf(const SimulateFlags& flags,
-                                      Console& console) {
+absl::StatusOr<Scenario> ScenarioOf(const SimulateFlags& flags,
+                                    Console& console) {
   auto imus = ImusOf(flags);
   if (!imus.ok()) return imus.status();
   auto motion = MotionOf(flags, console);
   if (!motion.ok()) return motion.status();
-  simulation::Scenario scenario = {.imus = *std::move(imus),
-                                   .motion = *std::move(motion),
-                                   .seed = flags.seed};
+  Scenario scenario = {.imus = *std::move(imus),
+                       .motion = *std::move(motion),
+                       .seed = flags.seed};
   scenario.duration_s =
       flags.duration_s.value_or(NaturalDurationS(scenario.motion));
   for (const std::string& spec : flags.faults) {
@@ -85,13 +88,30 @@ absl::StatusOr<Simulator> SimulatorOf(const SimulateFlags& flags,
     if (!fault.ok()) return fault.status();
     scenario.faults.push_back(*fault);
   }
-  return Simulator::Create(std::move(scenario));
+  if (absl::Status valid = scenario.Validate(); !valid.ok()) return valid;
+  return scenario;
+}
+
+// One scenario, or one for each trip of a life.
+absl::StatusOr<std::vector<Scenario>> ScenariosOf(const SimulateFlags& flags,
+                                                  Console& console) {
+  absl::StatusOr<Scenario> scenario = ScenarioOf(flags, console);
+  if (!scenario.ok()) return scenario.status();
+  if (!flags.trips.has_value()) return std::vector{*std::move(scenario)};
+  simulation::Life life = {.typical = *std::move(scenario),
+                           .trips = *flags.trips,
+                           .cheap = flags.cheap,
+                           .clocks_from_boot = flags.boot_clocks};
+  for (const std::string& spec : flags.incidents) {
+    const auto incident = simulation::ParseIncident(spec, life.typical.imus);
+    if (!incident.ok()) return incident.status();
+    life.incidents.push_back(*incident);
+  }
+  return simulation::TripsOf(life);
 }
 
 absl::Status PrintSamples(Simulator& simulator, Console& console) {
-  absl::Status status = console.Print(
-      "imu,timestamp [ns],gyro_x [rad/s],gyro_y [rad/s],gyro_z [rad/s],"
-      "accel_x [m/s^2],accel_y [m/s^2],accel_z [m/s^2]\n");
+  absl::Status status;
   while (status.ok() && !simulator.done()) {
     const simulation::Slice& slice = simulator.Next(kInterleaveS);
     std::string rows;
@@ -165,15 +185,25 @@ absl::Status WriteSamples(const fs::path& folder, Simulator& simulator,
   return status;
 }
 
-}  // namespace
+absl::Status PrintAll(const std::vector<Scenario>& scenarios,
+                      Console& console) {
+  absl::Status status = console.Print(
+      "imu,timestamp [ns],gyro_x [rad/s],gyro_y [rad/s],gyro_z [rad/s],"
+      "accel_x [m/s^2],accel_y [m/s^2],accel_z [m/s^2]\n");
+  for (const Scenario& scenario : scenarios) {
+    if (!status.ok()) break;
+    absl::StatusOr<Simulator> simulator = Simulator::Create(scenario);
+    if (!simulator.ok()) return simulator.status();
+    status = PrintSamples(*simulator, console);
+  }
+  return status;
+}
 
-Outcome Simulate(const Flags& flags, Console& console) {
-  absl::StatusOr<Simulator> simulator = SimulatorOf(flags.simulate, console);
+// Returns the seconds written.
+absl::StatusOr<double> WriteFolder(const fs::path& folder,
+                                   const Scenario& scenario, Console& console) {
+  absl::StatusOr<Simulator> simulator = Simulator::Create(scenario);
   if (!simulator.ok()) return simulator.status();
-  if (flags.simulate.out == "-")
-    return DoneIf(PrintSamples(*simulator, console));
-
-  const fs::path folder = flags.simulate.out;
   const RigConfig config = simulator->Config();
   absl::Status status = PrepareFolder(folder, config, console);
   if (status.ok()) status = WriteTruth(folder, *simulator);
@@ -184,14 +214,68 @@ Outcome Simulate(const Flags& flags, Console& console) {
   // Knocks and creep have moved the IMUs since the start.
   if (status.ok()) status = WriteTruth(folder, *simulator);
   if (!status.ok()) return AsFailure(status);
+  return simulator->time_s();
+}
 
+Outcome WriteRun(const fs::path& folder, const Scenario& scenario,
+                 Console& console) {
+  const absl::StatusOr<double> written_s =
+      WriteFolder(folder, scenario, console);
+  if (!written_s.ok()) return written_s.status();
   console.Note(absl::StrFormat(
       "wrote %s of %d IMUs, with the truth in %s. Next:\n"
       "  rigcal calibrate %s*.csv --rig %s",
-      Duration(simulator->time_s()), config.imus.size(),
+      Duration(*written_s), scenario.imus.size(),
       (folder / "truth.json").string(), ShellWord((folder / "imu").string()),
       ShellWord((folder / "rig.yaml").string())));
   return Exit::kDone;
+}
+
+void WarnOfOtherTrips(const fs::path& folder,
+                      const std::vector<std::string>& names, Console& console) {
+  std::error_code error;
+  for (fs::directory_iterator entry(folder, error), end; entry != end;
+       entry.increment(error)) {
+    const std::string name = entry->path().filename();
+    if (int number = 0;
+        absl::SimpleAtoi(name, &number) && std::ranges::count(names, name) == 0)
+      console.Warn(entry->path().string() + " is not part of this simulation");
+  }
+}
+
+Outcome WriteLife(const fs::path& folder, const std::vector<Scenario>& trips,
+                  Console& console) {
+  // The names sort as the trips do.
+  const int digits = absl::StrCat(trips.size()).size();
+  std::vector<std::string> names;
+  double total_s = 0;
+  for (const Scenario& trip : trips) {
+    names.push_back(absl::StrFormat("%0*d", digits, names.size() + 1));
+    const auto written_s = WriteFolder(folder / names.back(), trip, console);
+    if (!written_s.ok()) return written_s.status();
+    total_s += *written_s;
+  }
+  WarnOfOtherTrips(folder, names, console);
+  console.Note(absl::StrFormat(
+      "wrote %s of %d IMUs, with a folder for each trip. Next:\n"
+      "  for trip in %s*/; do rigcal calibrate --state %s \"$trip\"imu*.csv; "
+      "done",
+      Duration(total_s), trips[0].imus.size(),
+      ShellWord((folder / "").string()),
+      ShellWord((folder / "life.rigcal").string())));
+  return Exit::kDone;
+}
+
+}  // namespace
+
+Outcome Simulate(const Flags& flags, Console& console) {
+  const auto scenarios = ScenariosOf(flags.simulate, console);
+  if (!scenarios.ok()) return scenarios.status();
+  const std::string& out = flags.simulate.out;
+  if (out == "-") return DoneIf(PrintAll(*scenarios, console));
+  return flags.simulate.trips.has_value()
+             ? WriteLife(out, *scenarios, console)
+             : WriteRun(out, scenarios->front(), console);
 }
 
 }  // namespace rigcal::cli

@@ -61,6 +61,9 @@ class Usage(Case):
             ([*out, "--imus", "33"], "--imus"),
             ([*out, "--motion", "boat"], "handheld"),
             ([*out, "--fault", "gremlin"], "gremlin"),
+            ([*out, "--cheap"], "--trips"),
+            ([*out, "--trips", "2", "--incident", "swap:before=3"], "trip 3 of 2"),
+            (["export", "x", "--state", "y"], "either"),
         ]:
             with self.subTest(arguments):
                 result = run(*arguments, status=2, env=env)
@@ -237,6 +240,18 @@ class Simulate(Case):
         run("simulate", "--out", self.folder, status=1)
         self.assertEqual(os.listdir(self.folder), ["imu1.csv"])
         self.assertEqual((self.folder / "imu1.csv").read_text(), "precious")
+
+    def test_a_life_gets_folders_that_sort_as_its_trips_do(self):
+        life = ("simulate", "--out", self.folder, "--duration", 2, "--imus", 2)
+        run(*life, "--trips", 10, "--incident", "knock:before=10,mm=5,direction=x")
+        folders = sorted(self.folder.iterdir())
+        self.assertEqual([f.name for f in folders], [f"{n:02}" for n in range(1, 11)])
+        truths = [json.loads((f / "truth.json").read_text()) for f in folders]
+        times = [int(truth["data_time_ns"]) for truth in truths]
+        self.assertEqual(times, sorted(times))
+        xs = [round(truth["imus"][1]["position_m"]["x"], 6) for truth in truths]
+        self.assertEqual(xs, [0.2] * 9 + [0.205])
+        self.assertIn("10 is not part of", run(*life, "--trips", 2).stderr)
 
     def test_the_truth_is_that_at_the_end(self):
         run("simulate", "--out", self.folder, *self.scenario, "--fault", "knock:at=10")

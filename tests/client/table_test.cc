@@ -104,6 +104,37 @@ TEST(Table, TellsHowToAcceptADriftedRig) {
   EXPECT_THAT(table, HasSubstr("rigcal accept --id van\n"));
 }
 
+TEST(Table, TellsHowToAcceptAndExportTheRigOfAStateFile) {
+  const TableOptions saved = {"", "--state van"};
+  Estimate estimate = Calibrated();
+  EXPECT_THAT(EstimateTable(estimate, saved),
+              HasSubstr("rigcal export --state van "));
+  estimate.health.state = CalibrationState::kDrifted;
+  EXPECT_THAT(EstimateTable(estimate, saved),
+              HasSubstr("rigcal calibrate --accept --state van\n"));
+}
+
+TEST(Table, DoesNotCallACalibrationReadyWhileAMoveIsSuspected) {
+  Estimate estimate = Calibrated();
+  estimate.health.monitored = true;
+  estimate.imus[1].drift = {0, 0.8 * kDegree, 0.002, 0.25 * kDegree, true};
+  const std::string table = EstimateTable(estimate, {});
+  EXPECT_THAT(table, HasSubstr("Next\n  A move of roof is suspected"));
+  EXPECT_THAT(table, Not(HasSubstr("ready")));
+  EXPECT_THAT(table, ContainsRegex("0.800 +0.250 +suspected\n"));
+  EXPECT_THAT(EstimateLine(estimate, "", false), HasSubstr("suspected(roof)"));
+}
+
+TEST(Table, NamesTheTripUnlessItIsARecordingsOnlyOne) {
+  Estimate estimate = Calibrated();
+  estimate.trip = {1, "", 2'000'000'000, 605};
+  EXPECT_THAT(EstimateTable(estimate, {}), Not(HasSubstr("Trip")));
+  estimate.trip.number = 3;
+  estimate.trip.id = "depot\x1b[2J";
+  EXPECT_THAT(EstimateTable(estimate, {}),
+              HasSubstr("\nTrip 3, \"depot\\x1b[2J\": 10 min 5 s since 2"));
+}
+
 TEST(EulerAngles, GiveTheRotationBackEvenAtGimbalLock) {
   for (const double pitch : {0.0, 30.0, 89.999, 90.0, -90.0}) {
     for (const double roll : {0.0, 180.0, -70.0}) {
@@ -162,6 +193,17 @@ TEST(HistoryCsv, DefusesFormulas) {
   EXPECT_THAT(rows, HasSubstr("\" '-1\",7,"));
   EXPECT_THAT(rows, HasSubstr(",\"'=SUM(1,\"\"2\"\")\","));
   EXPECT_THAT(rows, HasSubstr(",\"a;'@b\","));
+}
+
+TEST(HistoryCsv, EndsWithTheTripWhoseIdStaysText) {
+  Estimate estimate = Calibrated();
+  estimate.health.monitored = true;
+  estimate.trip = {12, "=1+1", 0, 0};
+  estimate.imus[1].drift.suspected = true;
+  EXPECT_THAT(HistoryCsvHeader(),
+              HasSubstr(",findings,trip,trip_id,drift_suspected\n"));
+  EXPECT_THAT(HistoryCsvRows(estimate, "rig"),
+              ContainsRegex(",12,\"'=1\\+1\",0\n.*,12,\"'=1\\+1\",1\n"));
 }
 
 }  // namespace

@@ -120,6 +120,29 @@ class DashboardTest(unittest.TestCase):
             self.assertIn("not observed", page.chart("Position x")["caption"])
             self.assertEqual([e for e in page.errors() if "Uncaught" in e], [])
 
+    def test_shows_every_trip_of_a_rig_whose_clocks_count_from_boot(self):
+        life = self.folder / "life"
+        rigcal(
+            *("simulate", "--out", life, "--imus", 2, "--duration", 200),
+            *("--trips", 3, "--boot-clocks"),
+        )
+        with Server("--silent-after", "1h", http=True) as server:
+            # The second is so short that evenly spread points could miss it.
+            ends = [
+                stream(server, "van", [*sorted(life.glob(f"{n}/*.csv")), *flags])
+                for n, flags in enumerate([[], ["--end", 8], ["--trip", MARKUP[0]]], 1)
+            ]
+            page = self.open(server, "van")
+            page.wait_for("#trips bdi", MARKUP[0])
+            self.assertEqual(page.texts("#trips strong"), ["3", "2", "1"])
+            chart = page.chart("Position x")
+            last = [int(end["sequence"]) for end in ends]
+            self.assertLessEqual(set(last), set(chart["x"]))
+            for first, before in zip(chart["trips"], [0, *last[:2]], strict=True):
+                self.assertAlmostEqual(first, before + 1, delta=2)
+            self.assertEqual(chart["breaks"], [])
+            self.assertEqual((page.injected_elements(), page.errors()), ([], []))
+
     def test_a_rig_that_has_gone_silent_shows_as_such(self):
         with Server("--silent-after", "1s", http=True) as server:
             page = self.open(server)
