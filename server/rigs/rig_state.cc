@@ -271,11 +271,8 @@ SharedEstimate RigState::PublishAccepted() const {
   if (!saved_accepted_) return nullptr;
   auto published = Publish(*saved_accepted_);
   // Restated for other parts it is a new record, and the old one stays.
-  if (published->sequence() < rig_.notes.parts_changed_sequence()) {
-    published->set_sequence(rig_.notes.parts_changed_sequence());
-    published->set_data_time_ns(current_->data_time_ns());
-    *published->mutable_trip() = current_->trip();
-  }
+  published->set_sequence(
+      std::max(published->sequence(), rig_.notes.parts_changed_sequence()));
   return published;
 }
 
