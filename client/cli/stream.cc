@@ -114,7 +114,7 @@ absl::Status SettleBase(const Flags& flags, const Input& input,
   if (changed.ok()) {
     console.Note(
         absl::StrCat("the base of rig ", flags.rig_id, " is now ", wanted));
-    return changed;
+    return absl::OkStatus();
   }
   if (absl::IsPermissionDenied(changed)) {
     return absl::PermissionDeniedError(absl::StrCat(
