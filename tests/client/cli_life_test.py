@@ -3,7 +3,7 @@
 import json
 import unittest
 
-from cli_support import Case, run, run_json
+from cli_support import Case, anonymous, run, run_json
 from servers import Server, make_token
 
 
@@ -17,6 +17,25 @@ class Life(Case):
             Server("--silent-after", "1h", *flags, **options)
         )
         self.rig = ["--server", self.server.address, "--id", "rig"]
+
+    def test_ten_trips_end_alike_in_a_file_and_on_a_server_that_is_killed(self):
+        self.serve(store=self.folder / "store.db")
+        life = self.folder / "life"
+        run("simulate", "--out", life, "--trips", 10, "--imus", 3, "--duration", 40,
+            "--incident", "knock:before=7,imu=imu2,deg=2")
+        trips = [path for path in life.iterdir() if path.is_dir()]
+        for number, trip in enumerate(sorted(trips, key=lambda t: int(t.name)), 1):
+            inputs = sorted(trip.glob("imu*.csv"))
+            if number % 3 == 0:
+                inputs += ["--trip", f"round {number}"]
+            state = ["--state", self.folder / "state"]
+            [saved] = run_json("calibrate", *inputs, *state, status=(0, 3))
+            [served] = run_json("stream", *self.rig, *inputs)
+            self.assertEqual(anonymous(served), saved, f"trip {number}")
+            self.server.kill()
+            self.server.start()
+        self.assertEqual(saved["trip"]["number"], "10")
+        self.assertEqual(saved["health"]["state"], "DRIFTED")
 
     def test_stream_says_on_standard_error_what_became_of_the_samples(self):
         self.serve()
