@@ -152,11 +152,11 @@ class LikeAServer(unittest.TestCase):
             *("--imus", 3, "--boot-clocks", "--fault", "scale:imu=all"),
             *("--incident", "knock:before=6,imu=imu2,deg=2"),
         )
-        sizes = []
+        state, sizes = ("--state", file), []
         with Server("--silent-after", "1h", store=folder / "rigs.db") as server:
             for trip in range(1, 11):
                 inputs = sorted(folder.glob(f"{trip:02}/*.csv"))
-                (saved,) = run_json("calibrate", "--state", file, *inputs, status=(0, 3))
+                (saved,) = run_json("calibrate", *state, *inputs, status=(0, 3))
                 sizes.append(file.stat().st_size)
                 rig = ("--server", server.address, "--id", "van")
                 (served,) = run_json("stream", *rig, *inputs)

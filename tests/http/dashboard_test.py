@@ -99,6 +99,19 @@ class DashboardTest(unittest.TestCase):
         offline = [page.texts(part) for part in parts], page.chart("Position x")
         self.assertEqual(offline, live)
 
+    def test_a_knock_on_a_car_without_a_rig_file_is_not_left_unsaid(self):
+        car, file = self.folder / "car", self.folder / "car.html"
+        rigcal(
+            *("simulate", "--out", car, "--motion", "car", "--layout", "car"),
+            *("--duration", 1200, "--seed", 6, "--fault", "scale:imu=all"),
+            *("--fault", "knock:at=600,deg=1"),
+        )
+        rigcal("calibrate", "--report", file, *sorted(car.glob("*.csv")), statuses=[3])
+        self.page.open(file.as_uri())
+        *_, drift, threshold = self.page.chart("Orientation, °")["series"]
+        self.assertGreater(drift[-1], threshold[-1])
+        self.assertEqual(self.page.texts("#advice code"), ["MOUNT_MOVED"])
+
     def test_follows_a_rig_through_its_life_without_a_reload(self):
         with Server(store=self.folder / "rigs.db", http=True) as server:
             rig = ["--server", server.address, "--id", "truck"]

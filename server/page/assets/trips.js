@@ -43,10 +43,14 @@ function eventTime(event, rig) {
 function tripList(timeline) {
   const trips = [...timeline.trips].reverse();
   if (!trips.length) return h('p', {class: 'faint'}, 'None yet.');
+  const began = ({start_time_ns}) => {
+    const seconds = stampSeconds(start_time_ns);
+    return isDate(seconds) ? dataTime(seconds) : faint(`undated, at ${dataTime(seconds)}`);
+  };
   const ending = ({point}) => [stateBadge(point.state), ' ', hasSuspect(point) && suspectedTag()];
   return [table([
     {title: 'Trip', cell: ({number, id}) => [h('strong', {}, String(number)), id && userText(id)]},
-    {title: 'Began', cell: (trip) => dataTime(stampSeconds(trip.start_time_ns))},
+    {title: 'Began', cell: began},
     {title: 'Length', cell: (trip) => duration(trip.duration_s)},
     {title: 'Last state', cell: ending},
   ], trips),
