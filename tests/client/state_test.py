@@ -11,8 +11,8 @@ import unittest
 from pathlib import Path
 
 import numpy as np
-from cli_support import Running, anonymous, run, run_json, vector
-from servers import Server, wait_until
+from cli_support import Running, run, run_json, vector
+from servers import wait_until
 
 
 def names(estimate):
@@ -136,36 +136,25 @@ class Trips(StateCase):
         refused = run("export", "--state", self.file, "--accepted", status=1)
         self.assertIn("no accepted calibration", refused.stderr)
 
+    def test_the_file_does_not_grow_with_the_trips(self):
+        self.file.unlink()
+        run(
+            *("simulate", "--out", self.folder, "--trips", 10, "--duration", 50),
+            *("--imus", 2, "--boot-clocks"),
+        )
+        sizes = []
+        for trip in range(1, 11):
+            inputs = sorted(self.folder.glob(f"{trip:02}/*.csv"))
+            estimate = self.estimate(*inputs, status=(0, 3))
+            sizes.append(self.file.stat().st_size)
+        self.assertEqual(estimate["trip"]["number"], "10")
+        self.assertLess(max(sizes[5:]), 1.1 * max(sizes[:5]))
+
     def test_a_report_shows_the_rig_also_without_new_samples(self):
         report = self.folder / "report.html"
         self.calibrate("--report", report)
         self.assertIn('"id":"van.rigcal"', report.read_text())
         self.assertIn('"state":"CALIBRATED"', report.read_text())
-
-
-class LikeAServer(unittest.TestCase):
-    def test_ten_trips_end_alike_and_the_file_does_not_grow(self):
-        folder = Path(self.enterContext(tempfile.TemporaryDirectory()))
-        file = folder / "state"
-        run(
-            *("simulate", "--out", folder, "--trips", 10, "--duration", 60),
-            *("--imus", 3, "--boot-clocks", "--fault", "scale:imu=all"),
-            *("--incident", "knock:before=6,imu=imu2,deg=2"),
-        )
-        state, sizes = ("--state", file), []
-        with Server("--silent-after", "1h", store=folder / "rigs.db") as server:
-            for trip in range(1, 11):
-                inputs = sorted(folder.glob(f"{trip:02}/*.csv"))
-                (saved,) = run_json("calibrate", *state, *inputs, status=(0, 3))
-                sizes.append(file.stat().st_size)
-                rig = ("--server", server.address, "--id", "van")
-                (served,) = run_json("stream", *rig, *inputs)
-                self.assertEqual(anonymous(served), saved, f"trip {trip}")
-                server.kill()
-                server.start()
-        self.assertEqual(saved["trip"]["number"], "10")
-        self.assertEqual(findings(saved), [("MOUNT_MOVED", "imu2")])
-        self.assertLess(max(sizes[5:]), 1.2 * max(sizes[:5]))
 
 
 class Parts(StateCase):

@@ -171,7 +171,7 @@ TEST(Life, AKnockMovesOneSeatForGoodAndASwapChangesOnlyItsUnit) {
 
 TEST(Life, NamesWhatItCannotSimulate) {
   const auto complaint = [](const auto& result) {
-    return std::string(result.status().message());
+    return result.status().ToString();
   };
   EXPECT_THAT(complaint(TripsOf(CarLife(0))), HasSubstr("number of trips"));
   Life life = CarLife(2);
