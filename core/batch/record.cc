@@ -78,6 +78,7 @@ bool Recorder::Step(bool flush) {
     for (RecordedSecond& second : record_.seconds) second.values.resize(0);
   }
 
+  if (pipeline_.timeline.trip_begins()) trip_start_ = seconds();
   RecordedSecond& second = record_.seconds.emplace_back();
   fits_.push_back(NAN);
   second.centre_s = estimator.segments().back().centre_s;
@@ -114,6 +115,14 @@ void Recorder::NoteWindow(const NoiseModel& noise,
   const Estimator& estimator = pipeline_.estimator;
   const Window& window = estimator.window();
   std::vector<Layout>& layouts = record_.layouts;
+  // The changes that are not adopted all go at once.
+  if (!layouts.empty() && !ChangesIn(window.layout()).empty()) {
+    for (const Block* change : ChangesIn(layouts.back())) {
+      if (!window.layout().Find(change->key))
+        adopted_.emplace_back(
+            trip_start_, JumpOf(Changed(change->key), change->key.kind->prior));
+    }
+  }
   if (layouts.empty() || !SameBlocks(layouts.back(), window.layout()))
     layouts.push_back(window.layout());
   for (int age = 0; age < window.size(); ++age) {
@@ -134,6 +143,8 @@ void Recorder::NoteWindow(const NoiseModel& noise,
 }
 
 Record Recorder::Finish() && {
+  for (auto& [second, jump] : adopted_)
+    record_.seconds[second].jumps.push_back(std::move(jump));
   std::erase_if(record_.seconds, [](const RecordedSecond& second) {
     return second.values.size() == 0;
   });

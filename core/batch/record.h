@@ -67,6 +67,9 @@ class Recorder {
 
   Pipeline pipeline_;
   Record record_;
+  // The first second of the trip, and the jumps there that showed only later.
+  int trip_start_ = 0;
+  std::vector<std::pair<int, Jump>> adopted_;
   // For each second, a digest of its last fit, which tells when it is refitted.
   std::vector<float> fits_;
 };

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <functional>
+#include <iterator>
 #include <utility>
 
 #include "rigcal/core/inference/segment.h"
@@ -134,6 +135,13 @@ std::vector<const Block*> Present(const RigConfig& config, const Layout& layout,
   return blocks;
 }
 
+std::vector<const Block*> UnitOf(const RigConfig& config, const Layout& layout,
+                                 int imu) {
+  return Present(config, layout, imu,
+                 {kTripMisalignment, kTripAccelScale, kTripAccelShear,
+                  kTripGyroScale, kTripGyroShear});
+}
+
 // `imus` are those that the trip has had data of.
 std::vector<Candidate> Candidates(const RigConfig& config, const Layout& layout,
                                   const std::vector<int>& imus) {
@@ -144,9 +152,8 @@ std::vector<Candidate> Candidates(const RigConfig& config, const Layout& layout,
       if (!blocks.empty()) candidates.push_back({n, cause, std::move(blocks)});
     };
     add(Cause::kSensorChanged, {kTripMisalignment});
-    add(Cause::kSensorChanged,
-        {kTripMisalignment, kTripAccelScale, kTripAccelShear, kTripGyroScale,
-         kTripGyroShear});
+    if (auto unit = UnitOf(config, layout, n); !unit.empty())
+      candidates.push_back({n, Cause::kSensorChanged, std::move(unit)});
     // Of a pair, whose moves mirror each other, the second is taken.
     if (imus.size() == 2 && n == imus[0]) continue;
     add(Cause::kMoved, {kTripShift});
@@ -265,18 +272,23 @@ RestReview RestTest::Review(const RigConfig& config, const Layout& layout,
 
   RestReview review;
   bool parted = true;
+  std::vector<int> new_units;
   for (const Candidate& rival : candidates) {
-    if (rival.log_factor < candidates[0].log_factor - kSignificant) break;
+    if (rival.log_factor < best.log_factor - kSignificant) break;
     const bool unit = rival.cause != Cause::kMoved;
     review.unit_in_doubt |= unit;
-    if (rival.imu == best.imu && rival.cause == best.cause) continue;
     // Two IMUs may never show which of them is new, and need not.
-    const bool both = unit && best.cause == rival.cause && imus.size() == 2;
-    parted &= both;
-    if (both && best.blocks.size() == candidates[0].blocks.size())
-      best.blocks.insert(best.blocks.end(), rival.blocks.begin(),
-                         rival.blocks.end());
+    const bool alike = rival.cause == best.cause &&
+                       (rival.imu == best.imu || (unit && imus.size() == 2));
+    parted &= alike;
+    if (alike && unit && std::ranges::count(new_units, rival.imu) == 0)
+      new_units.push_back(rival.imu);
   }
+  // A misalignment may show first, but all of a new unit is new.
+  if (!new_units.empty()) best.blocks.clear();
+  for (const int n : new_units)
+    std::ranges::copy(UnitOf(config, layout, n),
+                      std::back_inserter(best.blocks));
   const double weight = believed_chi2_ / std::max(chi2, 1.0);
   Candidate believed = candidates[0];
   evidence.Weigh(believed, weight);

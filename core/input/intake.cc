@@ -66,9 +66,9 @@ void Intake::Take(const Sieve::Sifted& sifted) {
   const uint32_t resent = new_log_ ? sifted.seen : 0;
   drops_.resent += resent;
   tally_.repeated += resent;
-  drops_.older += sifted.older;
-  tally_.older += sifted.older;
-  Drop(sifted.seen - resent, sifted.unplaced);
+  drops_.older += sifted.older + sifted.unplaced;
+  tally_.older += sifted.older + sifted.unplaced;
+  Drop(sifted.seen - resent, 0);
   for (const QueuedSample& sample : sifted.fresh) Screen(sample);
 }
 

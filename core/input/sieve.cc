@@ -78,13 +78,16 @@ Sieve::Sifted Sieve::Add(const QueuedSample& sample, Break from_last,
     return sifted;
   if (refuted && repeating_ >= 0) {
     // The stream has gone over to another trip, perhaps to the present one.
-    const auto next = std::ranges::find_if(held_, [&](const QueuedSample& s) {
-      return Continues(ledger.runs.back(), s.stamp_ns);
-    });
-    if (next != held_.end()) {
-      sifted.seen += next - held_.begin();
-      held_.erase(held_.begin(), next);
+    const Ledger::Run& present = ledger.runs.back();
+    int next = 0;
+    for (int i = 1; i < std::ssize(held_); ++i) {
+      const int64_t before_ns = held_[i - 1].stamp_ns;
+      if (Continues(present, held_[i].stamp_ns) &&
+          (before_ns <= present.last_ns || before_ns >= held_[i].stamp_ns))
+        next = i;
     }
+    sifted.seen += next;
+    held_.erase(held_.begin(), held_.begin() + next);
     repeating_ = -1;
     behind_ = false;
   }
@@ -135,7 +138,8 @@ Sieve::Fate Sieve::FateOfHeld(const Ledger& ledger, bool refuted) const {
   const Ledger::Run* newest = ledger.NewestDated();
   if (newest == nullptr || start_ns > newest->last_ns) return Fate::kFresh;
   // A clock without a battery begins each trip at about the same date.
-  if (newest->Covers(start_ns))
+  if (newest->Covers(refuted ? held_.back().stamp_ns : start_ns) ||
+      newest->Covers(start_ns))
     return refuted || !apart ? Fate::kFresh : Fate::kSeen;
   const double back_s = SecondsBetween(start_ns, newest->last_ns);
   if (back_s > kOldestLogS ||

@@ -129,7 +129,7 @@ bool Timeline::Advance(std::span<const double> offsets_s, bool flush) {
 
 Delivery Timeline::Take(int imu) {
   Lane& lane = lanes_[imu];
-  if (const auto& queue = lane.intake.queue(); !queue.empty())
+  if (const auto& queue = lane.intake.queue(); lane.placed && !queue.empty() && !queue.front().after_jump)
     lane.delivery.next_s =
         SecondsBetween(lane.origin_ns, queue.front().stamp_ns);
   return std::exchange(lane.delivery, {});

@@ -6,6 +6,7 @@
 #include "rigcal/core/batch/automatic.h"
 #include "rigcal/core/batch/problem.h"
 #include "rigcal/core/batch/restate.h"
+#include "rigcal/core/inference/rest.h"
 #include "rigcal/core/math/statistics.h"
 #include "rigcal/core/model/band_signal.h"
 #include "rigcal/core/model/linearize.h"
@@ -41,6 +42,8 @@ class Jacobian : public testing::Test {
     for (const ImuConfig& imu : config_.imus) {
       absent.push_back(KeyOf(kAccelGain, imu.id));
       absent.push_back(KeyOf(kGyroGain, imu.id));
+      for (const Key& change : ChangesOf(config_, imu.id))
+        absent.push_back(change);
     }
     layout_ = With(config_, layout_, absent);
     values_.setZero(layout_.size());

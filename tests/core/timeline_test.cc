@@ -64,6 +64,7 @@ Link Delayed(Link link, const std::function<double(double)>& arrival_s) {
 struct Received {
   int samples = 0;
   int steps = 0;
+  uint64_t trips = 0;
   bool harmless = false;
   bool blindly = false;
   DropCounts drops;
@@ -113,6 +114,7 @@ Received Receive(const std::vector<Link>& links, int unrelated_s = -1) {
         std::max(received.backlog_s, tenth / 10.0 - timeline.now_s());
   }
   drain(/*flush=*/true);
+  received.trips = timeline.trips().number;
   received.drops = timeline.drops(count - 1);
   received.error_s = errors_s.back();
   received.offset_s = errors_s.back() - errors_s[0];
@@ -206,9 +208,8 @@ TEST(Intake, SeesNoStepBetweenBursts) {
 }
 
 TEST(Intake, KeepsItsIntervalThroughAGap) {
-  EXPECT_NEAR(
-      Receive({Stepped(Without(Send(0, 20), 5, 10), 10.3, -900)}).error_s, 0,
-      kPeriodS);
+  EXPECT_NEAR(Receive({Stepped(Without(Send(0, 20), 5, 10), 10.3, -9)}).error_s,
+              0, kPeriodS);
 }
 
 TEST(Intake, HoldsABoundedQueueWhileStampsStandStill) {
@@ -287,8 +288,23 @@ TEST(Timeline, PlacesAnImuThatRebootedByItsArrival) {
 }
 
 TEST(Timeline, KeepsOffsetsThroughAStepOfASharedClock) {
-  const Link link = Stepped(Send(0, 20), 10, -900);
+  const Link link = Stepped(Send(0, 20), 10, -9);
   EXPECT_TRUE(Receive({link, link}).harmless);
+  const Link dated = Stepped(Stepped(Send(0, 20), 0, 1.7e9), 10, -90'000);
+  EXPECT_TRUE(Receive({dated, dated}).harmless);
+}
+
+TEST(Timeline, BeginsATripWhereAllMayHaveBeenOff) {
+  for (const double step_s : {-900.0, 900.0}) {
+    const Link link = Stepped(Send(0, 20), 10, step_s);
+    const Received received = Receive({link, Without(link, 7, 11)});
+    EXPECT_EQ(received.trips, 2) << step_s;
+    EXPECT_EQ(received.steps, 0) << step_s;
+    EXPECT_NEAR(received.offset_s, 0, 1e-4) << step_s;
+    EXPECT_EQ(Receive({Send(0, 20), link}).trips, 1) << step_s;
+  }
+  const Link moving = Stepped(Send(0, 10, /*moving=*/true), 4.2, 900);
+  EXPECT_EQ(Receive({moving, moving}).trips, 1);
 }
 
 TEST(Timeline, KeepsOffsetsThroughAPauseOfAll) {
