@@ -21,16 +21,6 @@ bool Lasts(bool holds, int needed, int& seconds) {
   return seconds == needed;
 }
 
-void CopyPose(const ImuEstimate& from, ImuEstimate& to) {
-  to.position_m = from.position_m;
-  to.orientation = from.orientation;
-  to.position_stddev_m = from.position_stddev_m;
-  to.orientation_stddev_rad = from.orientation_stddev_rad;
-  to.pose_covariance = from.pose_covariance;
-  to.position_unobserved = from.position_unobserved;
-  to.orientation_unobserved = from.orientation_unobserved;
-}
-
 void SayWhyNotCalibrated(Health& health) {
   const auto explains = [](FindingCode code) {
     return RulesOutCalibration(code) || IsAdvice(code) ||

@@ -64,6 +64,16 @@ void DescribePose(const RelativeImu& imu, ImuEstimate& estimate) {
   }
 }
 
+void CopyPose(const ImuEstimate& from, ImuEstimate& to) {
+  to.position_m = from.position_m;
+  to.orientation = from.orientation;
+  to.position_stddev_m = from.position_stddev_m;
+  to.orientation_stddev_rad = from.orientation_stddev_rad;
+  to.pose_covariance = from.pose_covariance;
+  to.position_unobserved = from.position_unobserved;
+  to.orientation_unobserved = from.orientation_unobserved;
+}
+
 Shortfall WorstShortfall(const ImuEstimate& imu, const Tolerances& tolerances) {
   const auto of = [](const char* quantity, double stddev, double tolerance,
                      double per_si, const char* unit) {

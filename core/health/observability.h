@@ -17,6 +17,8 @@ void ReturnBlindDirectionsToPrior(const ImuConfig& config, RelativeImu& imu);
 
 // Fills the pose, its standard deviations and what is unobserved.
 void DescribePose(const RelativeImu& imu, ImuEstimate& estimate);
+// All that DescribePose() sets.
+void CopyPose(const ImuEstimate& from, ImuEstimate& to);
 
 // CALIBRATED begins after some seconds within this share of the tolerances, and
 // ends at the first moment outside them.

@@ -461,7 +461,7 @@ std::optional<Revision> Estimator::Explain(const Second& second,
     for (const Explanation& step : all) {
       if (step.cause == Cause::kMoved && !solved.rest.suspicion &&
           step.merit >
-              (solved.suspicion ? solved.suspicion->merit : -kSignificant))
+              (solved.suspicion ? solved.suspicion->merit : -kSignificant / 2))
         solved.suspicion = step;
     }
     std::ranges::copy(solved.held.explanations, std::back_inserter(all));

@@ -42,7 +42,7 @@ bool Sieve::Passes(const QueuedSample& sample, const Ledger& ledger) {
       (ledger.runs.empty() ||
        !InLine(ledger.runs.back().last_ns, sample.stamp_ns)))
     return false;
-  // A log may begin before the part of it that is known.
+  // What was taken for new may run into what is known.
   if (EntersCell(previous_ns_, sample.stamp_ns)) {
     const int run = ledger.Find(sample);
     if (run >= 0 && run + 1 < std::ssize(ledger.runs)) return false;
@@ -63,6 +63,11 @@ Sieve::Sifted Sieve::Add(const QueuedSample& sample, Break from_last,
   }
   held_.push_back(sample);
   if (const int run = ledger.Find(sample); run >= 0) {
+    // A log may begin before the part of it that is known.
+    if (repeating_ < 0)
+      sifted.older += std::erase_if(held_, [&](const QueuedSample& held) {
+        return SecondsBetween(held.stamp_ns, ledger.runs[run].first_ns) > 0;
+      });
     repeating_ = run;
     Release(Fate::kSeen, sifted);
     const bool is_last = sample.stamp_ns == ledger.runs[run].last_ns;

@@ -5,9 +5,11 @@
 
 #include "absl/strings/str_cat.h"
 #include "rigcal/core/health/events.h"
+#include "rigcal/core/health/observability.h"
+#include "rigcal/core/health/report.h"
+#include "rigcal/core/math/statistics.h"
 #include "rigcal/core/model/priors.h"
 #include "rigcal/core/parts/rebase.h"
-#include "rigcal/core/math/statistics.h"
 
 namespace rigcal {
 namespace {
@@ -240,6 +242,13 @@ absl::StatusOr<PartsChange> WithParts(const Knowledge& before, RigConfig config,
       before.accepted.calibrated && replaced.empty() &&
       std::ranges::none_of(accepted.imus, &Watch::renews_pose);
   after.estimate = Rebased(before.estimate, after.config);
+  for (ImuEstimate& imu : PriorEstimate(after.config).imus) {
+    if (!Lists(replaced, imu.imu_id)) continue;
+    ImuEstimate& shown = after.estimate.imus[IndexOf(after.config, imu.imu_id)];
+    CopyPose(shown, imu);
+    imu.health = shown.health;
+    shown = imu;
+  }
   ++after.estimate.sequence;
   Acceptance(accepted).Describe(after.estimate);
 

@@ -126,6 +126,7 @@ TEST(Parts, AReplacedUnitIsLearntAnewInItsSeat) {
     const Estimate accepted = Accepted(rig);
     Change(rig, trips[0].config, {id});
     EXPECT_EQ(rig.state(), kConverging);
+    EXPECT_EQ(rig.estimate().imus[imu].gyro_misalignment, Quaternion());
     rig.Upload(trips[1]);
     EXPECT_EQ(rig.Who(kImuReplaced), Ids{id});
     EXPECT_EQ(rig.state(), kCalibrated);
