@@ -331,7 +331,9 @@ bool Estimator::SolveOnce(const Second& second, Solved& solved) {
     if (!fits[age]) return nullptr;
     const Spectrum regressors = excitation_.Regressors(
         segments_, static_cast<int>(segments_.size()) - 1 - age);
-    if (audited && age == 0) {
+    // A still second leaves the audit's clocks, and its doubts of them, free.
+    if (audited && age == 0 &&
+        !regressors.bottomRows(kCoefficients - kBandStart[1]).isZero(0)) {
       // Above 4 Hz, a sensor's fault cannot be told from the structure's.
       Spectrum rigid = regressors;
       rigid.bottomRows(kCoefficients - kBandStart[kRigidBands + 1]).setZero();
