@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "rigcal/core/inference/explanation.h"
+#include "rigcal/core/inference/segment.h"
 #include "rigcal/core/math/statistics.h"
 #include "rigcal/core/math/symmetric.h"
 
@@ -24,9 +25,10 @@ double Measure(const Vec3& move, const Mat3& covariance, double threshold,
     if (evident || variance < Square(2 * threshold)) size2 += along2;
     if (evident) evident2 += along2;
   }
-  // The move has beaten chance already. This confirms its size.
+  // A move is looked for at every onset and in every second, and so is now and
+  // then found by chance. An alarm counts each second as a try of its own.
   alarming |=
-      Surprisal(chi2, 3) > 2 * kSignificant && evident2 > Square(threshold);
+      Merit(chi2, 3, kSegmentsOfAnEvent) > 0 && evident2 > Square(threshold);
   return std::sqrt(size2);
 }
 

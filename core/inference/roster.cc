@@ -239,6 +239,13 @@ bool Roster::Concludes(int imu, int reference, const Alignment& alignment,
       (IsFaultOfBoth(member.verdict) && !alignment.centripetal_confirmed &&
        !IsFaultOfOne(alignment.verdict)))
     return false;
+  // With its clock unknown, the first seconds of motion can look like a fault.
+  if (member.rested && alignment.verdict != member.verdict) {
+    member.misfit_s =
+        alignment.verdict == Verdict::kAligned ? 0 : member.misfit_s + 1;
+    if (member.misfit_s > 0 && member.misfit_s < kMemoryS) return false;
+    member.misfit_s = 0;
+  }
   // A fault that was shown stands until the samples fit without it.
   const bool fault_gone =
       IsFaultOfOne(member.verdict) && !IsFaultOfOne(alignment.verdict);
