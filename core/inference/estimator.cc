@@ -41,6 +41,7 @@ bool IsAbsurd(const Layout& layout, const Eigen::VectorXd& before,
     if (kind.id == kOffset)
       return std::abs(values[block.column] - before[block.column]) > kHistoryS;
     return !kind.walks && kind.id != kPosition && !kind.sums_steps() &&
+           kind.start != Start::kAbsent &&
            block.Of(values).norm() > kAbsurdPriors * kind.prior;
   });
 }

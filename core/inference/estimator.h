@@ -85,6 +85,7 @@ class Estimator {
   struct Solved;
   void Admit(const Second& second);
   std::vector<Jump> BeginTrip(const Second& second);
+  void AllowForWarmth(const RigConfig& config);
   std::vector<Jump> Aging(const Second& second) const;
   void EndRestTest(const RigConfig& config);
   RestReview ReviewRest(const Second& second, const Solution& solution,

@@ -42,6 +42,7 @@ std::vector<Jump> Estimator::BeginTrip(const Second& second) {
                         std::back_inserter(changes));
   }
   window_.Close();
+  AllowForWarmth(config);
   window_.Rearrange(WithHeld(layout(), changes));
 
   std::vector<Jump> jumps;
@@ -64,6 +65,33 @@ std::vector<Jump> Estimator::BeginTrip(const Second& second) {
       window_.Constrain({{block.column + i, 1 / kind.prior}});
   }
   return jumps;
+}
+
+// One trip may be at the temperature that a scale was stated for, but not all.
+void Estimator::AllowForWarmth(const RigConfig& config) {
+  std::vector<Key> warmths;
+  for (const ImuConfig& imu : config.imus) {
+    for (const auto& [scale, warmth] : {std::pair(kAccelScale, kAccelWarmth),
+                                        std::pair(kGyroScale, kGyroWarmth)}) {
+      if (!layout().IsFree(KeyOf(scale, imu.id)) &&
+          !layout().Find(KeyOf(warmth, imu.id)))
+        warmths.push_back(KeyOf(warmth, imu.id));
+    }
+  }
+  if (warmths.empty()) return;
+  // So the first was not that sure either.
+  const double share = KindOf(kAccelWarmth).prior;
+  Eigen::VectorXd stddevs = Eigen::VectorXd::Zero(layout().size());
+  for (const Key& key : warmths) {
+    const Block& position = *layout().Find(KeyOf(kPosition, key.owner));
+    position.Of(stddevs).setConstant(share *
+                                     position.Of(window_.values()).norm());
+    if (const Block* turn = layout().Find(KeyOf(kMisalignment, key.owner)))
+      turn->Of(stddevs).setConstant(share);
+  }
+  window_.Forget(stddevs,
+                 Gauges(config, layout(), window_.values(), roster_.anchor()));
+  window_.Rearrange(With(config, layout(), warmths));
 }
 
 std::vector<Jump> Estimator::Aging(const Second& second) const {

@@ -37,22 +37,12 @@ class Evidence {
   Evidence(const Layout& layout, const Solution& solution, double dispersion)
       : blocks_(ChangesIn(layout)),
         score_(ScoreHeld(layout, solution, blocks_)) {
-    std::vector<int> warmed;
-    std::vector<double> precisions;
     for (const Block* block : blocks_) {
-      const Key changed = Changed(block->key);
-      const double restart = KindOf(changed).life.restart;
-      for (const int row : RowsOf({block})) {
+      for (const int row : RowsOf({block}))
         score_.information(row, row) -= 1 / Square(block->key.kind->prior);
-        // A scale that is held changes with the temperature all the same.
-        if (restart == 0 || layout.IsFree(changed)) continue;
-        warmed.push_back(row);
-        precisions.push_back(1 / Square(restart));
-      }
     }
     score_.pull /= dispersion;
     score_.information /= dispersion;
-    if (!warmed.empty()) Marginalize(warmed, precisions);
   }
 
   // With the blocks' priors, and the data counted `weight` times.
@@ -99,26 +89,6 @@ class Evidence {
       for (int i = 0; i < block->size(); ++i) rows.push_back(first + i);
     }
     return rows;
-  }
-
-  void Marginalize(const std::vector<int>& rows,
-                   const std::vector<double>& precisions) {
-    const int count = std::ssize(rows), padded = PadToLanes(count);
-    const int size = score_.pull.size(), width = PadToLanes(size + 1);
-    Dense system = Zeros(padded, padded + width);
-    system.diagonal().setOnes();
-    for (int i = 0; i < count; ++i) {
-      system.row(i).head(count) = score_.information(rows[i], rows);
-      system(i, i) += precisions[i];
-      system.row(i).segment(padded, size) = score_.information.row(rows[i]);
-      system(i, padded + size) = score_.pull[rows[i]];
-    }
-    if (!FactorInPlace(system)) return;
-    Dense explained = Zeros(width, width);
-    AddUpperGram(system, padded, 1, explained);
-    Symmetrize(explained);
-    score_.information -= explained.topLeftCorner(size, size);
-    score_.pull -= explained.col(size).head(size);
   }
 
   std::vector<const Block*> blocks_;

@@ -60,7 +60,7 @@ constexpr UnknownKind Change(std::string_view name, Unknown id, Unknown of,
 }
 
 // clang-format off
-constexpr std::array<UnknownKind, 28> kKinds = {{
+constexpr std::array<UnknownKind, 30> kKinds = {{
     // In the sensor's own axes and units.
     {{.name = "accel_bias", .size = 3, .prior = kAccelBiasPrior, .walks = true},
      kAccelBias, kAccelBiasChannel, {true, kAccelBiasPrior}},
@@ -81,6 +81,11 @@ constexpr std::array<UnknownKind, 28> kKinds = {{
      kGyroScale, kGyroScaleChannel, kScaleLife, kLinear, kFree, kFeignedScale, "scales"},
     {{.name = "gyro_shear", .size = 3, .prior = kShearPrior},
      kGyroShear, kGyroScaleChannel + 3, kUnit, kLinear, kFree, kFeignedScale, "scales"},
+    // What the temperature does to a scale that is stated, from the second trip.
+    {{.name = "accel_warmth", .size = 3, .prior = kScaleLife.restart},
+     kAccelWarmth, kAccelScaleChannel, kScaleLife, kLinear, kAbsent},
+    {{.name = "gyro_warmth", .size = 3, .prior = kScaleLife.restart},
+     kGyroWarmth, kGyroScaleChannel, kScaleLife, kLinear, kAbsent},
     // A driver's wrong sensitivity. Only the ratio of centripetal to tangential
     // force shows it, and filters and aliasing upset that by some per cent.
     {{.name = "shared_gyro_scale", .size = 1, .prior = 0.3},

@@ -50,6 +50,8 @@ enum class Unknown {
   kAccelShear,
   kGyroScale,
   kGyroShear,
+  kAccelWarmth,
+  kGyroWarmth,
   kSharedGyroScale,
   kAccelGain,
   kGyroGain,

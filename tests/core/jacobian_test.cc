@@ -42,6 +42,8 @@ class Jacobian : public testing::Test {
     for (const ImuConfig& imu : config_.imus) {
       absent.push_back(KeyOf(kAccelGain, imu.id));
       absent.push_back(KeyOf(kGyroGain, imu.id));
+      absent.push_back(KeyOf(kAccelWarmth, imu.id));
+      absent.push_back(KeyOf(kGyroWarmth, imu.id));
       for (const Key& change : ChangesOf(config_, imu.id))
         absent.push_back(change);
     }
