@@ -1,6 +1,5 @@
 #include "rigcal/core/health/events.h"
 
-#include <algorithm>
 #include <utility>
 
 #include "absl/strings/str_cat.h"
@@ -20,17 +19,8 @@ Event EventAt(const Estimate& estimate, EventType type, std::string message) {
 
 std::optional<Event> ReplacementEvent(const Estimate& estimate,
                                       const Explanation& change) {
-  if (change.cause == Cause::kMoved) return std::nullopt;
-  double largest = 0;
-  int at = 0;
-  for (const Key& key : change.keys) {
-    const int size = key.kind->size;
-    largest = std::max(largest,
-                       change.size.segment(at, size).norm() / key.kind->prior);
-    at += size;
-  }
-  // Two units are seldom as alike as this in any one respect.
-  if (largest < 0.5) return std::nullopt;
+  if (change.cause == Cause::kMoved || change.keys.size() == 1)
+    return std::nullopt;
   const std::string &first = change.keys[0].owner,
                     &last = change.keys.back().owner;
   Event event = EventAt(

@@ -18,6 +18,33 @@ constexpr double kAgingStep = 3e-6;
 constexpr int kWarmUpS = 600;
 constexpr int kWarmUpSteps = 10;
 
+// What a young rig's poses are less sure by than its window thinks. A better
+// trip must be able to correct them by so much without that being a move. Later
+// on, that would let a pose creep unseen.
+Eigen::VectorXd Unproven(const RigConfig& config, const Window& window,
+                         const Dispersion& dispersion) {
+  const Layout& layout = window.layout();
+  Eigen::VectorXd stddevs = Eigen::VectorXd::Zero(layout.size());
+  const std::optional<Minimum> minimum = window.belief().Minimize(layout);
+  if (!minimum) return stddevs;
+  const std::vector<RelativeImu> imus = RelativeToBase(
+      config, layout, window.values(), {*minimum, dispersion, {}}, 0);
+  for (int n = 1; n < std::ssize(imus); ++n) {
+    const double lively_s = dispersion.record(n).lively_s;
+    if (lively_s > 2 * kLongMemory) continue;
+    const Vec6 excess = (imus[n].pose_covariance - imus[n].model_covariance)
+                            .diagonal()
+                            .cwiseMax(0)
+                            .cwiseSqrt();
+    // What is blind has nothing to lose.
+    const Vec6 seen = (excess.array() < kLargestStep).select(excess, 0);
+    const std::string& id = config.imus[n].id;
+    layout.Find(KeyOf(kPosition, id))->Of(stddevs) = seen.head<3>();
+    layout.Find(KeyOf(kOrientation, id))->Of(stddevs) = seen.tail<3>();
+  }
+  return stddevs;
+}
+
 }  // namespace
 
 // Returns the jumps into the trip's first stage.
@@ -42,6 +69,8 @@ std::vector<Jump> Estimator::BeginTrip(const Second& second) {
                         std::back_inserter(changes));
   }
   window_.Close();
+  window_.Forget(Unproven(config, window_, dispersion_),
+                 Gauges(config, layout(), window_.values(), roster_.anchor()));
   AllowForWarmth(config);
   window_.Rearrange(WithHeld(layout(), changes));
 
@@ -55,6 +84,10 @@ std::vector<Jump> Estimator::BeginTrip(const Second& second) {
           JumpOf(block.key, 0,
                  Eigen::VectorXd::Constant(1, -map.offset_s - map.skew)));
     }
+    // A range that was set wrongly may be right again. If not, alignment tells.
+    const double gain = window_.values()[block.column];
+    if (kind.sums_steps() && kind.life.of_unit && std::abs(gain) > kLargestStep)
+      jumps.push_back(JumpOf(block.key, kind.feigned, Eigen::VectorXd::Constant(1, -gain)));
     if (block.held || kind.life.restart == 0) continue;
     jumps.push_back(JumpOf(block.key, kind.life.restart));
     // What all biases share is hardly seen, and must not wander off over years.

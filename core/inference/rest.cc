@@ -149,6 +149,18 @@ Explanation Explain(const Evidence& evidence, const Candidate& candidate,
   return explanation;
 }
 
+// Ageing, or another kind of motion, can feign other scales and a little
+// misalignment, but not as much as lies between two units.
+bool IsNewUnit(const Evidence& evidence, const std::vector<const Block*>& blocks) {
+  if (KindOf(blocks[0]->key).id != kTripMisalignment) return false;
+  const Score score = evidence.Of(blocks, 1);
+  const Eigen::MatrixXd all = InverseOf(score.information);
+  const Vec3 size = all.topRows<3>() * score.pull;
+  const Mat3 covariance = all.topLeftCorner<3, 3>() +
+      Square(1.5 * KindOf(kGyroScale).feigned) * Mat3::Identity();
+  return Surprisal(size.dot(covariance.inverse() * size), 3) > kSignificant;
+}
+
 // How far the estimate is off if the explanation is true.
 Eigen::VectorXd ErrorIf(const Layout& layout, const Solution& solution,
                         const Candidate& candidate,
@@ -203,7 +215,10 @@ RestReview RestTest::Review(const RigConfig& config, const Layout& layout,
   const int count = std::ssize(config.imus);
   for (int n = 0; n < count && seconds_ <= 1; ++n)
     dispersion_ = std::max(dispersion_, dispersion.Proven(n, kLongMemory));
-  const Evidence evidence(layout, solution, std::max(dispersion_, 1.0));
+  // A few seconds of another kind of motion fit any change.
+  const double unproven = 1 + Square(kRememberedSegments / (seconds_ + 1.0));
+  const Evidence evidence(layout, solution,
+                          unproven * std::max(dispersion_, 1.0));
   std::vector<int> imus;
   double variance = 0;
   for (int n = 0; n < count; ++n) {
@@ -231,14 +246,13 @@ RestReview RestTest::Review(const RigConfig& config, const Layout& layout,
   Candidate best = candidates[0];
   const double chi2 = std::ranges::max(candidates, {}, &Candidate::chi2).chi2;
   believed_chi2_ = std::min(chi2, believed_chi2_ + std::exchange(credit_, 0));
-  suspicious_ = best.log_factor > 0;
-  finished_ =
-      suspicious_
-          ? seconds_ >= kConfirmations * kLongestTestS
-          : overdue || (seconds_ > kLongMemory / 2 &&
-                        Square(2 * kBeyondChance) * variance <
-                            Square(config.drift_thresholds.orientation_rad));
-  if (!suspicious_) return {};
+  suspicious_ = best.log_factor > kSignificant / 2;
+  const bool known =
+      overdue || (seconds_ > kLongMemory / 2 &&
+                  Square(2 * kBeyondChance) * variance <
+                      Square(config.drift_thresholds.orientation_rad));
+  finished_ = suspicious_ ? seconds_ >= kConfirmations * kLongestTestS : known;
+  if (!(best.log_factor > 0)) return {};
 
   RestReview review;
   bool parted = true;
@@ -254,13 +268,23 @@ RestReview RestTest::Review(const RigConfig& config, const Layout& layout,
     if (alike && unit && std::ranges::count(new_units, rival.imu) == 0)
       new_units.push_back(rival.imu);
   }
-  // A misalignment may show first, but all of a new unit is new.
-  if (!new_units.empty()) best.blocks.clear();
-  for (const int n : new_units)
-    std::ranges::copy(UnitOf(config, layout, n),
-                      std::back_inserter(best.blocks));
+  Candidate believed = best;
+  if (!new_units.empty()) {
+    const std::vector<const Block*> askew =
+        Present(config, layout, best.imu, {kTripMisalignment});
+    if (!config.estimate_gyro_misalignment || IsNewUnit(evidence, UnitOf(config, layout, best.imu)) || (known && !askew.empty() && IsNewUnit(evidence, askew))) {
+      // A misalignment may show first, but all of a new unit is new.
+      best.blocks.clear();
+      for (const int n : new_units)
+        std::ranges::copy(UnitOf(config, layout, n),
+                          std::back_inserter(best.blocks));
+    } else if (askew.empty() || !known) {
+      return review;
+    } else {
+      believed.blocks = best.blocks = askew;
+    }
+  }
   const double weight = believed_chi2_ / std::max(chi2, 1.0);
-  Candidate believed = candidates[0];
   evidence.Weigh(believed, weight);
   best.log_factor = believed.log_factor;
   Explanation explanation = Explain(evidence, best, first_s_ - Window::kStride);

@@ -52,7 +52,7 @@ TEST(Trips, KeepThePosesAndDoubtTheClocks) {
     const ImuEstimate& first = updates[0].estimate.imus[1];
     EXPECT_EQ(updates[0].estimate.trip.number, 2);
     EXPECT_NEAR(first.position_m.x, before.position_m.x, 1e-5);
-    EXPECT_LT(first.position_stddev_m.x, 1.1 * before.position_stddev_m.x);
+    EXPECT_LT(first.position_stddev_m.x, 1.5 * before.position_stddev_m.x);
     EXPECT_GT(first.time_offset_stddev_s, 0.1);
   }
   EXPECT_EQ(rig.estimate().trip.number, 2);
@@ -70,6 +70,23 @@ TEST(Trips, GoOnWithoutTheFirstImu) {
   EXPECT_EQ(rig.estimate().trip.number, 3);
   EXPECT_EQ(rig.state(), CalibrationState::kCalibrated);
   EXPECT_LT(rig.SigmasFrom(trips[2].truth), 4);
+}
+
+TEST(Trips, GoOnAfterARangeThatWasWrongInOne) {
+  std::vector<RecordedTrip> trips = Recorded(HandHeldLife(13, 2, 90));
+  for (int s = 40; s < 90; ++s) {
+    for (ImuSample& sample : trips[0].slices[s][1]) {
+      Vector3& rate = sample.gyro_rad_s;
+      rate = {0.85 * rate.x, 0.85 * rate.y, 0.85 * rate.z};
+    }
+  }
+  Receiver rig(trips[0].config);
+  rig.Upload(trips[0]);
+  EXPECT_EQ(Named(rig.estimate(), FindingCode::kGyroUnits), Ids{"imu1"});
+  rig.Upload(trips[1]);
+  EXPECT_EQ(Named(rig.estimate(), FindingCode::kGyroUnits), Ids());
+  EXPECT_EQ(rig.state(), CalibrationState::kCalibrated);
+  EXPECT_LT(rig.SigmasFrom(trips[1].truth), 4);
 }
 
 TEST(Trips, AreOneWhenALogComesInPieces) {
