@@ -69,6 +69,8 @@ bool IsRuledOut(const Second& second, const RigState& state,
             step.size.tail<3>().norm() <
                 second.config.drift_thresholds.orientation_rad);
   }
+  // At rest, what is left of the motion is its noise.
+  if (id == kGyroGain) return !condition.turning;
   if (id != kAccelGain) return id == kOffset && condition.shares_clock;
   const auto force = [&](int n) {
     return second.conditions[n].recent_force *

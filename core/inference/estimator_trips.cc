@@ -32,10 +32,9 @@ Eigen::VectorXd Unproven(const RigConfig& config, const Window& window,
   for (int n = 1; n < std::ssize(imus); ++n) {
     const double lively_s = dispersion.record(n).lively_s;
     if (lively_s > 2 * kLongMemory) continue;
-    const Vec6 excess = (imus[n].pose_covariance - imus[n].model_covariance)
-                            .diagonal()
-                            .cwiseMax(0)
-                            .cwiseSqrt();
+    // Every test widens it again by what has been proven.
+    const Vec6 excess = (imus[n].pose_covariance / dispersion.Proven(n, kLongMemory) - imus[n].model_covariance)
+                            .diagonal().cwiseMax(0).cwiseSqrt();
     // What is blind has nothing to lose.
     const Vec6 seen = (excess.array() < kLargestStep).select(excess, 0);
     const std::string& id = config.imus[n].id;
