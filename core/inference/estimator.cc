@@ -325,7 +325,11 @@ bool Estimator::SolveOnce(const Second& second, Solved& solved) {
     states.push_back(
         StateOf(config, layout(), window_.values(age), centre_s() - age));
   const std::vector<std::optional<MotionFit>> fits = Fit(second, states);
-  const bool audited = !solved.solution && fits[0] &&
+  // The audit would blame the scales for what has changed since the last trip.
+  const bool unsettled =
+      !ChangesIn(layout()).empty() &&
+      (rest_.suspicious() || rest_.seconds() < kRememberedSegments);
+  const bool audited = !solved.solution && fits[0] && !unsettled &&
                        seconds_since_revision_ >= kSegmentsOfAnEvent - 1 &&
                        excitation_.turning_axes() > 0 && audit_.Due();
 

@@ -32,9 +32,10 @@ Eigen::VectorXd Unproven(const RigConfig& config, const Window& window,
   for (int n = 1; n < std::ssize(imus); ++n) {
     const double lively_s = dispersion.record(n).lively_s;
     if (lively_s > 2 * kLongMemory) continue;
-    // Every test widens it again by what has been proven.
-    const Vec6 excess = (imus[n].pose_covariance / dispersion.Proven(n, kLongMemory) - imus[n].model_covariance)
-                            .diagonal().cwiseMax(0).cwiseSqrt();
+    const Vec6 excess = (imus[n].pose_covariance - imus[n].model_covariance)
+                            .diagonal()
+                            .cwiseMax(0)
+                            .cwiseSqrt();
     // What is blind has nothing to lose.
     const Vec6 seen = (excess.array() < kLargestStep).select(excess, 0);
     const std::string& id = config.imus[n].id;
@@ -86,7 +87,8 @@ std::vector<Jump> Estimator::BeginTrip(const Second& second) {
     // A range that was set wrongly may be right again. If not, alignment tells.
     const double gain = window_.values()[block.column];
     if (kind.sums_steps() && kind.life.of_unit && std::abs(gain) > kLargestStep)
-      jumps.push_back(JumpOf(block.key, kind.feigned, Eigen::VectorXd::Constant(1, -gain)));
+      jumps.push_back(
+          JumpOf(block.key, kind.feigned, Eigen::VectorXd::Constant(1, -gain)));
     if (block.held || kind.life.restart == 0) continue;
     jumps.push_back(JumpOf(block.key, kind.life.restart));
     // What all biases share is hardly seen, and must not wander off over years.
@@ -116,8 +118,7 @@ void Estimator::AllowForWarmth(const RigConfig& config) {
   Eigen::VectorXd stddevs = Eigen::VectorXd::Zero(layout().size());
   for (const Key& key : warmths) {
     const Block& position = *layout().Find(KeyOf(kPosition, key.owner));
-    position.Of(stddevs).setConstant(share *
-                                     position.Of(window_.values()).norm());
+    position.Of(stddevs) = share * position.Of(window_.values()).cwiseAbs();
     if (const Block* turn = layout().Find(KeyOf(kMisalignment, key.owner)))
       turn->Of(stddevs).setConstant(share);
   }

@@ -149,6 +149,18 @@ void NoiseModel::UpdateLevels(const RigConfig& config, const Segments& segments,
       Measure(segments, n, sensor, Stated(config.imus[n], sensor), bands,
               imus_[n].level);
   }
+  // Two IMUs show only the sum of their noises. Left alone, the shares would
+  // drift apart, and the noise of the motion be underrated.
+  if (imus_.size() != 2) return;
+  for (const Sensor sensor : kSensors) {
+    const double first = Stated(config.imus[0], sensor).start,
+                 second = Stated(config.imus[1], sensor).start;
+    const auto sum = (imus_[0].level.middleCols<3>(sensor) +
+                      imus_[1].level.middleCols<3>(sensor))
+                         .eval();
+    imus_[0].level.middleCols<3>(sensor) = first / (first + second) * sum;
+    imus_[1].level.middleCols<3>(sensor) = second / (first + second) * sum;
+  }
 }
 
 void NoiseModel::UpdateWalk(int imu, Unknown id, const Score& step) {

@@ -143,7 +143,7 @@ TEST(Trips, ShowAKnockOfACarWithUnknownScalesThatWasOn) {
 
 TEST(Trips, BlameTheImuThatMovedAlsoIfItIsTheBase) {
   for (const int imu : {0, 2}) {
-    sim::Life life = HandHeldLife(7, 2, 40);
+    sim::Life life = HandHeldLife(7, 2, 150);
     life.incidents = {{.imu = imu, .shift_m = 0.01}};
     const std::vector<RecordedTrip> trips = Recorded(life);
     Receiver rig(trips[0].config);
