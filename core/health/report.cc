@@ -93,8 +93,11 @@ class Reporter {
     while (clock + 1 < count() && !s_.timeline.placed(clock)) ++clock;
     const SensorMap& map = state_[clock].map;
     const auto stamp_ns = [&](double delay_s) {
-      const double local_s = s_.timeline.now_s() - delay_s - map.offset_s -
-                             map.skew * (kSegmentDelayS - delay_s);
+      // A clock that has been switched off shows no later time.
+      const double local_s =
+          std::min(s_.timeline.now_s() - delay_s - map.offset_s -
+                       map.skew * (kSegmentDelayS - delay_s),
+                   s_.timeline.end_s(clock).value_or(INFINITY));
       // To the microsecond, which hides the anchor's wobble of nanoseconds.
       return WrappingSum(s_.timeline.origin_ns(clock),
                          Nanoseconds(std::round(local_s * 1e6) / 1e6));

@@ -166,7 +166,11 @@ RestReview Estimator::ReviewRest(const Second& second, const Solution& solution,
     const Key turn = KeyOf(kTripTurn, step.keys[0].owner);
     return step.cause == Cause::kMoved &&
            (review.unit_in_doubt ||
-            (rest_.Covers(step.onset_s) && layout().Find(turn)));
+            ((rest_.Covers(step.onset_s) ||
+              (rest_.suspicious() &&
+               step.onset_s < centre_s() - window_.size() &&
+               rest_.seconds() < kLongMemory)) &&
+             layout().Find(turn)));
   });
   // One that is about to join may tell which of the others it was.
   bool awaited = false;

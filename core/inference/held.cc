@@ -158,7 +158,7 @@ HeldReview ReviewHeld(const RigConfig& config, const Layout& layout,
     const double linear = KindOf(family[0]->key).linear;
     if (count == 1 && linear > 0 &&
         std::sqrt(covariance(0, 0)) >
-            std::max(6 * linear, std::abs(size[0]) / (1.5 * kSignificant)))
+            std::max(6 * linear, std::abs(size[0]) / (2 * kSignificant)))
       continue;
     review.explanations.push_back(std::move(explanation));
   }

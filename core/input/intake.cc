@@ -226,10 +226,14 @@ bool Intake::IsSeamless(const Reading& value, double interval_s) const {
   return telling;
 }
 
-// Dates go back when a clock is set, not when the power is cut.
 bool Intake::IsRest(const QueuedSample& sample, double jump_s) const {
-  return sample.after_jump && std::abs(jump_s) > kLongestBlindJumpS &&
-         (jump_s > 0 || !IsDated(sample.stamp_ns) || !Agrees(sample.value));
+  if (!sample.after_jump || std::abs(jump_s) <= kLongestBlindJumpS)
+    return false;
+  // Dates go back when a clock is set, and no turn outlasts a power cycle.
+  const bool set_back = jump_s < 0 && IsDated(sample.stamp_ns);
+  const bool turning =
+      GyroOf(sample.value).norm() > kConfirmations * kClearRateRadS;
+  return !((set_back || turning) && Agrees(sample.value));
 }
 
 void Intake::Pop(bool late) {

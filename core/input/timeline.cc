@@ -129,10 +129,19 @@ bool Timeline::Advance(std::span<const double> offsets_s, bool flush) {
 
 Delivery Timeline::Take(int imu) {
   Lane& lane = lanes_[imu];
-  if (const auto& queue = lane.intake.queue(); lane.placed && !queue.empty() && !queue.front().after_jump)
+  if (const auto& queue = lane.intake.queue();
+      lane.placed && !queue.empty() && !queue.front().after_jump)
     lane.delivery.next_s =
         SecondsBetween(lane.origin_ns, queue.front().stamp_ns);
   return std::exchange(lane.delivery, {});
+}
+
+std::optional<double> Timeline::end_s(int imu) const {
+  const Lane& lane = lanes_[imu];
+  const std::deque<QueuedSample>& queue = lane.intake.queue();
+  if (!lane.placed || queue.empty() || !queue.front().after_jump)
+    return std::nullopt;
+  return lane.last_s;
 }
 
 void Timeline::Stage(Lane& lane, double offset_s) {

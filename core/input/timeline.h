@@ -72,6 +72,8 @@ class Timeline {
   }
   // Whether the IMU has had a sample in this trip, and so has a local time.
   bool placed(int imu) const { return lanes_[imu].placed; }
+  // The local time of its last sample in this trip, once that has been taken.
+  std::optional<double> end_s(int imu) const;
   // The IMU's stamp at local time zero, as its clock runs now.
   int64_t origin_ns(int imu) const { return lanes_[imu].origin_ns; }
   // Whether its first stamps were nowhere near the other IMUs'.
