@@ -28,6 +28,8 @@ class Intake {
   // The next new sample begins a trip, or none is new; or neither.
   enum class Declared { kNothing, kNewTrip, kEarlierTrip };
   void Declare(Declared declared) { declared_ = declared; }
+  // From now on, no sample counts as seen or older.
+  void ForgetSeen() { ledger_ = {}; }
   // Whether it holds samples that may yet turn out to be new.
   bool undecided() const { return sieve_.undecided(); }
 

@@ -32,7 +32,7 @@ void Intake::Resume(const LastingInput& lasting) {
   interval_spread_s_ = lasting.interval_spread_s;
   intervals_ = interval_s_ > 0 ? kLongMemory : 0;
   ledger_ = lasting.ledger;
-  if (started_ && ledger_.runs.empty()) {
+  if (started_ && !lasting.fingerprints.empty()) {
     ledger_.runs = {{.first_ns = std::min(lasting.origin_ns, last_.stamp_ns),
                      .last_ns = last_.stamp_ns,
                      .last = last_.value,

@@ -81,7 +81,7 @@ Sieve::Sifted Sieve::Add(const QueuedSample& sample, Break from_last,
   if (due_ns_ && !refuted &&
       static_cast<double>(held_.size()) < kHighestRateHz * kLongestBlindJumpS)
     return sifted;
-  if (refuted && repeating_ >= 0) {
+  if (refuted && repeating_ >= 0 && !ledger.runs.empty()) {
     // The stream has gone over to another trip, perhaps to the present one.
     const Ledger::Run& present = ledger.runs.back();
     int next = 0;

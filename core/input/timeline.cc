@@ -66,6 +66,11 @@ void Timeline::Declare(std::string_view trip_id) {
   }
 }
 
+void Timeline::ForgetSeen() {
+  trips_.earlier_ids.clear();
+  for (Lane& lane : lanes_) lane.intake.ForgetSeen();
+}
+
 SampleTally Timeline::tally() const {
   SampleTally sum;
   for (const Lane& lane : lanes_) {

@@ -52,6 +52,8 @@ class Timeline {
   void EndLog();
   void BeginLog();
   void Declare(std::string_view trip_id);
+  // Lets earlier logs and trips come again.
+  void ForgetSeen();
 
   // Completes the next second if it can. With `flush` it waits for nobody.
   bool Advance(std::span<const double> offsets_s, bool flush);

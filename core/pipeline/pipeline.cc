@@ -213,6 +213,7 @@ absl::StatusOr<Update> Pipeline::Accept() {
 
 Update Pipeline::Reset() {
   StartAfresh();
+  timeline.ForgetSeen();
   for (size_t n = 0; n < tracks.size(); ++n) {
     tracks[n] = Track(config.imus[n], tracks[n].counts());
   }

@@ -179,6 +179,17 @@ TEST(Logs, AreNotLockedOutByOneWithAWrongDate) {
   EXPECT_EQ(rig.Who(kMountMoved), Ids{"imu1"});
 }
 
+TEST(Logs, AreNewAgainAfterAReset) {
+  const std::vector<RecordedTrip> trips = KnockedLife(47, /*boot=*/false);
+  Receiver rig(trips[0].config);
+  rig.Upload(trips[0], 0, kTripS, "first");
+  rig.Upload(trips[1], 0, kTripS, "second");
+  rig.calibrator.Reset();
+  const SampleTally tally = rig.Upload(trips[0], 0, kTripS, "first");
+  EXPECT_EQ(tally.used, tally.received);
+  EXPECT_EQ(rig.state(), CalibrationState::kCalibrated);
+}
+
 TEST(Logs, SayWhySamplesWereNotUsed) {
   RecordedTrip trip = Recorded(HandHeldLife(46, 1, kTripS))[0];
   trip.slices[3][0][7].gyro_rad_s.x = NAN;
