@@ -314,6 +314,9 @@ std::vector<Revision> Roster::Align(const Second& second,
                !IsFaultOfOne(member.verdict) &&
                second.now_s - kSegmentDelayS >= member.since_s + 1) {
       alignment = AlignByGravity(second, state, n, reference);
+      // With the clocks apart, pulling away looks like a small tilt.
+      if (member.rested && Log(alignment.rotation).norm() <= 4 * kSmallestTilt)
+        continue;
     }
     if (alignment.verdict != Verdict::kAligned) continue;
 

@@ -30,7 +30,8 @@ void ForgetOldestMarks(std::vector<Ledger::Run>& runs) {
     const auto excess = static_cast<int>(run->marks.size() - kept);
     room -= kept;
     if (excess == 0) continue;
-    run->marks = {run->marks.begin() + excess, run->marks.end()};
+    run->marks.erase(run->marks.begin(), run->marks.begin() + excess);
+    if (run != runs.rbegin()) run->marks.shrink_to_fit();
     run->first_cell = static_cast<int32_t>(int64_t{run->first_cell} + excess);
   }
 }
@@ -76,6 +77,7 @@ void Ledger::Note(const QueuedSample& sample) {
        (sample.after_rest ||
         std::abs(SecondsBetween(runs.back().last_ns, sample.stamp_ns)) >
             kLateBatchS))) {
+    if (!runs.empty()) runs.back().marks.shrink_to_fit();
     if (runs.size() >= kMostRuns) runs.erase(runs.begin());
     runs.push_back({.first_ns = sample.stamp_ns,
                     .last_ns = sample.stamp_ns,
@@ -93,6 +95,8 @@ void Ledger::Note(const QueuedSample& sample) {
   } else if (skipped < 0) {
     return;
   }
+  // So that a rig which runs for days takes no more memory as it does.
+  run.marks.reserve(kMostMarks + 2);
   run.marks.resize(cell - run.first_cell);
   run.marks.push_back(Fingerprint(sample));
   ForgetOldestMarks(runs);

@@ -3,6 +3,7 @@
 import json
 import os
 import subprocess
+import sys
 import tempfile
 import threading
 import unittest
@@ -20,6 +21,16 @@ needs_data = unittest.skipUnless(
 
 def command(*arguments):
     return [program("rigcal"), *map(str, arguments)]
+
+
+def make_case(test, name):
+    """The folder of one of the shared cases, which lasts as long as the test."""
+    scratch = test.enterContext(tempfile.TemporaryDirectory())
+    maker = DATA.parent / "cases/make.py"
+    subprocess.run(
+        [sys.executable, "-B", maker, program("rigcal"), scratch, name], check=True
+    )
+    return Path(scratch, name)
 
 
 def run(*arguments, status=0, env=None, **options):

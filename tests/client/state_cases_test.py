@@ -1,14 +1,10 @@
 """Logs of several trips, given to one `rigcal calibrate --state` in turn."""
 
 import json
-import subprocess
-import sys
-import tempfile
 import unittest
-from pathlib import Path
 
 import numpy as np
-from cli_support import DATA, needs_data, program, run, run_json, vector
+from cli_support import make_case, needs_data, run, run_json, vector
 from scipy.spatial.transform import Rotation
 
 
@@ -40,13 +36,8 @@ class Log:
 @needs_data
 class TripCases(unittest.TestCase):
     def make(self, name):
-        scratch = self.enterContext(tempfile.TemporaryDirectory())
-        maker = DATA.parent / "cases/make.py"
-        subprocess.run(
-            [sys.executable, "-B", maker, program("rigcal"), scratch, name], check=True
-        )
-        self.folder = Path(scratch, name)
-        self.state = ("--state", Path(scratch, "state"))
+        self.folder = make_case(self, name)
+        self.state = ("--state", self.folder / "state")
 
     def take(self, number):
         folder = self.folder / str(number)

@@ -2,14 +2,10 @@
 
 import json
 import math
-import subprocess
-import sys
-import tempfile
 import unittest
-from pathlib import Path
 
 import numpy as np
-from cli_support import DATA, needs_data, program, run, run_json, vector
+from cli_support import make_case, needs_data, run, run_json, vector
 from servers import Server
 
 FAULTS = {"NOT_RIGID", "CLOCK_STEPPED", "UNRELATED_MOTION", "SAMPLES_DROPPED"}
@@ -29,12 +25,7 @@ def poses(estimate):
 @needs_data
 class TripCases(unittest.TestCase):
     def make(self, name):
-        scratch = self.enterContext(tempfile.TemporaryDirectory())
-        maker = DATA.parent / "cases/make.py"
-        subprocess.run(
-            [sys.executable, "-B", maker, program("rigcal"), scratch, name], check=True
-        )
-        self.folder = Path(scratch, name)
+        self.folder = make_case(self, name)
         server = self.enterContext(Server("--silent-after", "1h"))
         self.rig = ["--server", server.address, "--id", name]
 
