@@ -65,6 +65,7 @@ class Reporter {
     }
     std::ranges::move(opposed_, std::back_inserter(findings));
     AddAdvice();
+    KeepScaleAdvice();
     // What stands in the way comes first.
     std::stable_partition(
         findings.begin(), findings.end(),
@@ -273,6 +274,24 @@ class Reporter {
                 Advise(imu, relative_[n], s_.config.tolerances, up, level))
           findings.push_back(*std::move(advice));
       }
+    }
+  }
+
+  // It outlasts other advice and power cycles, until the position is well
+  // within its tolerance.
+  void KeepScaleAdvice() {
+    std::vector<Finding>& findings = report_.estimate.health.findings;
+    Tolerances of_position = s_.config.tolerances;
+    of_position.orientation_rad = of_position.gyro_misalignment_rad =
+        of_position.time_offset_s = INFINITY;
+    for (const Finding& finding : s_.before.health.findings) {
+      const int n = ImuOf(s_.config, {.owner = finding.imu_id});
+      if (finding.code == FindingCode::kScaleUnknown && n > 0 &&
+          report_.poses[n] != PoseKnowledge::kNone &&
+          !Holds(findings, finding.code, finding.imu_id) &&
+          WorstShortfall(report_.estimate.imus[n], of_position).ratio >
+              kEntryShare)
+        findings.push_back(finding);
     }
   }
 
