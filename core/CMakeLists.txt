@@ -46,6 +46,7 @@ add_library(rigcal_core STATIC
   input/sensor_checks.cc
   input/sieve.cc
   input/timeline.cc
+  input/timeline_trips.cc
   input/track.cc
   input/trips.cc
   math/dense.cc

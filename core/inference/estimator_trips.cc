@@ -162,15 +162,16 @@ RestReview Estimator::ReviewRest(const Second& second, const Solution& solution,
   if (rest_.seconds() == 0 || ChangesIn(layout()).empty()) return {};
   RestReview review =
       rest_.Review(second.config, layout(), solution, dispersion_);
+  // A step that has left the window would be applied as it was estimated, and
+  // split a move that the test is about to prove.
+  const bool pending = rest_.suspicious() && rest_.seconds() < kLongMemory;
   std::erase_if(steps, [&](const Explanation& step) {
-    const Key turn = KeyOf(kTripTurn, step.keys[0].owner);
+    const bool covered =
+        rest_.Covers(step.onset_s) ||
+        (pending && step.onset_s < centre_s() - window_.size());
     return step.cause == Cause::kMoved &&
            (review.unit_in_doubt ||
-            ((rest_.Covers(step.onset_s) ||
-              (rest_.suspicious() &&
-               step.onset_s < centre_s() - window_.size() &&
-               rest_.seconds() < kLongMemory)) &&
-             layout().Find(turn)));
+            (covered && layout().Find(KeyOf(kTripTurn, step.keys[0].owner))));
   });
   // One that is about to join may tell which of the others it was.
   bool awaited = false;

@@ -112,7 +112,6 @@ std::vector<const Block*> UnitOf(const RigConfig& config, const Layout& layout,
                   kTripGyroScale, kTripGyroShear});
 }
 
-// `imus` are those that the trip has had data of.
 std::vector<Candidate> Candidates(const RigConfig& config, const Layout& layout,
                                   const std::vector<int>& imus) {
   std::vector<Candidate> candidates;
@@ -151,14 +150,87 @@ Explanation Explain(const Evidence& evidence, const Candidate& candidate,
 
 // Ageing, or another kind of motion, can feign other scales and a little
 // misalignment, but not as much as lies between two units.
-bool IsNewUnit(const Evidence& evidence, const std::vector<const Block*>& blocks) {
+bool IsNewUnit(const Evidence& evidence,
+               const std::vector<const Block*>& blocks) {
   if (KindOf(blocks[0]->key).id != kTripMisalignment) return false;
   const Score score = evidence.Of(blocks, 1);
   const Eigen::MatrixXd all = InverseOf(score.information);
   const Vec3 size = all.topRows<3>() * score.pull;
-  const Mat3 covariance = all.topLeftCorner<3, 3>() +
+  const Mat3 covariance =
+      all.topLeftCorner<3, 3>() +
       Square(1.5 * KindOf(kGyroScale).feigned) * Mat3::Identity();
   return Surprisal(size.dot(covariance.inverse() * size), 3) > kSignificant;
+}
+
+// What to learn anew of the `units`, the likeliest first. Empty while that
+// cannot be told.
+std::vector<const Block*> RenewedBlocks(const Evidence& evidence,
+                                        const RigConfig& config,
+                                        const Layout& layout,
+                                        const std::vector<int>& units,
+                                        bool known) {
+  std::vector<const Block*> askew =
+      Present(config, layout, units[0], {kTripMisalignment});
+  if (config.estimate_gyro_misalignment &&
+      !IsNewUnit(evidence, UnitOf(config, layout, units[0]))) {
+    if (!known) return {};
+    if (askew.empty() || !IsNewUnit(evidence, askew)) return askew;
+  }
+  // A misalignment may show first, but all of a new unit is new.
+  std::vector<const Block*> blocks;
+  for (const int n : units)
+    std::ranges::copy(UnitOf(config, layout, n), std::back_inserter(blocks));
+  return blocks;
+}
+
+// The IMUs that the trip has had data of, and the largest variance of their
+// turns.
+std::pair<std::vector<int>, double> SeenIn(const Evidence& evidence,
+                                           const RigConfig& config,
+                                           const Layout& layout) {
+  std::vector<int> imus;
+  double variance = 0;
+  for (int n = 0; n < std::ssize(config.imus); ++n) {
+    const std::vector<const Block*> turns =
+        Present(config, layout, n, {kTripTurn, kTripMisalignment});
+    double own = 0;
+    bool seen =
+        turns.empty() && layout.Find(KeyOf(kTripShift, config.imus[n].id));
+    for (const Block* block : turns) {
+      own = std::max(own, evidence.Variance(block));
+      seen |= evidence.Of({block}, 1).information.trace() >
+              2 * block->size() / Square(block->key.kind->prior);
+    }
+    if (!seen) continue;
+    imus.push_back(n);
+    variance = std::max(variance, own);
+  }
+  return {std::move(imus), variance};
+}
+
+// How the best candidate stands against those that fit about as well.
+struct Contest {
+  // Whether they all have its remedy.
+  bool parted = true;
+  bool unit_in_doubt = false;
+  std::vector<int> new_units;
+};
+
+Contest ContestOf(const std::vector<Candidate>& best_first, bool pair) {
+  const Candidate& best = best_first[0];
+  Contest contest;
+  for (const Candidate& rival : best_first) {
+    if (rival.log_factor < best.log_factor - kSignificant) break;
+    const bool unit = rival.cause != Cause::kMoved;
+    contest.unit_in_doubt |= unit;
+    // Two IMUs may never show which of them is new, and need not.
+    const bool alike =
+        rival.cause == best.cause && (rival.imu == best.imu || (unit && pair));
+    contest.parted &= alike;
+    if (alike && unit && std::ranges::count(contest.new_units, rival.imu) == 0)
+      contest.new_units.push_back(rival.imu);
+  }
+  return contest;
 }
 
 // How far the estimate is off if the explanation is true.
@@ -219,23 +291,7 @@ RestReview RestTest::Review(const RigConfig& config, const Layout& layout,
   const double unproven = 1 + Square(kRememberedSegments / (seconds_ + 1.0));
   const Evidence evidence(layout, solution,
                           unproven * std::max(dispersion_, 1.0));
-  std::vector<int> imus;
-  double variance = 0;
-  for (int n = 0; n < count; ++n) {
-    const std::vector<const Block*> turns =
-        Present(config, layout, n, {kTripTurn, kTripMisalignment});
-    double own = 0;
-    bool seen =
-        turns.empty() && layout.Find(KeyOf(kTripShift, config.imus[n].id));
-    for (const Block* block : turns) {
-      own = std::max(own, evidence.Variance(block));
-      seen |= evidence.Of({block}, 1).information.trace() >
-              2 * 3 / Square(block->key.kind->prior);
-    }
-    if (!seen) continue;
-    imus.push_back(n);
-    variance = std::max(variance, own);
-  }
+  const auto [imus, variance] = SeenIn(evidence, config, layout);
   std::vector<Candidate> candidates = Candidates(config, layout, imus);
   const bool overdue = seconds_ >= kLongestTestS;
   finished_ = overdue;
@@ -255,34 +311,14 @@ RestReview RestTest::Review(const RigConfig& config, const Layout& layout,
   if (!(best.log_factor > 0)) return {};
 
   RestReview review;
-  bool parted = true;
-  std::vector<int> new_units;
-  for (const Candidate& rival : candidates) {
-    if (rival.log_factor < best.log_factor - kSignificant) break;
-    const bool unit = rival.cause != Cause::kMoved;
-    review.unit_in_doubt |= unit;
-    // Two IMUs may never show which of them is new, and need not.
-    const bool alike = rival.cause == best.cause &&
-                       (rival.imu == best.imu || (unit && imus.size() == 2));
-    parted &= alike;
-    if (alike && unit && std::ranges::count(new_units, rival.imu) == 0)
-      new_units.push_back(rival.imu);
-  }
+  const Contest contest = ContestOf(candidates, imus.size() == 2);
+  review.unit_in_doubt = contest.unit_in_doubt;
   Candidate believed = best;
-  if (!new_units.empty()) {
-    const std::vector<const Block*> askew =
-        Present(config, layout, best.imu, {kTripMisalignment});
-    if (!config.estimate_gyro_misalignment || IsNewUnit(evidence, UnitOf(config, layout, best.imu)) || (known && !askew.empty() && IsNewUnit(evidence, askew))) {
-      // A misalignment may show first, but all of a new unit is new.
-      best.blocks.clear();
-      for (const int n : new_units)
-        std::ranges::copy(UnitOf(config, layout, n),
-                          std::back_inserter(best.blocks));
-    } else if (askew.empty() || !known) {
-      return review;
-    } else {
-      believed.blocks = best.blocks = askew;
-    }
+  if (best.cause != Cause::kMoved) {
+    best.blocks =
+        RenewedBlocks(evidence, config, layout, contest.new_units, known);
+    if (best.blocks.empty()) return review;
+    if (best.blocks.size() == 1) believed.blocks = best.blocks;
   }
   const double weight = believed_chi2_ / std::max(chi2, 1.0);
   evidence.Weigh(believed, weight);
@@ -294,7 +330,7 @@ RestReview RestTest::Review(const RigConfig& config, const Layout& layout,
                    ErrorIf(layout, solution, best, explanation.size)};
   if (best.cause == Cause::kMoved && best.log_factor > kSignificant)
     review.suspicion = explanation;
-  if (parted || overdue) review.explanation = std::move(explanation);
+  if (contest.parted || overdue) review.explanation = std::move(explanation);
   return review;
 }
 

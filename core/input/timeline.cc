@@ -7,8 +7,6 @@
 namespace rigcal {
 namespace {
 
-// With room for time offsets and held samples.
-constexpr double kPatienceS = 1.5 * kAllowedLagS;
 // An IMU that keeps sending is waited for until the others queue this much.
 constexpr double kLongestQueueS = 30;
 
@@ -39,54 +37,6 @@ void Timeline::Add(int imu, std::span<const ImuSample> samples) {
   for (size_t n = 0; n < lanes_.size(); ++n) {
     lane.delivered_when_heard_s[n] = lanes_[n].intake.delivered_s();
   }
-}
-
-void Timeline::EndLog() {
-  for (Lane& lane : lanes_) lane.intake.EndLog(/*for_good=*/false);
-}
-
-void Timeline::BeginLog() {
-  for (Lane& lane : lanes_) {
-    lane.intake.EndLog(/*for_good=*/true);
-    lane.intake.Declare(Intake::Declared::kNothing);
-    lane.intake.tally() = {};
-  }
-  trips_.declared_id.clear();
-}
-
-void Timeline::Declare(std::string_view trip_id) {
-  using enum Intake::Declared;
-  const Intake::Declared declared = trip_id == trips_.last_id    ? kNothing
-                                    : trips_.WasEarlier(trip_id) ? kEarlierTrip
-                                                                 : kNewTrip;
-  trips_.declared_id = trip_id;
-  for (Lane& lane : lanes_) {
-    if (declared != kNothing) lane.intake.EndLog(/*for_good=*/true);
-    lane.intake.Declare(declared);
-  }
-}
-
-void Timeline::ForgetSeen() {
-  trips_.earlier_ids.clear();
-  for (Lane& lane : lanes_) lane.intake.ForgetSeen();
-}
-
-SampleTally Timeline::tally() const {
-  SampleTally sum;
-  for (const Lane& lane : lanes_) {
-    const SampleTally own = lane.intake.tally();
-    // The last samples of the log before may be counted in this one.
-    uint64_t left = own.received;
-    for (const auto field :
-         {&SampleTally::repeated, &SampleTally::older, &SampleTally::waiting,
-          &SampleTally::non_finite, &SampleTally::late, &SampleTally::faulty}) {
-      sum.*field += std::min(own.*field, left);
-      left -= std::min(own.*field, left);
-    }
-    sum.received += own.received;
-    sum.used += left;
-  }
-  return sum;
 }
 
 bool Timeline::Advance(std::span<const double> offsets_s, bool flush) {
@@ -219,63 +169,6 @@ int Timeline::NextToPlace(std::span<const double> offsets_s) const {
     }
   }
   return next;
-}
-
-// Whether the jump at the head of the IMU's queue is the end of the trip for
-// all. Empty until the others have sent enough to tell.
-std::optional<bool> Timeline::TripEndsWith(int imu,
-                                           std::span<const double> offsets_s,
-                                           bool flush) const {
-  const QueuedSample& first = lanes_[imu].intake.queue().front();
-  if (!lanes_[imu].placed || !first.after_rest) return false;
-  bool sure = true;
-  for (int n = 0; n < std::ssize(lanes_); ++n) {
-    const Lane& lane = lanes_[n];
-    const std::deque<QueuedSample>& queue = lane.intake.queue();
-    if (!lane.placed || queue.empty()) continue;
-    const auto jump = std::ranges::find_if(queue, &QueuedSample::after_jump);
-    const double ahead_s =
-        jump == queue.begin()
-            ? 0
-            : SecondsBetween(lane.origin_ns, jump[-1].stamp_ns) + offsets_s[n] -
-                  now_s() - 1;
-    if (jump != queue.end()) {
-      // An IMU that stopped early comes back with the others.
-      const bool same_date =
-          IsDated(first.stamp_ns) &&
-          std::abs(SecondsBetween(first.stamp_ns, jump->stamp_ns)) <
-              kLongestBlindJumpS;
-      if (!jump->after_rest || (ahead_s > kPatienceS && !same_date))
-        return false;
-    } else if (ahead_s > kPatienceS) {
-      return false;
-    } else if (!flush && !MayPassOver(n, offsets_s)) {
-      sure = false;
-    } else if (ahead_s > kLateBatchS) {
-      return false;
-    }
-  }
-  return sure ? std::optional(true) : std::nullopt;
-}
-
-// Whether all of its samples have been handed on.
-bool Timeline::TripIsOver() const {
-  return std::ranges::all_of(lanes_, [](const Lane& lane) {
-    const std::deque<QueuedSample>& queue = lane.intake.queue();
-    return lane.delivery.readings.empty() &&
-           (!lane.placed || queue.empty() || queue.front().after_jump);
-  });
-}
-
-void Timeline::BeginTrip() {
-  trips_.Begin(second_);
-  for (Lane& lane : lanes_) {
-    lane.placed = lane.foreign_epoch = false;
-    lane.passed_over &= lane.intake.queue().empty();
-    lane.shift_ns = 0;
-    lane.seconds_late = 0;
-    lane.delivery = {};
-  }
 }
 
 // Rig time goes on with the earliest IMU that shares this one's epoch.

@@ -8,10 +8,15 @@
 #include <vector>
 
 #include "rigcal/core/input/intake.h"
+#include "rigcal/core/input/thresholds.h"
 #include "rigcal/core/input/trips.h"
 #include "rigcal/core/sample.h"
 
 namespace rigcal {
+
+// How long a silent IMU is waited for: the allowed lag, with room for time
+// offsets and held samples.
+inline constexpr double kPatienceS = 1.5 * kAllowedLagS;
 
 // One IMU's share of a second.
 struct Delivery {
