@@ -81,9 +81,7 @@ std::optional<bool> Timeline::TripEndsWith(int imu,
               kLongestBlindJumpS;
       if (!jump->after_rest || (ahead_s > kPatienceS && !same_date))
         return false;
-    } else if (ahead_s > kPatienceS) {
-      return false;
-    } else if (!flush && !MayPassOver(n, offsets_s)) {
+    } else if (ahead_s <= kPatienceS && !flush && !MayPassOver(n, offsets_s)) {
       sure = false;
     } else if (ahead_s > kLateBatchS) {
       return false;
