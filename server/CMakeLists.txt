@@ -23,34 +23,8 @@ add_dependencies(rigcal_generated rigcal_notes_generated)
 set_source_files_properties(${notes}.cc PROPERTIES COMPILE_OPTIONS "-O1;-w")
 
 # The service without its transports, and so without gRPC.
-add_library(rigcal_fleet STATIC
-  ${notes}.cc
-  access/tokens.cc
-  rigs/backend.cc
-  rigs/batch_log.cc
-  rigs/committer.cc
-  rigs/fleet.cc
-  rigs/fleet_reads.cc
-  rigs/parts.cc
-  rigs/requests.cc
-  rigs/rig_state.cc
-  rigs/roster.cc
-  rigs/session.cc
-  rigs/thread_pool.cc
-  rigs/upload.cc
-  rigs/watch.cc
-  store/database.cc
-  store/journal.cc
-  store/postgres.cc
-  store/rig_rows.cc
-  store/schema.cc
-  store/seal.cc
-  store/sqlite.cc
-  store/store.cc
-  store/store_reads.cc
-  store/store_upkeep.cc
-  store/trip_finder.cc
-)
+file(GLOB fleet_sources CONFIGURE_DEPENDS access/*.cc rigs/*.cc store/*.cc)
+add_library(rigcal_fleet STATIC ${notes}.cc ${fleet_sources})
 add_dependencies(rigcal_fleet rigcal_notes_generated)
 # Structs of options are initialized by naming only the fields that matter.
 target_compile_options(rigcal_fleet PUBLIC -Wno-missing-field-initializers)
@@ -61,7 +35,9 @@ target_link_libraries(rigcal_fleet
 add_subdirectory(page)
 add_subdirectory(http)
 
-add_executable(rigcal-server main.cc options.cc rpc/endpoint.cc rpc/service.cc)
+file(GLOB program_sources CONFIGURE_DEPENDS *.cc rpc/*.cc)
+list(FILTER program_sources EXCLUDE REGEX "/log\\.cc$")
+add_executable(rigcal-server ${program_sources})
 target_compile_definitions(rigcal-server PRIVATE RIGCAL_VERSION="${PROJECT_VERSION}")
 # It runs once, and builds in half the time.
 set_source_files_properties(options.cc PROPERTIES COMPILE_OPTIONS -O0)

@@ -6,6 +6,7 @@
 #include <cstdint>
 #include <string>
 #include <string_view>
+#include <unordered_set>
 #include <vector>
 
 #include "absl/status/statusor.h"
@@ -29,13 +30,20 @@ struct ServiceStats {
   int64_t uploads = 0;
   int64_t watchers = 0;
   int64_t resident_rigs = 0;
+  // What uploads and watchers may take, and what they have been granted.
+  int64_t memory_budget_bytes = 0;
+  int64_t memory_granted_bytes = 0;
   // Since it started. Batches, samples and estimates count once durable.
   uint64_t batches = 0;
   uint64_t samples = 0;
   uint64_t estimates = 0;
   uint64_t events = 0;
+  // Of any read or write.
   uint64_t store_errors = 0;
+  // Each time that damage was met, in a rig's record or elsewhere in the store.
   uint64_t damaged_records = 0;
+  // Times that the store was found to have gone back to an earlier state.
+  uint64_t store_setbacks = 0;
   uint64_t refused_access = 0;
   uint64_t refused_invalid = 0;
   uint64_t refused_limit = 0;
@@ -43,6 +51,13 @@ struct ServiceStats {
   Durations commit;
   // From a batch's arrival until the estimate that it completes is durable.
   Durations estimate_latency;
+};
+
+// The rigs of which a reader may now see something else, or nothing.
+struct FleetChanges {
+  // If set, any rig may have changed.
+  bool all = true;
+  std::unordered_set<std::string> rig_ids;
 };
 
 // Thread-safe. The calls that take a grant read the store, so they may block,
@@ -73,6 +88,10 @@ class FleetView {
   virtual absl::StatusOr<std::vector<v1::Estimate>> SampleHistory(
       const Grant& grant, const std::string& rig_id, uint64_t after_sequence,
       int count) = 0;
+
+  // What changed, on any replica, since the last call; `all` at the first. For
+  // one caller. Does not block.
+  virtual FleetChanges TakeChanges() = 0;
 
   // OK while uploads can be acknowledged; else why not. Does not block.
   virtual absl::Status Readiness() const = 0;

@@ -109,8 +109,9 @@ absl::StatusOr<std::string> AddToken(const std::string& path,
   return token;
 }
 
-absl::StatusOr<std::unique_ptr<Tokens>> Tokens::Open(std::string path) {
-  std::unique_ptr<Tokens> tokens(new Tokens(std::move(path)));
+absl::StatusOr<std::unique_ptr<Tokens>> Tokens::Open(
+    const FleetOptions& options) {
+  std::unique_ptr<Tokens> tokens(new Tokens(options.tokens_file));
   if (const absl::Status status = tokens->ReadIfChanged(); !status.ok()) {
     return absl::FailedPreconditionError(
         absl::StrCat("--tokens ", status.message(),

@@ -18,6 +18,7 @@
 
 #include "absl/status/statusor.h"
 #include "rigcal/server/access/grant.h"
+#include "rigcal/server/rigs/fleet_options.h"
 
 namespace rigcal::server {
 
@@ -33,8 +34,9 @@ absl::StatusOr<std::string> AddToken(const std::string& path,
 // Thread-safe.
 class Tokens {
  public:
-  // With an empty path, everyone may do everything.
-  static absl::StatusOr<std::unique_ptr<Tokens>> Open(std::string path);
+  // Without tokens, everyone may do everything.
+  static absl::StatusOr<std::unique_ptr<Tokens>> Open(
+      const FleetOptions& options);
 
   // UNAUTHENTICATED or PERMISSION_DENIED unless the token has the role.
   absl::StatusOr<Grant> Authorize(std::string_view token, Role role);

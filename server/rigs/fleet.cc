@@ -45,7 +45,7 @@ Fleet::Fleet(const FleetOptions& options, std::unique_ptr<Tokens> tokens)
       watches_("watchers", options.max_watchers) {}
 
 absl::StatusOr<std::unique_ptr<Fleet>> Fleet::Open(FleetOptions options) {
-  auto tokens = Tokens::Open(options.tokens_file);
+  auto tokens = Tokens::Open(options);
   RIGCAL_RETURN_IF_ERROR(tokens.status());
   std::unique_ptr<Fleet> fleet(new Fleet(options, *std::move(tokens)));
   Fleet* const self = fleet.get();
@@ -145,6 +145,18 @@ absl::StatusOr<v1::Estimate> Fleet::ChangeParts(
                  [&](RigState& state) { return state.ChangeParts(request); });
 }
 
+absl::StatusOr<v1::Rig> Fleet::PinThresholds(
+    const Grant& grant, const v1::PinThresholdsRequest& request) {
+  const auto pin = [&](RigState& state) {
+    return state.PinThresholds(request);
+  };
+  RIGCAL_RETURN_IF_ERROR(
+      Command(request.unpin() ? "thresholds unpinned" : "thresholds pinned",
+              grant, request.rig_id(), pin)
+          .status());
+  return GetRig(grant, request.rig_id());
+}
+
 absl::Status Fleet::Delete(const Grant& grant, const std::string& rig_id) {
   RIGCAL_RETURN_IF_ERROR(CheckRequestedRig(grant, rig_id));
   RIGCAL_RETURN_IF_ERROR(store_->Delete(rig_id));
@@ -177,7 +189,17 @@ void Fleet::Drain() {
   watches_.Close(ShuttingDown());
 }
 
+FleetChanges Fleet::TakeChanges() {
+  const std::lock_guard lock(changes_mutex_);
+  return std::exchange(changes_, {.all = false});
+}
+
 void Fleet::Dispatch(const Change& change) {
+  if (const std::lock_guard lock(changes_mutex_); change.rig_id.empty()) {
+    changes_ = {.all = true};
+  } else if (!changes_.all) {
+    changes_.rig_ids.insert(change.rig_id);
+  }
   const auto notify = [&change](Session& session) { session.Notify(change); };
   if (change.rig_id.empty()) return watches_.ForAll(notify);
   watches_.ForRig(change.rig_id, notify);

@@ -5,6 +5,7 @@
 #include <atomic>
 #include <functional>
 #include <memory>
+#include <mutex>
 #include <string>
 #include <thread>
 #include <vector>
@@ -36,6 +37,8 @@ class Fleet final : public FleetView {
                                      const std::string& rig_id);
   absl::StatusOr<v1::Estimate> ChangeParts(
       const Grant& grant, const v1::ChangePartsRequest& request);
+  absl::StatusOr<v1::Rig> PinThresholds(
+      const Grant& grant, const v1::PinThresholdsRequest& request);
   absl::Status Delete(const Grant& grant, const std::string& rig_id);
 
   absl::StatusOr<Grant> Authorize(std::string_view token, Role role) override;
@@ -52,6 +55,7 @@ class Fleet final : public FleetView {
   absl::StatusOr<std::vector<v1::Estimate>> SampleHistory(
       const Grant& grant, const std::string& rig_id, uint64_t after_sequence,
       int count) override;
+  FleetChanges TakeChanges() override;
   absl::Status Readiness() const override;
   ServiceStats Stats() const override;
 
@@ -83,6 +87,8 @@ class Fleet final : public FleetView {
   Roster watches_;
   std::unique_ptr<Store> store_;
   std::unique_ptr<Backend> backend_;
+  std::mutex changes_mutex_;
+  FleetChanges changes_;
   std::atomic<bool> draining_ = false;
   // Last, so that they stop first.
   std::vector<std::jthread> threads_;

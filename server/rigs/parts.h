@@ -8,6 +8,7 @@
 
 #include "absl/status/statusor.h"
 #include "rigcal/core/rig_config.h"
+#include "rigcal/server/access/grant.h"
 #include "rigcal/server/store/records.h"
 #include "rigcal/v1/messages.pb.h"
 
@@ -19,6 +20,8 @@ struct Opening {
   std::optional<RigConfig> config;
   bool reset_if_changed = false;
   uint64_t acknowledged_batch = 0;
+  // Who opens. On a server without tokens, everyone is an admin.
+  Grant grant;
 };
 
 // Whether the rig has taken this very opening before. It then takes it again as

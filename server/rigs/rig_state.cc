@@ -16,12 +16,17 @@ namespace {
 
 using google::protobuf::util::MessageDifferencer;
 
-// A checkpoint is as large as some ten seconds of batches, and a minute of them
-// is replayed in tens of milliseconds.
-constexpr uint64_t kEstimatesPerCheckpoint = 60;
+// A checkpoint is as large as half a minute of batches, and five minutes of
+// them are replayed in a tenth of a second. The spread parts the checkpoints of
+// rigs that started together.
+constexpr uint64_t kFewestEstimatesPerCheckpoint = 240;
+constexpr uint64_t kCheckpointSpread = 120;
 // These bound the log of a rig that is very fast, or yields no estimates.
 constexpr size_t kMaxLogBytes = 16 << 20;
-constexpr size_t kMaxLogRecords = 300;
+constexpr size_t kMaxLogRecords = 600;
+// A flush stores a log below this size as it is: that is less than a
+// checkpoint.
+constexpr size_t kSmallLogBytes = 256 << 10;
 
 void Append(std::vector<Update> more, std::vector<Update>& updates) {
   std::ranges::move(more, std::back_inserter(updates));
@@ -69,9 +74,11 @@ absl::Status RigState::Replay(const StoredRig& stored) {
   rig_.notes = stored.notes;
   PlaceUpload();
   for (const std::string& batches : stored.log) {
-    RIGCAL_RETURN_IF_ERROR(ForEachRequest(
-        batches, rig_.config.imus_size(),
-        [this](const v1::Batch& batch, std::string_view) { Solve(batch); }));
+    RIGCAL_RETURN_IF_ERROR(
+        ForEachRequest(batches, rig_.config.imus_size(),
+                       [this](const v1::Batch& batch, std::string_view) {
+                         log_estimates_ += Solve(batch).size();
+                       }));
     ++log_records_;
     log_bytes_ += batches.size();
   }
@@ -217,6 +224,7 @@ std::vector<Update> RigState::Solve(const v1::Batch& batch) {
 void RigState::AddBatch(const v1::Batch& batch,
                         std::string_view request_bytes) {
   unsaved_.last_batch = batch.number();
+  unsaved_.flushed |= batch.flush();
   for (const v1::ImuSamples& packed : batch.imus()) {
     unsaved_.sample_count += packed.stamps_ns_size();
   }
@@ -233,6 +241,20 @@ void RigState::AddBatch(const v1::Batch& batch,
 absl::Status RigState::AddBatches(std::string_view batches) {
   return ForEachRequest(batches, upload_imu_count(),
                         std::bind_front(&RigState::AddBatch, this));
+}
+
+absl::Status RigState::PinThresholds(const v1::PinThresholdsRequest& request) {
+  v1::RigConfig wanted = rig_.config;
+  wanted.mutable_tolerances()->MergeFrom(request.tolerances());
+  wanted.mutable_drift_thresholds()->MergeFrom(request.drift_thresholds());
+  const absl::StatusOr<RigConfig> config = FromProto(wanted);
+  RIGCAL_RETURN_IF_ERROR(config.status());
+  RIGCAL_RETURN_IF_ERROR(
+      calibrator_.SetLimits(config->tolerances, config->drift_thresholds));
+  rig_.config = std::move(wanted);
+  ChangeNotes().set_thresholds_pinned(!request.unpin());
+  needs_checkpoint_ = true;
+  return absl::OkStatus();
 }
 
 absl::Status RigState::Accept() {
@@ -290,20 +312,29 @@ void RigState::Keep(const Update& update) {
 }
 
 bool RigState::IsCheckpointDue() const {
-  // The key spreads the checkpoints of rigs that started together.
-  const uint64_t phase =
-      (current_->sequence() + fence_.key) % kEstimatesPerCheckpoint;
-  return phase < unsaved_.estimates.size() || log_records_ >= kMaxLogRecords ||
-         log_bytes_ >= kMaxLogBytes;
+  // A backup has an uploading rig as of its checkpoint, which therefore must
+  // not be behind what was accepted, an alarm, or the end of a recording.
+  const auto is_alarm = [](const v1::Event& event) {
+    return event.type() == v1::Event::MOUNT_MOVED;
+  };
+  if (calibrator_.accepted() != saved_accepted_ ||
+      std::ranges::any_of(unsaved_.events, is_alarm) ||
+      (unsaved_.flushed && log_bytes_ >= kSmallLogBytes)) {
+    return true;
+  }
+  return log_estimates_ >=
+             kFewestEstimatesPerCheckpoint + fence_.key % kCheckpointSpread ||
+         log_records_ >= kMaxLogRecords || log_bytes_ >= kMaxLogBytes;
 }
 
 RigWrite RigState::TakeWrite(bool checkpoint) {
   ++log_records_;
+  log_estimates_ += unsaved_.estimates.size();
   log_bytes_ += unsaved_.batches.size();
   if (checkpoint || needs_checkpoint_ || IsCheckpointDue()) {
     unsaved_.checkpoint = {rig_.config, calibrator_.Save()};
     needs_checkpoint_ = false;
-    log_records_ = log_bytes_ = 0;
+    log_records_ = log_estimates_ = log_bytes_ = 0;
   }
   if (calibrator_.accepted() != saved_accepted_) {
     saved_accepted_ = calibrator_.accepted();

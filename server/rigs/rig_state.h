@@ -39,6 +39,7 @@ class RigState {
   // Adds again the unsaved_as_sent() of a write that was refused.
   absl::Status AddBatches(std::string_view batches);
   absl::Status ChangeParts(const v1::ChangePartsRequest& change);
+  absl::Status PinThresholds(const v1::PinThresholdsRequest& request);
   absl::Status Accept();
   void Reset();
 
@@ -103,6 +104,7 @@ class RigState {
   // The log holds only batches, so anything else takes a checkpoint.
   bool needs_checkpoint_ = false;
   size_t log_records_ = 0;
+  size_t log_estimates_ = 0;
   size_t log_bytes_ = 0;
 };
 

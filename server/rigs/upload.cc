@@ -103,8 +103,9 @@ absl::Status Upload::TakeBatch(const v1::Batch& batch,
 }
 
 absl::Status Upload::Open(const v1::OpenRig& open) {
-  const absl::StatusOr<Opening> opening = ValidateOpen(open);
+  absl::StatusOr<Opening> opening = ValidateOpen(open);
   RIGCAL_RETURN_IF_ERROR(opening.status());
+  opening->grant = caller().grant;
   RIGCAL_RETURN_IF_ERROR(CheckRig(caller().grant, open.rig_id()));
   RIGCAL_RETURN_IF_ERROR(backend().store.Health());
   upload_id_ = open.upload_id();

@@ -121,8 +121,9 @@ using RawService =
     Api::WithRawCallbackMethod_ListEvents<
     Api::WithRawCallbackMethod_AcceptCalibration<
     Api::WithRawCallbackMethod_ChangeParts<
+    Api::WithRawCallbackMethod_PinThresholds<
     Api::WithRawCallbackMethod_ResetRig<
-    Api::WithRawCallbackMethod_DeleteRig<Api::Service>>>>>>>>>>>;
+    Api::WithRawCallbackMethod_DeleteRig<Api::Service>>>>>>>>>>>>;
 // clang-format on
 
 class Service final : public RawService {
@@ -196,6 +197,14 @@ class Service final : public RawService {
     return Unary<v1::ChangePartsRequest>(
         context, in, out, Role::kAdmin,
         std::bind_front(&Fleet::ChangeParts, &fleet_));
+  }
+
+  grpc::ServerUnaryReactor* PinThresholds(Context* context,
+                                          const ByteBuffer* in,
+                                          ByteBuffer* out) override {
+    return Unary<v1::PinThresholdsRequest>(
+        context, in, out, Role::kAdmin,
+        std::bind_front(&Fleet::PinThresholds, &fleet_));
   }
 
   grpc::ServerUnaryReactor* ResetRig(Context* context, const ByteBuffer* in,

@@ -24,7 +24,7 @@ Database::Database(Kind kind, std::string location)
     : kind_(kind), location_(std::move(location)) {}
 
 absl::StatusOr<std::unique_ptr<Database>> Database::Open(
-    const std::string& location) {
+    const std::string& location, Use use) {
   using Pointer = std::unique_ptr<Database>;
   if (location == "memory") {
     return Pointer(new Database(Kind::kMemory, ":memory:"));
@@ -40,7 +40,10 @@ absl::StatusOr<std::unique_ptr<Database>> Database::Open(
   // SQLite gives names such as ":memory:" and "file:x" other meanings.
   Pointer database(new Database(
       Kind::kSqlite, location.starts_with('/') ? location : "./" + location));
-  RIGCAL_RETURN_IF_ERROR(database->LockFile());
+  std::error_code ignored;  // Opening the file reports it.
+  std::filesystem::create_directories(
+      std::filesystem::path(database->location_).parent_path(), ignored);
+  if (use == Use::kServer) RIGCAL_RETURN_IF_ERROR(database->LockFile());
   return database;
 }
 
@@ -52,9 +55,6 @@ Database::~Database() {
 }
 
 absl::Status Database::LockFile() {
-  std::error_code ignored;  // Opening the file reports it.
-  std::filesystem::create_directories(
-      std::filesystem::path(location_).parent_path(), ignored);
   lock_descriptor_ =
       open(location_.c_str(), O_RDWR | O_CREAT | O_CLOEXEC, 0640);
   if (lock_descriptor_ < 0) {

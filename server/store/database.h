@@ -65,9 +65,10 @@ class Database {
   using Body = std::function<absl::Status(Transaction&)>;
 
   // `location` is "memory", a postgresql:// URL, or the path of an SQLite file,
-  // which is created with its folder and locked against a second server.
+  // which is created with its folder. A server locks it against a second one.
+  enum class Use { kServer, kBesideServer };
   static absl::StatusOr<std::unique_ptr<Database>> Open(
-      const std::string& location);
+      const std::string& location, Use use = Use::kServer);
   ~Database();
 
   // Runs `body` on one snapshot.

@@ -86,6 +86,8 @@ struct RigWrite {
   // Added to the log, unless a checkpoint replaces the log.
   std::string batches;
   std::optional<Checkpoint> checkpoint;
+  // It ends a recording, so a backup made after it must hold all of the rig.
+  bool flushed = false;
   // Set if they have changed.
   std::optional<RigNotes> notes;
 

@@ -232,7 +232,7 @@ absl::Status ApplyWrite(Journal& journal, RigWrite& write) {
   if (silence_ends) EndSilence(journal, write);
   for (v1::Event& event : write.events) journal.Record(&event);
 
-  if (silence_ends || !write.estimates.empty()) {
+  if (silence_ends || !write.estimates.empty() || !write.events.empty()) {
     Change change;
     change.rig_id = write.rig_id;
     change.events = silence_ends || !write.events.empty();

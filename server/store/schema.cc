@@ -82,6 +82,26 @@ Migration Version1() {
   };
 }
 
+Migration Version2() {
+  return {
+      // Only hashes. Each change takes the next `revision`, and a revoked token
+      // keeps its row, so that a server need only read what is new. `rigs` are
+      // parted by tabs.
+      R"(CREATE TABLE tokens (
+           hash {ID} PRIMARY KEY,
+           role TEXT NOT NULL,
+           name TEXT NOT NULL,
+           rigs TEXT NOT NULL,
+           revoked BIGINT NOT NULL,
+           revision BIGINT NOT NULL))",
+      "CREATE INDEX tokens_by_revision ON tokens (revision)",
+      "CREATE INDEX tokens_by_name ON tokens (name)",
+      // A row, for the same reason as the event counter.
+      "CREATE TABLE token_counter (revision BIGINT NOT NULL)",
+      "INSERT INTO token_counter VALUES (0)",
+  };
+}
+
 void RunStatement(Transaction& transaction, const std::string& statement) {
   const bool postgres = transaction.postgres();
   if (statement.starts_with("{POSTGRES}") && !postgres) return;
@@ -106,7 +126,8 @@ bool IsAnotherProgramsFile(Transaction& transaction) {
 }  // namespace
 
 std::span<const Migration> Migrations() {
-  static const auto* const kMigrations = new std::vector<Migration>{Version1()};
+  static const auto* const kMigrations =
+      new std::vector<Migration>{Version1(), Version2()};
   return *kMigrations;
 }
 

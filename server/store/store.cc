@@ -192,6 +192,7 @@ absl::Status Store::MarkDamage(const std::string& rig_id,
   return Mutate([&](Journal& journal) {
     journal.transaction().Run("UPDATE rigs SET damage = $2 WHERE rig_id = $1",
                               rig_id, damage);
+    journal.Announce({.rig_id = rig_id, .estimate = true});
     return absl::OkStatus();
   });
 }

@@ -47,6 +47,9 @@ VersionedRig SelectRig(Transaction& transaction, const Row& row) {
   if (auto config = SelectConfig(transaction, key); is_sound(config.status())) {
     *rig.mutable_config() = *std::move(config);
   }
+  if (auto notes = SelectNotes(transaction, key); is_sound(notes.status())) {
+    rig.set_thresholds_pinned(notes->thresholds_pinned());
+  }
   if (auto estimate = SelectEstimate(transaction, key, row[3].number);
       is_sound(estimate.status())) {
     *rig.mutable_estimate() = *std::move(estimate);
