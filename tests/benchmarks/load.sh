@@ -1,5 +1,7 @@
 # shellcheck shell=bash
-# 500 rigs with watchers on one server (--rigs N --seconds N --overload-seconds N).
-build rigcal-server rigcal-load >&2
-RIGCAL_BIN_DIR=$(realpath "$BUILD_DIR/bin") RIGCAL_TEST_BIN_DIR=$BUILD_DIR/test_bin PYTHONPATH=tests/support \
-  /usr/bin/python3 -Bu tests/benchmarks/load/load.py "$@"
+# Servers under load (--parts hold,replicas,overload,few,parked --rigs N --seconds N; see load.py).
+install_packages postgresql
+build rigcal-load >&2
+[[ -n ${RIGCAL_BIN_DIR:-} ]] || build rigcal-server >&2
+RIGCAL_BIN_DIR=$(realpath "${RIGCAL_BIN_DIR:-$BUILD_DIR/bin}") RIGCAL_TEST_BIN_DIR=$BUILD_DIR/test_bin \
+  PYTHONPATH=tests/support /usr/bin/python3 -Bu tests/benchmarks/load/load.py "$@"
