@@ -23,7 +23,7 @@ add_dependencies(rigcal_generated rigcal_notes_generated)
 set_source_files_properties(${notes}.cc PROPERTIES COMPILE_OPTIONS "-O1;-w")
 
 # The service without its transports, and so without gRPC.
-file(GLOB fleet_sources CONFIGURE_DEPENDS access/*.cc rigs/*.cc store/*.cc)
+file(GLOB fleet_sources CONFIGURE_DEPENDS access/*.cc process/*.cc rigs/*.cc store/*.cc)
 add_library(rigcal_fleet STATIC ${notes}.cc ${fleet_sources})
 add_dependencies(rigcal_fleet rigcal_notes_generated)
 # Structs of options are initialized by naming only the fields that matter.

@@ -1,4 +1,3 @@
-#include <pthread.h>
 #include <sys/resource.h>
 
 #include <csignal>
@@ -7,6 +6,8 @@
 #include "absl/strings/str_cat.h"
 #include "rigcal/server/http/http_server.h"
 #include "rigcal/server/options.h"
+#include "rigcal/server/process/memory.h"
+#include "rigcal/server/process/stop_signal.h"
 #include "rigcal/server/rigs/fleet.h"
 #include "rigcal/server/rpc/endpoint.h"
 #include "rigcal/server/status_macros.h"
@@ -15,10 +16,9 @@ namespace rigcal::server {
 namespace {
 
 // How soon gRPC's health service follows the store.
-constexpr timespec kRefreshInterval = {0, 200'000'000};
+constexpr std::chrono::milliseconds kRefreshInterval{200};
 
-// Before any thread exists, so that all inherit it.
-sigset_t PrepareProcess() {
+void PrepareProcess() {
   // A closed socket, or a file at its size limit, is an error to handle.
   std::signal(SIGPIPE, SIG_IGN);
   std::signal(SIGXFSZ, SIG_IGN);
@@ -27,12 +27,18 @@ sigset_t PrepareProcess() {
     files.rlim_cur = files.rlim_max;
     setrlimit(RLIMIT_NOFILE, &files);
   }
-  sigset_t stop_signals;
-  sigemptyset(&stop_signals);
-  sigaddset(&stop_signals, SIGTERM);
-  sigaddset(&stop_signals, SIGINT);
-  pthread_sigmask(SIG_BLOCK, &stop_signals, nullptr);
-  return stop_signals;
+  TakeStopSignals();
+}
+
+// Before any thread exists.
+MemoryBudget ChooseMemoryBudget(const Options& options) {
+  const MemoryBudget found = PrepareMemory(options.fleet.workers);
+  if (!options.max_memory_bytes) return found;
+  if (*options.max_memory_bytes > found.bytes) {
+    Log(LogLevel::kWarning, "--max-memory is more than the process can have",
+        {{"bytes", std::to_string(found.bytes)}, {"source", found.source}});
+  }
+  return {*options.max_memory_bytes, "--max-memory"};
 }
 
 std::string WithPort(const std::string& address, int port) {
@@ -50,8 +56,12 @@ absl::StatusOr<std::unique_ptr<HttpServer>> StartHttp(const Options& options,
                            fleet);
 }
 
-absl::Status Serve(const Options& options) {
-  const sigset_t stop_signals = PrepareProcess();
+absl::Status Serve(Options options) {
+  const MemoryBudget budget = ChooseMemoryBudget(options);
+  PrepareProcess();
+  options.fleet.max_memory_bytes = budget.bytes;
+  Log(LogLevel::kInfo, "memory budget",
+      {{"bytes", std::to_string(budget.bytes)}, {"source", budget.source}});
   const auto fleet = Fleet::Open(options.fleet);
   RIGCAL_RETURN_IF_ERROR(fleet.status());
   const auto endpoint = Endpoint::Start(options.endpoint, **fleet);
@@ -63,6 +73,8 @@ absl::Status Serve(const Options& options) {
     Log(LogLevel::kWarning,
         "--insecure lets the network in without TLS or credentials");
   }
+  // From here on a signal lets the streams end in order.
+  AwaitStopSignal({});
   // Whatever the level, since it is how a caller learns a port that was 0.
   SetLogLevel(LogLevel::kInfo);
   Log(LogLevel::kInfo, "listening",
@@ -71,9 +83,7 @@ absl::Status Serve(const Options& options) {
        {"version", RIGCAL_VERSION}});
   SetLogLevel(options.log_level);
 
-  while (sigtimedwait(&stop_signals, nullptr, &kRefreshInterval) < 0) {
-    (*endpoint)->Refresh();
-  }
+  while (!AwaitStopSignal(kRefreshInterval)) (*endpoint)->Refresh();
   Log(LogLevel::kInfo, "stopping");
   (*endpoint)->SetReady(false);
   (*fleet)->Drain();

@@ -10,6 +10,7 @@
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_replace.h"
 #include "rigcal/server/access/tokens.h"
+#include "rigcal/server/process/memory.h"
 #include "rigcal/server/status_macros.h"
 
 namespace rigcal::server {
@@ -26,6 +27,8 @@ constexpr std::pair<std::string_view, milliseconds> kUnits[] = {
     {"ms", milliseconds(1)}};
 // A clock's nanoseconds do not reach much further.
 constexpr milliseconds kLongestDuration = std::chrono::days(36500);
+// A server takes half of this before its first call.
+constexpr int64_t kLeastMemoryBytes = 64 << 20;
 
 constexpr char kFooter[] = R"(
 Each flag can be set by the environment variable beside it; the flag wins.
@@ -153,6 +156,20 @@ void AddLimitFlags(CLI::App& app, Options& options) {
               "Upload streams on this server");
   flags.Count("--max-watchers", fleet.max_watchers, 1, kPlenty,
               "Watch streams on this server");
+  const auto set_memory = [&options](const std::string& text) {
+    options.max_memory_bytes = ParseByteSize(text);
+    if (options.max_memory_bytes.value_or(0) < kLeastMemoryBytes) {
+      throw CLI::ValidationError(
+          "--max-memory",
+          "expected a size such as 512M, 2G or 2147483648, of at least 64M");
+    }
+  };
+  flags.Finish(app.add_option_function<std::string>(
+                   "--max-memory", set_memory,
+                   "Streams that would not fit in this are told to retry. By "
+                   "default the least of the cgroup's limit, the machine's "
+                   "memory, and what ulimit -v and -d leave"),
+               "SIZE");
   flags.Count("--metrics-max-rigs", options.metrics_max_rigs, 0, kPlenty,
               "Rigs that get metrics of their own");
   flags.Count("--workers", fleet.workers, 0, 1024,

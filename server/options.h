@@ -2,6 +2,8 @@
 #ifndef RIGCAL_SERVER_OPTIONS_H_
 #define RIGCAL_SERVER_OPTIONS_H_
 
+#include <cstdint>
+#include <optional>
 #include <string>
 #include <variant>
 
@@ -24,6 +26,8 @@ struct Options {
   EndpointOptions endpoint;
   std::string http_address;
   int metrics_max_rigs = 1000;
+  // Else the process finds out what it may take.
+  std::optional<int64_t> max_memory_bytes;
   bool insecure = false;
   LogLevel log_level = LogLevel::kInfo;
   // For kToken.

@@ -19,6 +19,8 @@ struct Grant {
   std::vector<std::string> rigs;
   // Says whose token it is, in logs.
   std::string name;
+  // Tells tokens apart, and is no secret. Empty on a server without tokens.
+  std::string id = {};
 
   bool Covers(std::string_view rig_id) const {
     return std::any_of(rigs.begin(), rigs.end(), [&](std::string_view rig) {

@@ -49,8 +49,9 @@ std::optional<std::pair<std::string, Grant>> ParseLine(
   }
   const std::optional<Role> role = ParseRole(fields[1]);
   if (!role) return std::nullopt;
-  return std::pair(fields[0],
-                   Grant{*role, {fields.begin() + 3, fields.end()}, fields[2]});
+  return std::pair(
+      fields[0],
+      Grant{*role, {fields.begin() + 3, fields.end()}, fields[2], fields[0]});
 }
 
 bool LacksFinalNewline(int descriptor) {
