@@ -6,6 +6,7 @@ add_library(rigcal_client STATIC
   internal/batcher.cc
   internal/call.cc
   internal/endpoint.cc
+  internal/link.cc
   internal/records_proto.cc
   internal/sample_queue.cc
   uploader.cc

@@ -187,6 +187,28 @@ absl::StatusOr<Estimate> Client::ChangeParts(const std::string& rig_id,
   return FromProto(estimate);
 }
 
+absl::StatusOr<Rig> Client::PinThresholds(const std::string& rig_id,
+                                          const ThresholdsPin& pin) const {
+  RigConfig limits;
+  limits.drift_thresholds = pin.drift_thresholds.value_or(DriftThresholds());
+  limits.tolerances = pin.tolerances.value_or(Tolerances());
+  const v1::RigConfig values = ToProto(limits);
+  v1::PinThresholdsRequest request;
+  request.set_rig_id(rig_id);
+  if (pin.drift_thresholds.has_value()) {
+    *request.mutable_drift_thresholds() = values.drift_thresholds();
+  }
+  if (pin.tolerances.has_value()) {
+    *request.mutable_tolerances() = values.tolerances();
+  }
+  request.set_unpin(pin.unpin);
+  v1::Rig rig;
+  absl::Status status = ValidateId(rig_id);
+  if (status.ok()) status = state_->Ask("PinThresholds", request, rig);
+  if (!status.ok()) return status;
+  return internal::ToRecord(rig);
+}
+
 absl::StatusOr<Estimate> Client::ResetRig(const std::string& rig_id) const {
   const auto estimate =
       state_->AskAbout<v1::ResetRigRequest, v1::Estimate>(rig_id, "ResetRig");

@@ -51,6 +51,14 @@ struct PartsChange {
   std::vector<ImuConfig> settings = {};
 };
 
+struct ThresholdsPin {
+  // Either keeps the rig's present values if it is absent.
+  std::optional<DriftThresholds> drift_thresholds = {};
+  std::optional<Tolerances> tolerances = {};
+  // Lets uploads set both again.
+  bool unpin = false;
+};
+
 // Each call is tried once, and fails with the server's status (docs/api.md) or
 // with UNAVAILABLE. Thread-safe.
 class Client {
@@ -82,6 +90,9 @@ class Client {
   // All else that was learnt and accepted stays, and an upload carries on.
   absl::StatusOr<Estimate> ChangeParts(const std::string& rig_id,
                                        const PartsChange& change) const;
+  // From now on, the thresholds and tolerances of uploads are passed over.
+  absl::StatusOr<Rig> PinThresholds(const std::string& rig_id,
+                                    const ThresholdsPin& pin = {}) const;
   // Forgets all that was learnt. History and events stay.
   absl::StatusOr<Estimate> ResetRig(const std::string& rig_id) const;
   // Removes the rig with its history and events.

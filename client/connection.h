@@ -16,7 +16,9 @@ struct ConnectionOptions {
   // HOST:PORT.
   std::string address = "127.0.0.1:50051";
 
-  // An access token, or a file that holds one and takes precedence.
+  // An access token, or a file that holds one and takes precedence. Only a file
+  // can be rotated: an uploader or watcher that was once admitted then takes
+  // UNAUTHENTICATED for a break, and tries again with what the file holds.
   std::string token;
   std::string token_file;
 
@@ -36,8 +38,8 @@ struct ConnectionOptions {
   // healthy one speaks at least every 5 s.
   std::chrono::milliseconds timeout = std::chrono::seconds(20);
 
-  // Told why an uploader or watcher lost its stream, and then OK once it has a
-  // new one. May be empty.
+  // Told why an uploader or watcher lost its stream, again whenever another
+  // cause keeps it away, and then OK once it has a new one. May be empty.
   std::function<void(const absl::Status&)> on_link_change;
 };
 

@@ -23,6 +23,9 @@ struct Rig {
   bool silent = false;
   // Empty, or what is wrong with the rig's stored record.
   std::string damage;
+  // Whether uploads are kept from changing the config's tolerances and drift
+  // thresholds.
+  bool thresholds_pinned = false;
 };
 
 struct RigEstimate {
@@ -32,11 +35,11 @@ struct RigEstimate {
 
 // An event as a server recorded it.
 struct RigEvent {
-  // Grows in the order of recording, over all rigs of one store.
+  // Grows in the order of recording, over all rigs of one store. It may leap.
   uint64_t event_id = 0;
   std::string rig_id;
-  // The name of an EventType, or "DELETED". Empty for a type that only a later
-  // release knows.
+  // The name of an EventType, or "DELETED", "CONFIG_CHANGED" or "BATCHES_LOST".
+  // Empty for a type that only a later release knows.
   std::string type;
   std::chrono::system_clock::time_point record_time;
   // Those of the estimate that it came with.

@@ -13,7 +13,7 @@
 #include "rigcal/client/internal/batcher.h"
 #include "rigcal/client/internal/call.h"
 #include "rigcal/client/internal/endpoint.h"
-#include "rigcal/client/internal/retry.h"
+#include "rigcal/client/internal/link.h"
 #include "rigcal/client/internal/sample_queue.h"
 #include "rigcal/proto/convert.h"
 #include "rigcal/proto/upload.h"
@@ -128,10 +128,10 @@ class Uploader::State {
     std::unique_lock lock(mutex_);
     const uint64_t ticket = ++flush_wanted_;
     flush_position_ = queue_.pushed();
-    changed_.wait_until(lock, deadline,
-                        [&] { return flush_done_ >= ticket || failed_; });
+    const absl::Status waited =
+        WaitForServer(lock, deadline, [&] { return flush_done_ >= ticket; });
     if (flush_done_ >= ticket) return flushed_;
-    if (failed_) return failure_;
+    if (!waited.ok()) return waited;
     return absl::DeadlineExceededError(
         absl::StrFormat("%d samples are not yet acknowledged%s%s",
                         queue_.pushed() - queue_.released(),
@@ -141,15 +141,22 @@ class Uploader::State {
   UploadStatus status() const {
     const std::lock_guard lock(mutex_);
     const uint64_t released = queue_.released();
-    return {connected_,      failure_,  released, queue_.pushed() - released,
-            overflowed_,     sequence_, imu_ids_, tally_,
-            removed_samples_};
+    return {.connected = connected_,
+            .failure = failure_,
+            .acknowledged_samples = released,
+            .buffered_samples = queue_.pushed() - released,
+            .overflowed_samples = overflowed_,
+            .sequence = sequence_,
+            .imu_ids = imu_ids_,
+            .tally = tally_,
+            .removed_samples = removed_samples_,
+            .lost_batches = lost_batches_,
+            .link_error = link_error_};
   }
 
  private:
   // One attempt's progress.
   struct Stream {
-    bool opened = false;
     uint64_t sent_batch = 0;
     Clock::time_point heartbeat_at;
   };
@@ -158,6 +165,12 @@ class Uploader::State {
     // In the queue.
     uint64_t position = 0;
     std::string id;
+  };
+
+  // The last time that the server told of lost batches.
+  struct Loss {
+    uint64_t after_batch = 0;
+    uint64_t earlier_batches = 0;
   };
 
   int imu_count() const { return std::ssize(options_.config.imus); }
@@ -169,49 +182,64 @@ class Uploader::State {
     changed_.notify_all();
   }
 
+  // Until `done` or the deadline, or else returns why it is no use waiting.
+  template <typename Done>
+  absl::Status WaitForServer(std::unique_lock<std::mutex>& lock,
+                             Clock::time_point deadline, const Done& done) {
+    const uint64_t earlier = shut_out_attempts_;
+    absl::Status status;
+    changed_.wait_until(lock, deadline, [&] {
+      status = failure_;
+      if (failed_ || done()) return true;
+      if (shut_out_attempts_ > earlier) status = shut_out_;
+      return !status.ok();
+    });
+    return status;
+  }
+
   absl::Status Push(std::span<const SampleQueue::Run> runs) {
     std::unique_lock lock(mutex_);
-    changed_.wait(lock, [&] { return failed_ || queue_.TryPush(runs); });
-    return failure_;
+    return WaitForServer(lock, After(std::chrono::milliseconds::max()),
+                         [&] { return queue_.TryPush(runs); });
   }
 
   // The functions from here on run on the uploader's thread.
 
   void Run() {
     while (!stopping_) {
-      Stream stream;
-      const absl::Status why = RunStream(stream);
+      const absl::Status why = RunStream();
       if (stopping_) return;
-      const bool transient = internal::IsTransient(why, stream.opened);
+      const bool transient = link_.IsTransient(why);
       Publish([&] {
         connected_ = false;
         link_error_ = why;
+        if (link_.IsShutOut(why)) {
+          shut_out_ = why;
+          ++shut_out_attempts_;
+        }
         if (!transient) failure_ = why;
         failed_ = !transient;
       });
       if (!transient) return;
-      if (stream.opened) Tell(why);
+      const std::chrono::milliseconds wait = link_.Lose(why);
       std::unique_lock lock(mutex_);
-      changed_.wait_for(lock, backoff_.Next(),
-                        [&] { return stopping_.load(); });
+      changed_.wait_for(lock, wait, [&] { return stopping_.load(); });
     }
   }
 
   // Returns why the stream ended.
-  absl::Status RunStream(Stream& stream) {
-    const auto connection = internal::Connect(connection_);
-    // Its files were good once, and may be in the middle of a renewal.
-    if (!connection.ok()) {
-      return absl::UnavailableError(connection.status().message());
-    }
+  absl::Status RunStream() {
+    const auto connection = link_.Connect();
+    if (!connection.ok()) return connection.status();
     Call call(*connection, "Upload", OpenRequest(), Call::Requests::kMany);
+    Stream stream;
     v1::UploadResponse response;
     while (!call.result().has_value()) {
       if (stopping_) {
-        if (stream.opened) Close(call);
+        if (link_.answered()) Close(call);
         return absl::CancelledError();
       }
-      if (stream.opened && call.CanWrite()) SendNext(call, stream);
+      if (link_.answered() && call.CanWrite()) SendNext(call, stream);
       if (!call.Poll(After(kTick), response)) continue;
       if (absl::Status taken = Take(response, stream); !taken.ok()) {
         return taken;
@@ -276,13 +304,9 @@ class Uploader::State {
           absl::StrFormat("%s acknowledged batch %d, which was never sent",
                           connection_.address, acknowledged));
     }
-    if (acknowledged > batcher_.acknowledged() || stream.opened) {
-      backoff_.Reset();
-    }
-    const bool reopened = !stream.opened && opened_;
-    if (reopened) Tell(absl::OkStatus());
+    link_.OnResponse(/*progress=*/acknowledged > batcher_.acknowledged());
+    if (response.lost_batches() > 0) TakeLoss(response.lost_batches());
     TakeEstimates(response);
-    stream.opened = true;
     Publish([&] {
       batcher_.Acknowledge(acknowledged);
       opened_ = connected_ = true;
@@ -302,11 +326,24 @@ class Uploader::State {
     return absl::OkStatus();
   }
 
+  // Streams that open at the same batch all tell of one loss.
+  void TakeLoss(uint64_t batches) {
+    const std::lock_guard lock(mutex_);
+    if (loss_.after_batch != batcher_.acknowledged()) {
+      loss_ = {batcher_.acknowledged(), lost_batches_};
+    }
+    lost_batches_ =
+        std::max(lost_batches_,
+                 std::min(loss_.earlier_batches + batches, loss_.after_batch));
+    batcher_.RepeatTrip();
+  }
+
   void TakeEstimates(const v1::UploadResponse& response) {
     for (const v1::Estimate& estimate : response.estimates()) {
       // An upload begins with what earlier ones left, and a flush or a new
       // stream may repeat an estimate.
-      const bool is_new = opened_ && estimate.sequence() > latest_.sequence;
+      const bool is_new = opened_ && (estimate.sequence() > latest_.sequence ||
+                                      response.lost_batches() > 0);
       Update update = UpdateOf(estimate, response);
       if (is_new && options_.on_update) options_.on_update(update);
       latest_ = std::move(update.estimate);
@@ -320,10 +357,6 @@ class Uploader::State {
       if (call.CanWrite()) call.CloseWrites();
       call.Poll(deadline, ignored);
     }
-  }
-
-  void Tell(const absl::Status& link) const {
-    if (connection_.on_link_change) connection_.on_link_change(link);
   }
 
   const ConnectionOptions connection_;
@@ -349,6 +382,10 @@ class Uploader::State {
   std::vector<std::string> imu_ids_;
   SampleTally tally_;
   uint64_t removed_samples_ = 0;
+  uint64_t lost_batches_ = 0;
+  // Attempts that found the token refused for too long, and the last one's end.
+  uint64_t shut_out_attempts_ = 0;
+  absl::Status shut_out_;
   // The last trip that was declared, and those that have no batch yet.
   std::string trip_id_;
   std::deque<TripStart> trips_;
@@ -362,7 +399,8 @@ class Uploader::State {
 
   // The uploader's thread's own.
   internal::Batcher batcher_;
-  internal::Backoff backoff_;
+  internal::Link link_{connection_};
+  Loss loss_;
   Estimate latest_;
   std::thread thread_;
 };

@@ -27,7 +27,8 @@ struct UploadOptions {
   // base. It adds new ones, and takes those that are left out for silent.
   RigConfig config;
   // If the server has this rig with other IMUs or sensor settings, makes it
-  // forget what it has learnt and take this config.
+  // take this config and estimate afresh. The accepted calibration and its
+  // alarm stay, unless the token is an admin's.
   bool reset_if_changed = false;
 
   // Room for samples that are not yet acknowledged, allocated at the start at
@@ -36,7 +37,9 @@ struct UploadOptions {
 
   // Called on the uploader's thread with each new estimate, in order. Those
   // that are on their way when the link breaks are skipped, with their events;
-  // a Watcher misses no event. It may call Add() and status(). May be empty.
+  // a Watcher misses no event, and also gets those that only a server makes.
+  // Sequences repeat after the server's store went back. It may call Add() and
+  // status(). May be empty.
   std::function<void(const Update&)> on_update;
 };
 
@@ -44,7 +47,7 @@ struct UploadStatus {
   bool connected = false;
   // Why the upload has ended for good, or OK while it goes on.
   absl::Status failure;
-  // Durable on the server.
+  // Durable on the server, but for those of `lost_batches`.
   uint64_t acknowledged_samples = 0;
   uint64_t buffered_samples = 0;
   // Refused by Add() because the buffer was full.
@@ -53,16 +56,27 @@ struct UploadStatus {
   uint64_t sequence = 0;
   // The IMUs of that estimate, the base first.
   std::vector<std::string> imu_ids = {};
-  // What became of the acknowledged samples, other than `removed_samples`.
+  // What became of the acknowledged samples, other than `removed_samples` and
+  // those of `lost_batches`.
   SampleTally tally = {};
   // Acknowledged, but of IMUs that an operator has removed from the rig.
   uint64_t removed_samples = 0;
+  // Acknowledged, and then lost when the server's store went back to an earlier
+  // state: a failover, or a restored backup. The rig goes on without them.
+  uint64_t lost_batches = 0;
+  // Why the last stream or attempt ended, or OK while connected.
+  absl::Status link_error = {};
 };
 
 // Keeps samples until the server has made them durable. Its thread connects,
 // and after any break reconnects with backoff and resumes, so that the result
 // is that of an unbroken upload. It gives up only when the server refuses the
 // upload: a wrong token, a changed config, a newer upload of the same rig.
+//
+// A token file that was good once is read again for as long as its token is
+// refused. When that has lasted three times the connection's timeout,
+// AddBlocking() and Flush() stop waiting and return UNAUTHENTICATED. What was
+// added is kept, and they may be called again.
 //
 // Add samples in about the order in which they were taken, a second's worth or
 // less at a time: an IMU that lags the others by 5 s counts as silent.

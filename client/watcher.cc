@@ -7,8 +7,8 @@
 
 #include "rigcal/client/internal/call.h"
 #include "rigcal/client/internal/endpoint.h"
+#include "rigcal/client/internal/link.h"
 #include "rigcal/client/internal/records_proto.h"
-#include "rigcal/client/internal/retry.h"
 #include "rigcal/proto/convert.h"
 #include "rigcal/proto/upload.h"
 #include "rigcal/v1/messages.pb.h"
@@ -24,7 +24,7 @@ class Watcher::State {
       : connection_(std::move(connection)), options_(std::move(options)) {}
 
   absl::Status WaitUntilConnected(Clock::time_point deadline) {
-    while (!answered_ && !refused_) {
+    while (!link_.answered() && !refused_) {
       if (link_error_.ok()) {
         Step(Clock::time_point::max());
       } else if (Clock::now() < deadline) {
@@ -55,7 +55,8 @@ class Watcher::State {
   };
 
   bool HasNews() const {
-    return !news_.estimates.empty() || !news_.events.empty();
+    return !news_.estimates.empty() || !news_.events.empty() ||
+           news_.store_went_back;
   }
 
   void Step(Clock::time_point deadline) {
@@ -74,11 +75,8 @@ class Watcher::State {
   }
 
   void Open() {
-    const auto connection = internal::Connect(connection_);
-    // Its files were good once, and may be in the middle of a renewal.
-    if (!connection.ok()) {
-      return Lose(absl::UnavailableError(connection.status().message()));
-    }
+    const auto connection = link_.Connect();
+    if (!connection.ok()) return Lose(connection.status());
     v1::WatchRequest request;
     request.set_rig_id(options_.rig_id);
     if (options_.after_event_id.has_value()) {
@@ -90,18 +88,17 @@ class Watcher::State {
 
   void Lose(absl::Status why) {
     call_ = nullptr;
-    refused_ = !internal::IsTransient(why, answered_);
+    refused_ = !link_.IsTransient(why);
     link_error_ = std::move(why);
-    retry_at_ = internal::After(backoff_.Next());
-    if (std::exchange(answered_, false) && !refused_) Tell(link_error_);
+    if (!refused_) retry_at_ = internal::After(link_.Lose(link_error_));
   }
 
   void Take(const v1::WatchResponse& response) {
-    // One response alone does not show that a server has recovered.
-    if (answered_) backoff_.Reset();
-    if (!std::exchange(answered_, true)) {
-      link_error_ = absl::OkStatus();
-      if (std::exchange(ever_answered_, true)) Tell(link_error_);
+    link_error_ = absl::OkStatus();
+    link_.OnResponse(/*progress=*/!response.events().empty());
+    if (response.store_went_back()) {
+      news_.store_went_back = true;
+      seen_.clear();
     }
     options_.after_event_id = response.event_cursor();
     for (const v1::Event& event : response.events()) {
@@ -116,19 +113,13 @@ class Watcher::State {
     }
   }
 
-  void Tell(const absl::Status& link) const {
-    if (connection_.on_link_change) connection_.on_link_change(link);
-  }
-
   const ConnectionOptions connection_;
   // Its after_event_id follows the server's cursor.
   WatchOptions options_;
   std::unique_ptr<Call> call_;
-  bool answered_ = false;
-  bool ever_answered_ = false;
   bool refused_ = false;
   absl::Status link_error_;
-  internal::Backoff backoff_;
+  internal::Link link_{connection_};
   Clock::time_point retry_at_;
   // A new stream begins with estimates that may have been delivered already.
   std::map<std::string, Version> seen_;

@@ -28,6 +28,10 @@ struct WatchUpdate {
   // The newest estimate of each rig that has changed.
   std::vector<RigEstimate> estimates;
   std::vector<RigEvent> events;
+  // The server's store went back to an earlier state: a failover, or a restored
+  // backup. What was delivered before may be gone from it, and sequences may
+  // repeat. It may be the only news.
+  bool store_went_back = false;
 };
 
 // Begins with the current estimates. After any break it reconnects with backoff

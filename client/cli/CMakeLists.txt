@@ -15,6 +15,7 @@ add_executable(rigcal
   next_config.cc
   online.cc
   parts.cc
+  pin.cc
   replay.cc
   rigs.cc
   saved_rig.cc

@@ -34,8 +34,8 @@ void AddId(Declarer& d, Flags& f) {
 void AddWait(Declarer& d, Flags& f) {
   d.Number(
       "--wait", "SECONDS", 0, kLongestS, [&f](double s) { f.wait_s = s; },
-      "Keep trying this long if the server is away at the start. A link that "
-      "breaks later is always waited for.");
+      "Keep trying this long if the server is away or full at the start. A "
+      "link that breaks later is always waited for.");
 }
 
 void AddInputs(Declarer& d, Flags& f, bool required = true) {
@@ -74,7 +74,9 @@ void AddConnection(Declarer& d, Flags& f) {
   d.Group(kConnection);
   d.Text("--server", "HOST:PORT", c.address, "Default: 127.0.0.1:50051.")
       ->envname("RIGCAL_SERVER");
-  d.Text("--token-file", "FILE", c.token_file, "Holds the access token.")
+  d.Text("--token-file", "FILE", c.token_file,
+         "Holds the access token. It is read again for each connection, so the "
+         "token can be rotated.")
       ->envname("RIGCAL_TOKEN_FILE");
   d.Text("--token", "TOKEN", c.token,
          "The token itself. Other users can read a command line, so prefer "
@@ -240,7 +242,8 @@ void DeclareStream(Declarer& d, Flags& f) {
          "found from the samples.");
   d.Switch("--reset-if-changed", f.reset_if_changed,
            "If the server has this rig with other IMUs or sensor settings, "
-           "forget what it has learnt.");
+           "take these and estimate afresh. Only an admin token also drops the "
+           "accepted calibration and ends an alarm.");
   AddWait(d, f);
   AddInputs(d, f);
   AddConnection(d, f);
@@ -354,6 +357,45 @@ All else that was learnt and accepted stays, and an upload carries on.
 )");
 }
 
+void DeclarePin(Declarer& d, Flags& f) {
+  // Beyond any rig. The server has the lower limits.
+  constexpr double kLargest = 1e6;
+  const auto limit = [&d](const char* name, std::optional<double>& value,
+                          const char* help) {
+    d.Number(
+        name, "N", 0, kLargest, [&value](double given) { value = given; },
+        help);
+  };
+  PinFlags& p = f.pin;
+  AddId(d, f);
+  AddJson(d, f);
+  d.Switch("--unpin", p.unpin, "Let uploads set them again.");
+  d.Repeated("--rig", "FILE", f.rig_files,
+             "Take the values that an upload with this file would set. "
+             "Default: the rig's present ones.");
+  d.Group("Drift thresholds, over which a mount has moved");
+  limit("--drift-mm", p.drift_mm, "Of a position.");
+  limit("--drift-mm-per-m", p.drift_mm_per_m,
+        "Added for each metre from the base.");
+  limit("--drift-deg", p.drift_deg, "Of an orientation.");
+  d.Group("Tolerances, the standard deviations that count as CALIBRATED");
+  limit("--tolerance-mm", p.tolerance_mm, "Of a position.");
+  limit("--tolerance-mm-per-m", p.tolerance_mm_per_m,
+        "Added for each metre from the base.");
+  limit("--tolerance-deg", p.tolerance_deg, "Of an orientation.");
+  limit("--tolerance-gyro-deg", p.tolerance_gyro_deg,
+        "Of a gyro's misalignment.");
+  limit("--tolerance-ms", p.tolerance_ms, "Of a time offset.");
+  AddConnection(d, f);
+  d.Footer(R"(Examples:
+  rigcal pin --id truck-7 --rig rig.yaml
+  rigcal pin --id truck-7 --drift-deg 0.5 --drift-mm 5
+  rigcal pin --id truck-7 --unpin
+
+It takes an admin token. Uploads carry on, and their own values are passed over.
+)");
+}
+
 void DeclareRemoval(Declarer& d, Flags& f) {
   AddId(d, f);
   AddJson(d, f);
@@ -396,6 +438,8 @@ constexpr CommandSpec kCommands[] = {
      DeclareAccept, Accept, true},
     {"parts", "Add, remove or replace a rig's IMUs, or change its base.",
      DeclareParts, Parts, true},
+    {"pin", "Fix a rig's drift thresholds and tolerances against uploads.",
+     DeclarePin, Pin, true},
     {"reset", "Forget all that was learnt about a rig.", DeclareRemoval, Reset,
      true},
     {"delete", "Remove a rig with its history and events.", DeclareRemoval,

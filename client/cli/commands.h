@@ -44,6 +44,7 @@ Outcome Trips(const Flags& flags, Console& console);
 Outcome Events(const Flags& flags, Console& console);
 Outcome Accept(const Flags& flags, Console& console);
 Outcome Parts(const Flags& flags, Console& console);
+Outcome Pin(const Flags& flags, Console& console);
 Outcome Reset(const Flags& flags, Console& console);
 Outcome Delete(const Flags& flags, Console& console);
 

@@ -36,6 +36,19 @@ struct StateFlags {
   bool accept = false;
 };
 
+// In millimetres, degrees and milliseconds.
+struct PinFlags {
+  std::optional<double> drift_mm;
+  std::optional<double> drift_mm_per_m;
+  std::optional<double> drift_deg;
+  std::optional<double> tolerance_mm;
+  std::optional<double> tolerance_mm_per_m;
+  std::optional<double> tolerance_deg;
+  std::optional<double> tolerance_gyro_deg;
+  std::optional<double> tolerance_ms;
+  bool unpin = false;
+};
+
 struct Flags {
   bool json = false;
 
@@ -80,6 +93,7 @@ struct Flags {
   std::string format = "kalibr";
   std::string base_position;
 
+  PinFlags pin;
   SimulateFlags simulate;
 };
 

@@ -6,7 +6,6 @@
 #include "absl/strings/str_join.h"
 #include "rigcal/client/cli/commands.h"
 #include "rigcal/client/cli/server_access.h"
-#include "rigcal/client/formats/rig_file.h"
 
 namespace rigcal::cli {
 namespace {
@@ -15,21 +14,8 @@ namespace {
 // for the whole rig, as an uploader reads them, so that both give the same.
 absl::StatusOr<std::vector<ImuConfig>> LoadSettings(
     const client::Client& client, const Flags& flags, Console& console) {
-  const absl::StatusOr<client::Rig> rig = client.GetRig(flags.rig_id);
-  if (!rig.ok()) return FromServer(rig.status(), flags);
-  if (!rig->damage.empty()) return absl::DataLossError(rig->damage);
-  std::vector<formats::ImuSource> imus;
-  for (const ImuConfig& imu : rig->config.imus)
-    imus.emplace_back().name = imu.id;
-  for (const std::string& id : flags.add_imus) {
-    if (std::ranges::count(imus, id, &formats::ImuSource::name) == 0) {
-      imus.emplace_back().name = id;
-    }
-  }
-  absl::StatusOr<RigConfig> config = formats::LoadRigConfig(
-      flags.rig_files, imus,
-      [&console](const std::string& text) { console.Warn(text); });
-  if (!config.ok()) return AsFailure(config.status());
+  absl::StatusOr<RigConfig> config = FetchConfig(client, flags, console);
+  if (!config.ok()) return config.status();
   std::erase_if(config->imus, [&](const ImuConfig& imu) {
     return std::ranges::count(flags.add_imus, imu.id) == 0 &&
            std::ranges::count(flags.replace_imus, imu.id) == 0;

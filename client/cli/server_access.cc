@@ -1,5 +1,6 @@
 #include "rigcal/client/cli/server_access.h"
 
+#include <algorithm>
 #include <cmath>
 #include <cstdlib>
 
@@ -7,25 +8,28 @@
 #include "absl/strings/str_cat.h"
 #include "rigcal/client/cli/json.h"
 #include "rigcal/client/cli/text.h"
+#include "rigcal/client/formats/rig_file.h"
+#include "rigcal/client/internal/link.h"
 #include "rigcal/proto/upload.h"
 
 namespace rigcal::cli {
 
 client::ConnectionOptions ConnectionOf(const Flags& flags, Console& console) {
   client::ConnectionOptions connection = flags.connection;
-  connection.on_link_change = [&console](const absl::Status& link) {
-    if (link.ok()) {
-      console.Note("connected again");
-    } else {
-      console.Warn(absl::StrCat("lost the server (", link.message(),
-                                "); trying until it is back"));
-    }
-  };
+  connection.on_link_change =
+      [&console, token_file = connection.token_file](const absl::Status& link) {
+        if (link.ok()) {
+          console.Note("connected again");
+        } else if (absl::IsUnauthenticated(link)) {
+          console.Warn(absl::StrCat("not admitted (", link.message(),
+                                    "); trying again with what ", token_file,
+                                    " holds"));
+        } else {
+          console.Warn(absl::StrCat("lost the server (", link.message(),
+                                    "); trying until it is back"));
+        }
+      };
   return connection;
-}
-
-std::chrono::milliseconds PatienceOf(const Flags& flags) {
-  return std::chrono::milliseconds(std::llround(1000 * flags.wait_s));
 }
 
 TableOptions TableOptionsOf(const Flags& flags, const Console& console) {
@@ -70,6 +74,51 @@ absl::Status FromServer(const absl::Status& status, const Flags& flags) {
     }
   }
   return AsFailure(status);
+}
+
+absl::Status AwaitServer(
+    const std::function<absl::Status(std::chrono::milliseconds)>& connect,
+    const Flags& flags, Console& console) {
+  using std::chrono::milliseconds;
+  using Clock = std::chrono::steady_clock;
+  constexpr milliseconds kNotePeriod{1000};
+  const Clock::time_point deadline =
+      Clock::now() + milliseconds(std::llround(1000 * flags.wait_s));
+  const auto left = [deadline] {
+    return std::chrono::ceil<milliseconds>(deadline - Clock::now());
+  };
+  absl::Status noted;
+  absl::Status status = connect({});
+  while (left().count() > 0 &&
+         (absl::IsUnavailable(status) || absl::IsResourceExhausted(status))) {
+    if (!client::internal::HaveSameCause(status, noted)) {
+      console.Note(absl::StrCat("waiting (", status.message(), ")"));
+      noted = status;
+    }
+    status = connect(std::min(left(), kNotePeriod));
+  }
+  return FromServer(status.ok() ? status : connect(left()), flags);
+}
+
+absl::StatusOr<RigConfig> FetchConfig(const client::Client& client,
+                                      const Flags& flags, Console& console) {
+  absl::StatusOr<client::Rig> rig = client.GetRig(flags.rig_id);
+  if (!rig.ok()) return FromServer(rig.status(), flags);
+  if (!rig->damage.empty()) return absl::DataLossError(rig->damage);
+  if (flags.rig_files.empty()) return std::move(rig->config);
+  std::vector<formats::ImuSource> imus;
+  for (const ImuConfig& imu : rig->config.imus)
+    imus.emplace_back().name = imu.id;
+  for (const std::string& id : flags.add_imus) {
+    if (std::ranges::count(imus, id, &formats::ImuSource::name) == 0) {
+      imus.emplace_back().name = id;
+    }
+  }
+  absl::StatusOr<RigConfig> config = formats::LoadRigConfig(
+      flags.rig_files, imus,
+      [&console](const std::string& text) { console.Warn(text); });
+  if (!config.ok()) return AsFailure(config.status());
+  return config;
 }
 
 absl::StatusOr<Estimate> FetchEstimate(const Flags& flags) {

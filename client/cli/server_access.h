@@ -3,6 +3,7 @@
 #define RIGCAL_CLIENT_CLI_SERVER_ACCESS_H_
 
 #include <chrono>
+#include <functional>
 #include <string>
 
 #include "absl/status/statusor.h"
@@ -16,7 +17,6 @@ namespace rigcal::cli {
 
 // The flags' connection, with each loss and return of the link noted.
 client::ConnectionOptions ConnectionOf(const Flags& flags, Console& console);
-std::chrono::milliseconds PatienceOf(const Flags& flags);
 TableOptions TableOptionsOf(const Flags& flags, const Console& console);
 
 // Also checks --id and --trip, so that whatever fails later is no wrong usage.
@@ -24,6 +24,17 @@ absl::StatusOr<client::Client> ClientOf(const Flags& flags);
 
 // A call's status as a command's, with a remedy where the flags offer one.
 absl::Status FromServer(const absl::Status& status, const Flags& flags);
+
+// Waits for as long as --wait says, and notes what for. `connect` is an
+// uploader's or a watcher's WaitUntilConnected().
+absl::Status AwaitServer(
+    const std::function<absl::Status(std::chrono::milliseconds)>& connect,
+    const Flags& flags, Console& console);
+
+// The rig's config: with --rig, what an upload of all its IMUs and of --add's
+// would send, and otherwise the stored one.
+absl::StatusOr<RigConfig> FetchConfig(const client::Client& client,
+                                      const Flags& flags, Console& console);
 
 // The rig's current estimate or, with --accepted, its accepted one.
 absl::StatusOr<Estimate> FetchEstimate(const Flags& flags);

@@ -5,6 +5,7 @@
 #include <mutex>
 #include <optional>
 #include <thread>
+#include <utility>
 
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_cat.h"
@@ -131,8 +132,12 @@ absl::Status SettleBase(const Flags& flags, const Input& input,
 
 // Accounts for every sample that was handed to the uploader.
 void NoteSamples(const client::UploadStatus& status, Console& console) {
+  const uint64_t kept = status.tally.received + status.removed_samples;
+  const uint64_t lost =
+      status.acknowledged_samples - std::min(kept, status.acknowledged_samples);
   // A server of an earlier release keeps no tally.
-  if (status.tally.received > 0) console.Note(DescribeTally(status.tally));
+  const bool has_tally = status.tally.received > 0 || status.lost_batches > 0;
+  if (has_tally) console.Note(DescribeTally(status.tally, lost));
   for (const auto& [count, fate] : {
            std::pair(
                status.removed_samples,
@@ -144,9 +149,26 @@ void NoteSamples(const client::UploadStatus& status, Console& console) {
                      "were never acknowledged by the server"),
        }) {
     if (count == 0) continue;
-    console.Warn(absl::StrCat(count, status.tally.received > 0 ? " more" : "",
-                              " samples ", fate));
+    console.Warn(
+        absl::StrCat(count, has_tally ? " more" : "", " samples ", fate));
   }
+}
+
+// Warns of the lost batches beyond those `told`.
+void NoteLoss(const client::UploadStatus& status, uint64_t& told,
+              Console& console) {
+  if (status.lost_batches == told) return;
+  console.Warn(absl::StrCat(
+      "the server's store went back to an earlier state, after a failover or a "
+      "restored backup, and lost ",
+      status.lost_batches - std::exchange(told, status.lost_batches),
+      " of this upload's batches. The rig goes on without them, and sequences "
+      "may repeat"));
+}
+
+// Only a token that stays refused ends a call and not the upload.
+bool IsShutOut(const absl::Status& call, const client::Uploader& uploader) {
+  return absl::IsUnauthenticated(call) && uploader.status().failure.ok();
 }
 
 }  // namespace
@@ -168,10 +190,10 @@ Outcome Stream(const Flags& flags, Console& console) {
        .buffer_samples = BufferSamples(*input),
        .on_update = [&](const Update& update) { display.OnUpdate(update); }});
   if (!uploader.ok()) return AsFailure(uploader.status());
-  if (absl::Status open = uploader->WaitUntilConnected(PatienceOf(flags));
-      !open.ok()) {
-    return FromServer(open, flags);
-  }
+  const absl::Status open = AwaitServer(
+      [&](auto patience) { return uploader->WaitUntilConnected(patience); },
+      flags, console);
+  if (!open.ok()) return open;
   const uint64_t earlier = uploader->status().sequence;
   if (earlier > 0) {
     console.Note(absl::StrCat("rig ", flags.rig_id, " goes on from estimate ",
@@ -184,11 +206,18 @@ Outcome Stream(const Flags& flags, Console& console) {
   }
   if (!ready.ok()) return ready;
 
+  uint64_t lost_batches = 0;
   const auto start = std::chrono::steady_clock::now();
   const absl::Status read = Replay(*input, [&](const formats::Slice& slice) {
     SleepUntil(start, slice.elapsed_s / *speed);
     absl::Status status = display.OnSlice(slice, input->recording.progress());
-    status.Update(FromServer(uploader->AddBlocking(slice.samples), flags));
+    absl::Status added = uploader->AddBlocking(slice.samples);
+    // A file can be streamed again. A driver's samples cannot.
+    while (input->live() && !Interrupted() && IsShutOut(added, *uploader)) {
+      added = uploader->AddBlocking(slice.samples);
+    }
+    status.Update(FromServer(added, flags));
+    NoteLoss(uploader->status(), lost_batches, console);
     return status;
   });
   if (Interrupted() && !uploader->status().connected) {
@@ -202,6 +231,7 @@ Outcome Stream(const Flags& flags, Console& console) {
   absl::Status status = read;
   status.Update(FromServer(estimate.status(), flags));
   if (status.ok()) status = display.OnEnd(*estimate);
+  NoteLoss(uploader->status(), lost_batches, console);
   NoteSamples(uploader->status(), console);
   return DoneIf(status);
 }

@@ -8,8 +8,8 @@
 
 namespace rigcal::cli {
 
-std::string DescribeTally(const SampleTally& tally) {
-  if (tally.received == 0) return "there were no samples";
+std::string DescribeTally(const SampleTally& tally, uint64_t lost) {
+  if (tally.received + lost == 0) return "there were no samples";
   std::vector<std::string> reasons;
   for (const auto& [count, reason] : {
            std::pair(tally.repeated, "seen before"),
@@ -18,11 +18,12 @@ std::string DescribeTally(const SampleTally& tally) {
            std::pair(tally.non_finite, "not finite"),
            std::pair(tally.faulty, "clipped or of a faulty sensor"),
            std::pair(tally.waiting, "waiting for later samples"),
+           std::pair(lost, "lost from the server's store"),
        }) {
     if (count > 0) reasons.push_back(absl::StrCat(count, " ", reason));
   }
   if (reasons.empty()) return absl::StrCat("used all ", tally.used, " samples");
-  return absl::StrCat("used ", tally.used, " of ", tally.received,
+  return absl::StrCat("used ", tally.used, " of ", tally.received + lost,
                       " samples: ", absl::StrJoin(reasons, ", "));
 }
 

@@ -17,6 +17,12 @@ class WatchPrinter {
       : flags_(flags), console_(console) {}
 
   absl::Status Print(const client::WatchUpdate& update) {
+    if (update.store_went_back) {
+      console_.Warn(
+          "the server's store went back to an earlier state, after a failover "
+          "or a restored backup. Events and estimates shown so far may be gone "
+          "from it, and sequences may repeat");
+    }
     std::string text;
     for (const client::RigEvent& event : update.events) {
       if (!flags_.json) {
@@ -68,10 +74,10 @@ Outcome Watch(const Flags& flags, Console& console) {
   absl::StatusOr<client::Watcher> watcher = client::Watcher::Create(
       ConnectionOf(flags, console), {flags.rig_id, flags.after_event});
   if (!watcher.ok()) return watcher.status();
-  if (absl::Status open = watcher->WaitUntilConnected(PatienceOf(flags));
-      !open.ok()) {
-    return FromServer(open, flags);
-  }
+  const absl::Status open = AwaitServer(
+      [&](auto patience) { return watcher->WaitUntilConnected(patience); },
+      flags, console);
+  if (!open.ok()) return open;
   CatchInterrupts();
   console.Note("watching " +
                (flags.rig_id.empty() ? "all rigs" : "rig " + flags.rig_id) +

@@ -66,6 +66,7 @@ void Batcher::Cut() {
 void Batcher::Acknowledge(uint64_t number) {
   for (; acknowledged_ < number; ++acknowledged_) {
     queue_.Release(batches_.front().end);
+    if (!batches_.front().trip_id.empty()) trip_id_ = batches_.front().trip_id;
     batches_.pop_front();
   }
 }
@@ -74,7 +75,8 @@ void Batcher::Fill(uint64_t number, v1::Batch& batch) const {
   const Range& range = batches_[number - acknowledged_ - 1];
   batch.set_number(number);
   batch.set_flush(range.flush);
-  batch.set_trip_id(range.trip_id);
+  const bool repeats = number == repeats_trip_ && range.trip_id.empty();
+  batch.set_trip_id(repeats ? trip_id_ : range.trip_id);
   for (uint64_t position = range.begin; position < range.end; ++position) {
     const SampleQueue::Entry& entry = *queue_.At(position);
     AddSamples(entry.imu, std::span(&entry.sample, 1), &batch);

@@ -17,8 +17,8 @@ class Batch;
 namespace rigcal::client::internal {
 
 // Cuts a queue's samples into numbered batches inside the server's limits, in
-// the order in which they were pushed. A batch never changes once it is cut, so
-// it can be sent again. It is the queue's consumer.
+// the order in which they were pushed. A batch's samples never change once it
+// is cut, so it can be sent again. It is the queue's consumer.
 class Batcher {
  public:
   // A batch ends with the first push that brings it this much data, or when it
@@ -36,6 +36,9 @@ class Batcher {
   void AddTrip(std::string trip_id);
   // Frees the batches up to this number, which must exist.
   void Acknowledge(uint64_t number);
+  // Has the next batch declare the trip of the acknowledged ones again, for a
+  // server that has lost some of those.
+  void RepeatTrip() { repeats_trip_ = acknowledged_ + 1; }
 
   // `number` is after acknowledged() and at most last().
   void Fill(uint64_t number, v1::Batch& batch) const;
@@ -67,6 +70,10 @@ class Batcher {
   std::chrono::steady_clock::time_point opened_at_;
   std::deque<Range> batches_;
   uint64_t acknowledged_ = 0;
+  // The last trip that an acknowledged batch declared.
+  std::string trip_id_;
+  // A batch's number, or 0.
+  uint64_t repeats_trip_ = 0;
 };
 
 }  // namespace rigcal::client::internal

@@ -40,6 +40,7 @@ Rig ToRecord(const v1::Rig& message) {
   rig.last_upload_time = ToTime(message.last_upload_time());
   rig.silent = message.silent();
   rig.damage = message.damage();
+  rig.thresholds_pinned = message.thresholds_pinned();
   return rig;
 }
 
@@ -67,6 +68,7 @@ v1::Rig ToMessage(const Rig& rig) {
   SetTime(rig.last_upload_time, *message.mutable_last_upload_time());
   message.set_silent(rig.silent);
   message.set_damage(rig.damage);
+  message.set_thresholds_pinned(rig.thresholds_pinned);
   return message;
 }
 

@@ -16,6 +16,8 @@ rigcal_python_test(cli_server_test.py)
 rigcal_python_test(cli_life_test.py)
 rigcal_python_test(trip_cases_test.py)
 rigcal_python_test(python_test.py)
+rigcal_python_test(resume_test.py)
+rigcal_python_test(rotation_test.py)
 # A user's program cannot link libraries that were built for a sanitizer.
 if(NOT RIGCAL_SANITIZE)
   rigcal_python_test(install_test.py)

@@ -144,7 +144,8 @@ class FirstContact(ServerCase):
     def test_an_absent_server_fails_every_command_unless_it_is_waited_for(self):
         self.serve()
         self.server.stop()
-        for name in "get watch history trips events accept reset delete export".split():
+        names = "get watch history trips events accept pin reset delete export"
+        for name in names.split():
             result = run(name, *self.rig, status=1)
             self.assertIn(f"cannot reach {self.server.address}", result.stderr)
         self.assertIn("refused", run("stream", *self.rig, *self.files, status=1).stderr)
@@ -261,6 +262,29 @@ class Operating(ServerCase):
         watcher.wait_for(lambda: "* DELETED" in "".join(watcher.out), "the deletion")
         watcher.process.send_signal(signal.SIGINT)
         self.assertEqual(watcher.wait(), 0)
+
+    def test_pin_takes_a_rig_file_and_flags_and_else_keeps_the_values(self):
+        self.serve()
+        file = self.folder / "limits.yaml"
+        file.write_text("rigcal:\n  tolerances:\n    position_m: 0.007\n")
+        run("stream", *self.rig, *self.files, "--end", 2, "--rig", file)
+        [rig] = run_json("pin", *self.rig, "--drift-deg", 1.8, "--tolerance-ms", 4)
+        self.assertEqual(run_json("list", *self.at), [rig])
+        self.assertTrue(rig["thresholds_pinned"])
+        config = rig["config"]
+        turn_rad = config["drift_thresholds"]["orientation_rad"]
+        self.assertAlmostEqual(turn_rad, np.pi / 100)
+        self.assertEqual(config["tolerances"]["time_offset_s"], 0.004)
+        self.assertEqual(config["tolerances"]["position_m"], 0.007)
+
+        table = run("pin", *self.rig, "--rig", file, "--drift-mm", 9).stdout
+        self.assertRegex(table, r"^Pinned\n +drift of a position +9.000 +mm\n")
+        self.assertRegex(table, r"drift of an orientation +0.250 +°")
+        self.assertRegex(table, r"tolerance of a position +7.000 +mm")
+        unpinned = run("pin", *self.rig, "--unpin").stdout
+        self.assertEqual(unpinned, table.replace("Pinned", "Not pinned"))
+        refusal = run("pin", *self.rig, "--drift-mm", 0, status=2).stderr
+        self.assertIn("drift_thresholds.position_m", refusal)
 
     def test_history_follows_pages_and_takes_times_in_any_form(self):
         self.serve()

@@ -81,10 +81,10 @@ def vector(value):
 class Running:
     """A rigcal in the background, whose lines arrive in `out` and `err`."""
 
-    def __init__(self, test, *arguments):
+    def __init__(self, test, *arguments, env=None):
         self.process = subprocess.Popen(
             command(*arguments),
-            env=server_environment(),
+            env=server_environment(env),
             encoding="utf-8",
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,

@@ -329,6 +329,39 @@ TEST(Uploader, DoesNotTrustAnAcknowledgementOfWhatItNeverSent) {
   EXPECT_TRUE(absl::IsDataLoss(uploader.Flush(kPatience).status()));
 }
 
+TEST(Uploader, ShowsWhyTheLinkIsDownAndCountsEachLossOnce) {
+  std::atomic<bool> full = true;
+  std::atomic<int> opened = 0;
+  FakeServer server({.upload = [&](int, UploadStream& stream) -> grpc::Status {
+    if (full) return {grpc::StatusCode::UNAVAILABLE, "no memory"};
+    // The second and third stream tell of one loss, and the fourth of another.
+    const int number = ++opened;
+    v1::UploadRequest request;
+    stream.Read(&request);
+    v1::UploadResponse response;
+    response.set_acknowledged_batch(request.open().acknowledged_batch());
+    response.set_lost_batches(number == 1 ? 0 : 2);
+    stream.Write(response);
+    response.clear_lost_batches();
+    for (int taken = 0; number != 2 && (number == 4 || taken < 4); ++taken) {
+      if (!stream.Read(&request)) break;
+      if (!request.has_batch()) continue;
+      response.set_acknowledged_batch(request.batch().number());
+      stream.Write(response);
+    }
+    // An error could overtake the responses.
+    return grpc::Status::OK;
+  }});
+  Uploader uploader = *Uploader::Start(server.connection(), TwoImus());
+  EXPECT_FALSE(uploader.WaitUntilConnected().ok());
+  EXPECT_THAT(uploader.status().link_error.ToString(), HasSubstr("no memory"));
+  Replay(uploader, 12);
+  full = false;
+  EXPECT_TRUE(uploader.Flush(kPatience).ok());
+  EXPECT_EQ(uploader.status().lost_batches, 4);
+  EXPECT_EQ(uploader.status().link_error, absl::OkStatus());
+}
+
 TEST(Uploader, RefusesBadArguments) {
   FakeServer server({.upload = [](int, UploadStream&) { return Away(); }});
   UploadOptions unnamed = TwoImus();

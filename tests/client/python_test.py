@@ -6,24 +6,9 @@ import unittest
 
 import numpy as np
 import rigcal
+from arrays import load, part
 from cli_support import Case, guarded_by, run, run_json, vector
 from servers import DEADLINE_S, Server, make_certificates, make_token, wait_until
-
-
-def load(files):
-    samples = {}
-    for file in files:
-        stamps = np.loadtxt(file, delimiter=",", usecols=0, dtype=np.int64)
-        values = np.loadtxt(file, delimiter=",", usecols=range(1, 7))
-        samples[file.stem] = rigcal.Samples(stamps, values[:, :3], values[:, 3:])
-    return samples
-
-
-def part(samples, rows):
-    return {
-        name: rigcal.Samples(s.stamps_ns[rows], s.gyro_rad_s[rows], s.accel_m_s2[rows])
-        for name, s in samples.items()
-    }
 
 
 class Package(Case):
@@ -197,6 +182,20 @@ class Package(Case):
         with self.assertLogs("rigcal") as logged:
             self.client.upload("rig", part(self.samples, slice(2000, None)))
         self.assertIn("repeated=3000", logged.output[0])
+
+    def test_pinning_keeps_the_values_that_are_not_given(self):
+        self.serve()
+        config = rigcal.RigConfig(list(self.samples), True, rigcal.Tolerances(0.005))
+        self.client.upload("rig", part(self.samples, slice(200)), config)
+        self.assertFalse(next(self.client.rigs()).thresholds_pinned)
+        turn = rigcal.DriftThresholds(orientation_rad=0.01)
+        pinned = self.client.pin_thresholds("rig", drift_thresholds=turn)
+        self.assertTrue(pinned.thresholds_pinned)
+        stored = run_json("list", "--server", self.server.address)[0]["config"]
+        self.assertEqual(stored["drift_thresholds"]["orientation_rad"], 0.01)
+        self.assertEqual(stored["tolerances"]["position_m"], 0.005)
+        unpinned = self.client.pin_thresholds("rig", unpin=True)
+        self.assertFalse(unpinned.thresholds_pinned)
 
     def test_parts_change_under_an_uploader(self):
         self.serve()

@@ -1,10 +1,21 @@
+import dataclasses
 import logging
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 from . import _wire
 from ._link import Endpoint, FilePath, ask
-from ._types import Error, Estimate, Event, ImuConfig, Rig, RigConfig, Samples
+from ._types import (
+    DriftThresholds,
+    Error,
+    Estimate,
+    Event,
+    ImuConfig,
+    Rig,
+    RigConfig,
+    Samples,
+    Tolerances,
+)
 from ._uploader import Uploader, UploadStatus, check_trip_id
 from ._watcher import Watcher
 
@@ -29,6 +40,7 @@ class Client:
 
     Any TLS argument turns TLS on. A token leaves this machine without TLS only
     with `insecure`. A server that is silent for `timeout` seconds counts as lost.
+    A token in `token_file` can be rotated under uploaders and watchers.
     Failures raise Error, and wrong arguments ValueError. Thread-safe.
     """
 
@@ -74,7 +86,7 @@ class Client:
 
         Without `config`, the first IMU is the base of a new rig. It fails at once if
         the server is away at the start, and waits for it if the link breaks later.
-        Samples that are not used are reported to the logger "rigcal".
+        Samples that are not used, or lost, are reported to the logger "rigcal".
         """
         if trip_id is not None:
             check_trip_id(trip_id)
@@ -105,8 +117,9 @@ class Client:
 
         `config` may be just the IMUs' names. A rig that exists matches them by name,
         adds new ones, and keeps its own order and base. With `reset_if_changed`, one
-        that has other IMUs or sensor settings forgets what it has learnt and takes
-        this config. `on_estimate` runs on the uploader's thread.
+        that has other IMUs or sensor settings takes this config and estimates afresh;
+        its accepted calibration and alarm stay, unless the token is an admin's.
+        `on_estimate` runs on the uploader's thread.
         """
         return Uploader(
             self._endpoint,
@@ -117,13 +130,23 @@ class Client:
             on_estimate,
         )
 
-    def watch(self, rig_id: str = "", *, after_event_id: int | None = None) -> Watcher:
+    def watch(
+        self,
+        rig_id: str = "",
+        *,
+        after_event_id: int | None = None,
+        on_store_went_back: Callable[[], object] | None = None,
+    ) -> Watcher:
         """Follows one rig, which need not exist yet, or all.
 
         It begins with the current estimates, and fails at once if the server is away
         now. Events start from now, or after the one given; 0 gives all stored ones.
+
+        `on_store_went_back` is called after a failover or a restored backup, before
+        the items that follow it. What was delivered before may be gone from the
+        store, and sequences may repeat.
         """
-        return Watcher(self._endpoint, rig_id, after_event_id)
+        return Watcher(self._endpoint, rig_id, after_event_id, on_store_went_back)
 
     def get(self, rig_id: str) -> Estimate:
         """The rig's current estimate."""
@@ -203,6 +226,29 @@ class Client:
             ],
         )
         return _wire.estimate(reply)
+
+    def pin_thresholds(
+        self,
+        rig_id: str,
+        *,
+        drift_thresholds: DriftThresholds = DriftThresholds(),
+        tolerances: Tolerances = Tolerances(),
+        unpin: bool = False,
+    ) -> Rig:
+        """Fixes both against uploads, or with `unpin` lets those set them again.
+
+        Here, a field that is None keeps the rig's present value.
+        """
+        reply = ask(
+            self._endpoint,
+            "PinThresholds",
+            "Rig",
+            rig_id=rig_id,
+            drift_thresholds=dataclasses.asdict(drift_thresholds),
+            tolerances=dataclasses.asdict(tolerances),
+            unpin=unpin,
+        )
+        return _wire.rig(reply)
 
     def reset(self, rig_id: str) -> Estimate:
         """Forgets all that was learnt. History and events stay."""

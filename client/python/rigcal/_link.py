@@ -1,10 +1,12 @@
 """Connections, streams, and when a broken one is opened again."""
 
 import ipaddress
+import logging
 import os
 import random
 import re
 import threading
+import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -20,6 +22,13 @@ FilePath = str | os.PathLike[str]
 _SERVICE = "/rigcal.v1.CalibrationService/"
 # Proxies report a broken stream as any of these.
 _TRANSIENT = {"UNAVAILABLE", "DEADLINE_EXCEEDED", "UNKNOWN", "INTERNAL", "CANCELLED"}
+# A restart is bridged within a fraction of a second, and a long outage within a few
+# seconds of its end.
+_SHORTEST_WAIT_S = 0.1
+_LONGEST_WAIT_S = 5.0
+# A minute by default, which is how long Kubernetes takes to update a Secret.
+_TIMEOUTS_PER_ROTATION = 3
+_log = logging.getLogger("rigcal")
 
 
 def _read(path: FilePath | None) -> bytes | None:
@@ -59,6 +68,8 @@ class Endpoint:
         token = self.token
         if self.token_file is not None:
             token = Path(self.token_file).read_text()
+            if not token.strip():
+                raise ValueError(f"{self.token_file} holds no token")
         elif not token:
             return []
         if not re.fullmatch(r"[!-~]+", token.strip()):
@@ -86,7 +97,9 @@ class Endpoint:
         if code == "UNIMPLEMENTED":
             message = f"{self.address} is not a rigcal-server, or an older one"
         elif code in _TRANSIENT:
-            message = f"cannot reach {self.address}: {message}"
+            # Others are the words of a server that was reached.
+            unreached = re.search("failed to connect|DNS resolution", message)
+            message = f"{'cannot reach ' if unreached else ''}{self.address}: {message}"
         return Error(code, message)
 
     def _credentials(self) -> Any:
@@ -128,15 +141,10 @@ class Stream:
     """One streaming call on a connection of its own. Every end is an Error."""
 
     def __init__(self, endpoint: Endpoint, name: str, requests: Iterator[Message]):
-        self.answered = False
         self._endpoint = endpoint
         self._silent = False
-        try:
-            metadata = endpoint.metadata()
-            self._channel = endpoint.connect()
-        except (OSError, ValueError) as error:
-            # The files were good once, and may be in the middle of a renewal.
-            raise Error("UNAVAILABLE", str(error)) from None
+        metadata = endpoint.metadata()
+        self._channel = endpoint.connect()
         method = _method(self._channel, "stream_stream", name, f"{name}Response")
         self._call = method(requests, metadata=metadata)
 
@@ -157,7 +165,6 @@ class Stream:
             ) from None
         finally:
             watchdog.cancel()
-        self.answered = True
         return response
 
     def cancel(self) -> None:
@@ -173,29 +180,78 @@ class Stream:
         self.cancel()
 
 
-def is_transient(error: Error, answered: bool) -> bool:
-    """Whether a new stream may fare better than one that ended like this."""
-    # A full server may have room later; a message over a limit stays so.
-    return error.code in _TRANSIENT or (
-        error.code == "RESOURCE_EXHAUSTED" and not answered
-    )
+class Link:
+    """Follows the streams of one uploader or watcher, and logs why they end."""
 
-
-class Backoff:
-    """Growing waits, spread out so that a fleet does not return all at once."""
-
-    _SHORTEST_S = 0.1
-    _LONGEST_S = 5.0
-
-    def __init__(self) -> None:
+    def __init__(self, endpoint: Endpoint) -> None:
+        self._endpoint = endpoint
+        self._ever_answered = False
+        self._answered_at: float | None = None  # Of the present stream.
+        self._refused_at: float | None = None  # The first since the last response.
+        self._logged_cause = ""
+        self._wait_limit_s = _SHORTEST_WAIT_S
         # Its own, so that a seeded program's numbers stay the same.
         self._random = random.Random()
-        self.reset()
 
-    def reset(self) -> None:
-        self._limit_s = self._SHORTEST_S
+    def open(self, name: str, requests: Iterator[Message]) -> Stream:
+        try:
+            return Stream(self._endpoint, name, requests)
+        except (OSError, ValueError) as error:
+            # The files were good once, and may be in the middle of a renewal.
+            code = "UNAUTHENTICATED" if self._token_may_be_rotating() else "UNAVAILABLE"
+            raise Error(code, str(error)) from None
 
-    def next(self) -> float:
-        wait_s = self._random.uniform(self._limit_s / 2, self._limit_s)
-        self._limit_s = min(self._limit_s * 1.5, self._LONGEST_S)
+    def on_response(self, progress: bool) -> None:
+        """An opening or a heartbeat is no progress."""
+        now = time.monotonic()
+        if self._answered_at is None:
+            self._answered_at = now
+        # A stream that has lasted this long is no part of a tight loop.
+        if progress or now - self._answered_at >= _LONGEST_WAIT_S:
+            self._wait_limit_s = _SHORTEST_WAIT_S
+        self._ever_answered = True
+        self._refused_at = None
+        self._logged_cause = ""
+
+    def is_transient(self, error: Error) -> bool:
+        """Whether a new stream may fare better than this one, which ended so."""
+        if error.code == "RESOURCE_EXHAUSTED":
+            # A full server may have room later, and gRPC ends any stream so when
+            # another has filled its buffers. Only a message over its limit stays so.
+            return self._answered_at is None or "larger than max" not in error.message
+        if error.code == "UNAUTHENTICATED":
+            return self._token_may_be_rotating()
+        return error.code in _TRANSIENT
+
+    def is_shut_out(self, error: Error) -> bool:
+        """Whether its token has been refused for longer than a rotation takes."""
+        if error.code != "UNAUTHENTICATED" or self._refused_at is None:
+            return False
+        rotation_s = _TIMEOUTS_PER_ROTATION * self._endpoint.timeout
+        return time.monotonic() - self._refused_at >= rotation_s
+
+    def lose(self, error: Error) -> float:
+        """Ends the stream for a transient cause, and returns the wait for the next.
+
+        Waits grow, and are spread so that a fleet does not return all at once.
+        """
+        self._answered_at = None
+        refused = error.code == "UNAUTHENTICATED"
+        if refused and self._refused_at is None:
+            self._refused_at = time.monotonic()
+        cause = re.sub(r"\d", "", str(error))
+        if self._ever_answered and cause != self._logged_cause:
+            self._logged_cause = cause
+            if refused:
+                _log.warning(
+                    "not admitted (%s); trying again with what %s holds",
+                    error, self._endpoint.token_file,
+                )
+            else:
+                _log.warning("lost the server (%s); trying until it is back", error)
+        wait_s = self._random.uniform(self._wait_limit_s / 2, self._wait_limit_s)
+        self._wait_limit_s = min(self._wait_limit_s * 1.5, _LONGEST_WAIT_S)
         return wait_s
+
+    def _token_may_be_rotating(self) -> bool:
+        return self._ever_answered and self._endpoint.token_file is not None

@@ -243,3 +243,5 @@ class Rig:
     last_upload_time: datetime
     silent: bool
     damage: str
+    # Whether uploads are kept from changing its tolerances and drift thresholds.
+    thresholds_pinned: bool = False

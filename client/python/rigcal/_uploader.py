@@ -7,13 +7,13 @@ import time
 import uuid
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from numpy.typing import ArrayLike
 
 from . import _batches, _wire
 from ._batches import OpenBatch, Run
-from ._link import Backoff, Endpoint, Stream, is_transient
+from ._link import Endpoint, Link, Stream
 from ._types import Error, Estimate, RigConfig, Samples, SampleTally
 from ._wire import Message
 
@@ -28,14 +28,19 @@ _MAX_TRIP_ID_BYTES = 128
 class UploadStatus:
     connected: bool
     failure: Error | None  # Why the upload has ended for good.
-    acknowledged_samples: int  # Durable on the server.
+    acknowledged_samples: int  # Durable on the server, but for `lost_batches`.
     buffered_samples: int
     overflowed_samples: int  # Refused by add() because the buffer was full.
-    # What became of the acknowledged samples, other than `removed_samples`. Neither
-    # counts in ==, so a status made of the fields above still equals a real one.
+    # What became of the acknowledged samples, other than removed and lost ones. From
+    # here on no field counts in ==, so a status made of those above equals a real one.
     tally: SampleTally = field(default=SampleTally(), compare=False)
     # Of IMUs that an operator has removed from the rig.
     removed_samples: int = field(default=0, compare=False)
+    # Acknowledged, and then lost when the server's store went back to an earlier
+    # state: a failover, or a restored backup. The rig goes on without them.
+    lost_batches: int = field(default=0, compare=False)
+    # Why the last stream or attempt ended, or None while connected.
+    link_error: Error | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True)
@@ -64,6 +69,10 @@ class Uploader:
     Its thread connects, and after any break reconnects with backoff and resumes,
     so that the result is that of an unbroken upload. It gives up only when the
     server refuses the upload; each method then raises that Error. Thread-safe.
+
+    A token file that was good once is read again for as long as its token is
+    refused. When that has lasted three times the client's timeout, add_blocking()
+    and flush() stop waiting and raise UNAUTHENTICATED. What was added is kept.
     """
 
     def __init__(
@@ -78,6 +87,7 @@ class Uploader:
         if buffer_samples < 1:
             raise ValueError(f"buffer_samples is {buffer_samples}, expected above 0")
         self._endpoint = endpoint
+        self._link = Link(endpoint)
         self._imu_ids = config.imu_ids
         self._opening = _wire.message(
             "OpenRig",
@@ -100,9 +110,15 @@ class Uploader:
         self._overflowed_samples = 0
         self._tally = SampleTally()
         self._removed_samples = 0
+        self._lost_batches = 0
+        # The batch after which the last loss was told, and the losses before it.
+        self._last_loss = (0, 0)
         self._trip_id = ""
+        self._acknowledged_trip_id = ""
         self._stream: Stream | None = None
         self._attempt = 0
+        # The end of the last attempt that found the token refused for too long.
+        self._shut_out: Error | None = None
         self._connected = False
         self._link_error: Error | None = None
         self._failure: Error | None = None
@@ -196,6 +212,8 @@ class Uploader:
                 self._overflowed_samples,
                 self._tally,
                 self._removed_samples,
+                self._lost_batches,
+                self._link_error,
             )
 
     def close(self) -> None:
@@ -235,8 +253,13 @@ class Uploader:
             raise Error(*self._failure.args) from self._failure.__cause__
 
     def _wait_for(self, ready: Callable[[], bool], limit: float | None = None) -> bool:
-        self._changed.wait_for(lambda: ready() or self._failure is not None, limit)
+        earlier = self._shut_out
+        self._changed.wait_for(
+            lambda: ready() or self._failure or self._shut_out is not earlier, limit
+        )
         self._raise_failure()
+        if self._shut_out is not earlier and self._shut_out and not ready():
+            raise Error(*self._shut_out.args)
         return ready()
 
     def _has_room(self, samples: int) -> bool:
@@ -277,6 +300,9 @@ class Uploader:
                 if index < len(self._unacknowledged):
                     batch = self._unacknowledged[index]
                     sent = self._acknowledged_batch + index + 1
+                    # The trip's declaration may be among the lost batches.
+                    if sent == self._last_loss[0] + 1 and not batch.trip_id:
+                        batch = replace(batch, trip_id=self._acknowledged_trip_id)
             if batch is None:
                 yield _wire.message("UploadRequest", heartbeat={})
             else:
@@ -304,26 +330,19 @@ class Uploader:
     # These run on the uploader's thread.
 
     def _run(self) -> None:
-        backoff = Backoff()
         while self._failure is None:
             try:
-                self._run_stream(backoff)
+                self._run_stream()
             except Error as error:
                 self._lose(error)
-            with self._changed:
-                self._changed.wait_for(lambda: bool(self._failure), backoff.next())
 
-    def _run_stream(self, backoff: Backoff) -> None:
-        stream = Stream(self._endpoint, "Upload", self._requests(self._attempt))
+    def _run_stream(self) -> None:
+        stream = self._link.open("Upload", self._requests(self._attempt))
         with self._changed:
             self._stream = stream
         try:
             while self._failure is None:
-                response = stream.read()
-                self._take(response)
-                # Opening alone does not show that a server has recovered.
-                if not response.opened:
-                    backoff.reset()
+                self._take(stream.read())
         finally:
             with self._changed:
                 self._attempt += 1
@@ -333,37 +352,61 @@ class Uploader:
 
     def _lose(self, error: Error) -> None:
         with self._changed:
-            answered = self._stream is not None and self._stream.answered
             self._stream = None
-            if not is_transient(error, answered):
+            if not self._link.is_transient(error):
                 self._fail(error)
             self._link_error = error
+            if self._link.is_shut_out(error):
+                self._shut_out = error
             self._changed.notify_all()
-        if answered and self._failure is None:
-            _log.warning("lost the server (%s); trying until it is back", error)
+        if self._failure is None:
+            wait_s = self._link.lose(error)
+            with self._changed:
+                self._changed.wait_for(lambda: bool(self._failure), wait_s)
 
     def _take(self, response: Message) -> None:
+        self._link.on_response(response.acknowledged_batch > self._acknowledged_batch)
+        if response.lost_batches:
+            self._take_loss(response.lost_batches)
         latest = self._latest
         for estimate in response.estimates:
             # An upload begins with what earlier ones left, and a flush or a new
             # stream may repeat an estimate.
-            if latest is not None and estimate.sequence > latest.sequence:
+            if latest is not None and (
+                estimate.sequence > latest.sequence or response.lost_batches
+            ):
                 self._deliver(estimate)
             latest = estimate
         with self._changed:
             if response.acknowledged_batch > self._last_batch():
                 raise Error("DATA_LOSS", "the server acknowledged a batch never sent")
             while self._acknowledged_batch < response.acknowledged_batch:
-                samples = self._unacknowledged.popleft().samples
+                batch = self._unacknowledged.popleft()
                 self._acknowledged_batch += 1
-                self._acknowledged_samples += samples
-                self._buffered_samples -= samples
+                self._acknowledged_samples += batch.samples
+                self._buffered_samples -= batch.samples
+                self._acknowledged_trip_id = batch.trip_id or self._acknowledged_trip_id
             self._tally = _wire.tally(response.tally)
             self._removed_samples = response.removed_samples
             self._latest = latest
             self._connected = True
             self._link_error = None
             self._changed.notify_all()
+
+    def _take_loss(self, batches: int) -> None:
+        """Streams that open at the same batch all tell of one loss."""
+        with self._changed:
+            known = self._lost_batches
+            if self._last_loss[0] != self._acknowledged_batch:
+                self._last_loss = (self._acknowledged_batch, known)
+            after_batch, earlier = self._last_loss
+            self._lost_batches = max(known, min(earlier + batches, after_batch))
+        if self._lost_batches > known:
+            _log.warning(
+                "the server's store went back to an earlier state, and lost %d batches "
+                "of rig %r. It goes on without them, and sequences may repeat",
+                self._lost_batches - known, self._opening.rig_id,
+            )
 
     def _deliver(self, estimate: Message) -> None:
         try:

@@ -3,9 +3,10 @@
 import logging
 import threading
 from collections import deque
+from collections.abc import Callable
 
 from . import _wire
-from ._link import Backoff, Endpoint, Stream, is_transient
+from ._link import Endpoint, Link, Stream
 from ._types import Error, Estimate, Event
 
 _log = logging.getLogger("rigcal")
@@ -19,18 +20,24 @@ class Watcher:
     server refuses the watch.
     """
 
-    def __init__(self, endpoint: Endpoint, rig_id: str, after_event_id: int | None):
-        self._endpoint = endpoint
+    def __init__(
+        self,
+        endpoint: Endpoint,
+        rig_id: str,
+        after_event_id: int | None,
+        on_store_went_back: Callable[[], object] | None = None,
+    ) -> None:
+        self._link = Link(endpoint)
+        self._on_store_went_back = on_store_went_back
         self._rig_id = rig_id
         self._cursor = after_event_id
         self._stream: Stream | None = None
-        self._backoff = Backoff()
         self._closed = threading.Event()
         self._news: deque[Estimate | Event] = deque()
         # A new stream begins with estimates that may have been delivered already.
         self._seen: dict[str, tuple[int, int, int]] = {}
         try:
-            self._read()
+            self._take(self._read())
         except BaseException:
             self.close()
             raise
@@ -43,9 +50,11 @@ class Watcher:
             if self._news:
                 return self._news.popleft()
             try:
-                self._read()
+                response = self._read()
             except Error as error:
                 self._lose(error)
+            else:
+                self._take(response)
         self.close()
         raise StopIteration
 
@@ -61,17 +70,18 @@ class Watcher:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _read(self) -> None:
+    def _read(self) -> _wire.Message:
         if self._stream is None:
             request = _wire.message(
                 "WatchRequest", rig_id=self._rig_id, after_event_id=self._cursor
             )
-            self._stream = Stream(self._endpoint, "Watch", iter([request]))
-        # One response alone does not show that a server has recovered.
-        recovered = self._stream.answered
-        response = self._stream.read()
-        if recovered:
-            self._backoff.reset()
+            self._stream = self._link.open("Watch", iter([request]))
+        return self._stream.read()
+
+    def _take(self, response: _wire.Message) -> None:
+        self._link.on_response(progress=bool(response.events))
+        if response.store_went_back:
+            self._seen.clear()
         self._cursor = response.event_cursor
         for event in map(_wire.event, response.events):
             if event.type == "DELETED":
@@ -83,16 +93,20 @@ class Watcher:
             if self._seen.get(estimate.rig_id) != version:
                 self._seen[estimate.rig_id] = version
                 self._news.append(_wire.estimate(estimate))
+        if response.store_went_back:
+            _log.warning(
+                "the server's store went back to an earlier state. What was delivered "
+                "may be gone from it, and sequences may repeat"
+            )
+            if self._on_store_went_back is not None:
+                self._on_store_went_back()
 
     def _lose(self, error: Error) -> None:
         stream, self._stream = self._stream, None
-        answered = stream is not None and stream.answered
         if stream is not None:
             stream.close()
         if self._closed.is_set():
             return
-        if not is_transient(error, answered):
+        if not self._link.is_transient(error):
             raise error
-        if answered:
-            _log.warning("lost the server (%s); trying until it is back", error)
-        self._closed.wait(self._backoff.next())
+        self._closed.wait(self._link.lose(error))
