@@ -4,8 +4,15 @@ groups:
   - name: rigcal-rigs
     rules:
       # The server has already tested significance and size, so nothing waits.
+      # It goes on firing while no replica has read all rigs, as after a restart,
+      # and while the rig's record is damaged.
       - alert: RigcalMountMoved
-        expr: max by (rig, imu) (rigcal_rig_finding{code="MOUNT_MOVED"})
+        expr: |
+          max by (rig, imu) (rigcal_rig_finding{code="MOUNT_MOVED"})
+            or max by (rig, imu) (ALERTS{alertname="RigcalMountMoved"})
+              and on () absent(rigcal_fleet_read_timestamp_seconds)
+            or max by (rig, imu) (ALERTS{alertname="RigcalMountMoved"})
+              and on (rig) rigcal_rig_damaged == 1
         labels:
           severity: critical
         annotations:
@@ -50,11 +57,13 @@ groups:
         expr: |
           max(rigcal_fleet_rigs{condition="drifted"})
             > (count(max by (rig) (rigcal_rig_state{state="DRIFTED"}) == 1) or vector(0))
+            or max(ALERTS{alertname="RigcalDriftedRigsOmitted", alertstate="firing"})
+              and absent(rigcal_fleet_read_timestamp_seconds)
         for: 2m
         labels:
           severity: critical
         annotations:
-          summary: "{{ $value }} rigs have drifted, more than --metrics-max-rigs lets alerts name. See the dashboard."
+          summary: "More rigs have drifted than --metrics-max-rigs lets alerts name. See the dashboard."
 
   - name: rigcal-service
     rules:
@@ -81,6 +90,43 @@ groups:
           severity: warning
         annotations:
           summary: "{{ $labels.instance }} cannot write to its store. Check the disk or the database."
+
+      - alert: RigcalRigsNotRead
+        expr: |
+          rigcal_ready == 1
+            unless time() - rigcal_fleet_read_timestamp_seconds < 300
+        for: 10m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.instance }} cannot read all rigs, so its metrics may lack an alarm. See its log."
+
+      # A server that finds this as it starts never reports a count of 0.
+      - alert: RigcalStoreDamaged
+        expr: |
+          increase(rigcal_store_damage_total[1h]) > 0
+            or rigcal_store_damage_total > 0 unless rigcal_store_damage_total offset 1h
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.instance }} has met damage in its store. See its log, check the disk, and restore a backup."
+
+      - alert: RigcalStoreWentBack
+        expr: |
+          increase(rigcal_store_setbacks_total[1h]) > 0
+            or rigcal_store_setbacks_total > 0 unless rigcal_store_setbacks_total offset 1h
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.instance }} found its store at an earlier state. Repeat the commands given since; BATCHES_LOST events name the uploads that lost data."
+
+      - alert: RigcalMemoryNearlySpent
+        expr: rigcal_memory_granted_bytes > 0.9 * rigcal_memory_budget_bytes
+        for: 10m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.instance }} has granted over 90 % of its memory budget, and will refuse uploads. Add memory or replicas."
 
       - alert: RigcalEstimatesLate
         expr: histogram_quantile(0.99, rate(rigcal_estimate_latency_seconds_bucket[5m])) > 1

@@ -5,8 +5,6 @@
 #include <utility>
 #include <vector>
 
-#include "absl/strings/ascii.h"
-#include "absl/strings/match.h"
 #include "rigcal/proto/convert.h"
 #include "rigcal/server/fleet_view.h"
 #include "rigcal/server/page/page_data.h"
@@ -16,7 +14,7 @@ namespace {
 
 using page::JsonWriter;
 
-constexpr int kMaxListedRigs = 200;
+constexpr size_t kMaxListedRigs = 200;
 constexpr int kMaxEvents = 100;
 constexpr int kMaxTrips = 100;
 // About one for each pixel of a chart's width.
@@ -46,7 +44,7 @@ void WriteRow(const RigSummary& rig, JsonWriter& json) {
       .String(kConditionNames[static_cast<size_t>(rig.condition)]);
   json.Key("state").String(Name(rig.health.state));
   json.Key("suspected").Bool(rig.suspected);
-  WriteSilence(rig.last_upload_unix_s, json);
+  if (rig.last_upload_unix_s > 0) WriteSilence(rig.last_upload_unix_s, json);
   json.Key("findings").BeginArray();
   for (const Finding& finding : findings) {
     json.BeginObject().Key("code").String(Name(finding.code));
@@ -91,44 +89,48 @@ absl::Status AddTripEnds(FleetView& fleet, const Grant& grant,
   return absl::OkStatus();
 }
 
+// Also of the types that only a server makes.
+void WriteEvent(v1::Event stored, JsonWriter& json) {
+  const std::string type = stored.type() == v1::Event::TYPE_UNSPECIFIED
+                               ? "DAMAGED"
+                               : v1::Event::Type_Name(stored.type());
+  stored.set_type(v1::Event::STATE_CHANGED);
+  if (const absl::StatusOr<Event> event = FromProto(stored); event.ok()) {
+    page::WriteEvent(type, *event, stored.record_time().seconds() * 1000, json);
+  }
+}
+
 void WriteEvents(const v1::ListEventsResponse& listed, JsonWriter& json) {
   json.Key("events").BeginArray();
-  for (const v1::Event& stored : listed.events()) {
-    if (const absl::StatusOr<Event> event = FromProto(stored); event.ok()) {
-      page::WriteEvent(*event, stored.record_time().seconds() * 1000, json);
-    }
-  }
+  for (const v1::Event& event : listed.events()) WriteEvent(event, json);
   json.EndArray();
   json.Key("has_older_events").Bool(!listed.next_page_token().empty());
 }
 
 }  // namespace
 
-absl::StatusOr<std::string> FleetJson(const FleetSnapshot& snapshot,
-                                      const Grant& grant,
+absl::StatusOr<std::string> FleetJson(FleetIndex& index, const Grant& grant,
                                       const std::string& search,
                                       const std::string& condition) {
-  if (!snapshot.status.ok()) return snapshot.status;
-  const std::string sought = absl::AsciiStrToLower(search);
-  std::array<int, kConditionNames.size()> counts = {};
-  int matching = 0;
+  const FleetSnapshot snapshot = index.Read(
+      grant,
+      {.limit = kMaxListedRigs, .search = search, .condition = condition});
+  const bool is_damaged = absl::IsDataLoss(snapshot.status);
+  if (!snapshot.status.ok() && !is_damaged) return snapshot.status;
   JsonWriter json;
   json.BeginObject().Key("rigs").BeginArray();
-  for (const RigSummary& rig : snapshot.rigs) {
-    if (!grant.Covers(rig.id)) continue;
-    const auto index = static_cast<size_t>(rig.condition);
-    ++counts[index];
-    if ((condition.empty() || condition == kConditionNames[index]) &&
-        absl::StrContains(absl::AsciiStrToLower(rig.id), sought) &&
-        ++matching <= kMaxListedRigs) {
-      WriteRow(rig, json);
-    }
-  }
+  for (const SharedSummary& rig : snapshot.rigs) WriteRow(*rig, json);
   json.EndArray();
-  json.Key("matching").Number(matching);
+  if (is_damaged) {
+    json.Key("warning").String(
+        "The store is damaged, and rigs may be missing.");
+  } else if (snapshot.read_unix_s == 0) {
+    json.Key("warning").String("The fleet is still being read.");
+  }
+  json.Key("matching").Number(snapshot.matching);
   json.Key("counts").BeginObject();
-  for (size_t i = 0; i < counts.size(); ++i) {
-    json.Key(kConditionNames[i]).Number(counts[i]);
+  for (size_t i = 0; i < snapshot.counts.size(); ++i) {
+    json.Key(kConditionNames[i]).Number(snapshot.counts[i]);
   }
   json.EndObject().EndObject();
   return std::move(json).Finish();
@@ -147,7 +149,12 @@ absl::StatusOr<std::string> RigJson(FleetView& fleet, const Grant& grant,
   request.set_rig_id(rig_id);
   request.set_page_size(kMaxEvents);
   request.set_newest_first(true);
-  const auto events = fleet.ListEvents(grant, request);
+  auto events = fleet.ListEvents(grant, request);
+  if (absl::IsDataLoss(events.status())) {
+    v1::ListEventsResponse damaged;
+    damaged.add_events()->set_message("The stored events cannot be read.");
+    events = std::move(damaged);
+  }
   if (!events.ok()) return events.status();
 
   std::optional<Estimate> accepted;
@@ -157,6 +164,7 @@ absl::StatusOr<std::string> RigJson(FleetView& fleet, const Grant& grant,
   page::WriteRigFields(rig_id, config->tolerances, FromProto(rig->estimate()),
                        accepted, json);
   json.Key("damage").String(rig->damage());
+  json.Key("thresholds_pinned").Bool(rig->thresholds_pinned());
   WriteSilence(rig->last_upload_time().seconds(), json);
   WriteEvents(*events, json);
   json.EndObject();

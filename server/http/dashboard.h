@@ -14,8 +14,7 @@ namespace rigcal::server {
 
 // How many of the grant's rigs are in each condition, and the most troubled of
 // those whose id holds `search` and which are in `condition`, if one is named.
-absl::StatusOr<std::string> FleetJson(const FleetSnapshot& snapshot,
-                                      const Grant& grant,
+absl::StatusOr<std::string> FleetJson(FleetIndex& index, const Grant& grant,
                                       const std::string& search,
                                       const std::string& condition);
 

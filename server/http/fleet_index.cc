@@ -1,131 +1,125 @@
 #include "rigcal/server/http/fleet_index.h"
 
-#include <algorithm>
-#include <utility>
+#include <pthread.h>
 
-#include "rigcal/proto/convert.h"
-#include "rigcal/server/fleet_view.h"
-#include "rigcal/server/page/page_data.h"
+#include <algorithm>
+#include <ctime>
+#include <utility>
 
 namespace rigcal::server {
 namespace {
 
-using Clock = std::chrono::steady_clock;
+// Of one core: while someone has looked lately, while nobody has, and for
+// reading all rigs, which is needed only after a start or an outage.
+constexpr double kWatchedShare = 0.02;
+constexpr double kUnwatchedShare = 0.004;
+constexpr double kFullPassShare = 0.3;
+constexpr std::chrono::seconds kLately{70};
+// Unused processor time is saved up to this much: about a thousand rigs.
+constexpr double kMaxCreditS = 0.15;
 
-// A snapshot serves for this many times as long as it took to read: a small
-// fleet is always current, and a large one costs a twentieth of a core.
-constexpr int kServeFactor = 20;
-constexpr Clock::duration kMaxServeTime = std::chrono::seconds(60);
-// How long to wait for another thread's pass before taking the last snapshot.
-constexpr auto kMaxWait = std::chrono::seconds(2);
-constexpr int kPageSize = 1000;
+// Between rounds that nobody asks for, and so the most by which an alarm lags.
+constexpr std::chrono::milliseconds kRoundInterval{500};
+// For a round, and so the most that a store which has just frozen delays one
+// reader.
+constexpr std::chrono::seconds kMaxWait{1};
+// After this long without an answer, the store counts as away.
+constexpr std::chrono::seconds kMaxStall{5};
 
-double LargestObserved(const Vector3& stddev,
-                       const std::array<bool, 3>& unobserved) {
-  return std::max({unobserved[0] ? 0 : stddev.x, unobserved[1] ? 0 : stddev.y,
-                   unobserved[2] ? 0 : stddev.z});
-}
-
-ImuSummary Summarize(const ImuEstimate& imu) {
-  return {.id = imu.imu_id,
-          .drift = imu.drift,
-          .health = imu.health,
-          .position_stddev_m =
-              LargestObserved(imu.position_stddev_m, imu.position_unobserved),
-          .orientation_stddev_rad = LargestObserved(imu.orientation_stddev_rad,
-                                                    imu.orientation_unobserved),
-          .unobserved_axes = static_cast<int>(
-              std::ranges::count(imu.position_unobserved, true) +
-              std::ranges::count(imu.orientation_unobserved, true)),
-          .time_offset_s = imu.time_offset_s};
-}
-
-page::Severity SeverityOf(const Finding& finding) {
-  return page::SeverityOf(finding.code);
-}
-
-Condition ConditionOf(const v1::Rig& rig, const Health& health) {
-  if (health.state == CalibrationState::kDrifted) return Condition::kDrifted;
-  if (!rig.damage().empty() ||
-      std::ranges::count(health.findings, page::Severity::kFault, SeverityOf)) {
-    return Condition::kFaulty;
-  }
-  if (rig.silent()) return Condition::kSilent;
-  return health.state == CalibrationState::kCalibrated ? Condition::kCalibrated
-                                                       : Condition::kLearning;
-}
-
-RigSummary Summarize(const v1::Rig& rig) {
-  Estimate estimate = FromProto(rig.estimate());
-  RigSummary summary;
-  summary.id = rig.rig_id();
-  summary.condition = ConditionOf(rig, estimate.health);
-  summary.health = std::move(estimate.health);
-  std::ranges::stable_sort(summary.health.findings, {}, SeverityOf);
-  summary.trips = estimate.trip.number;
-  summary.damage = rig.damage();
-  summary.last_upload_unix_s =
-      rig.last_upload_time().seconds() + 1e-9 * rig.last_upload_time().nanos();
-  summary.imus.reserve(estimate.imus.size());
-  for (const ImuEstimate& imu : estimate.imus) {
-    summary.imus.push_back(Summarize(imu));
-    summary.suspected |= imu.drift.suspected;
-  }
-  return summary;
-}
-
-absl::StatusOr<FleetSnapshot> ReadAll(FleetView& fleet) {
-  const Grant every_rig = {Role::kRead, {"*"}, "fleet index"};
-  FleetSnapshot snapshot;
-  snapshot.read_unix_s = UnixSecondsNow();
-  v1::ListRigsRequest request;
-  request.set_page_size(kPageSize);
-  do {
-    const auto listed = fleet.ListRigs(every_rig, request);
-    if (!listed.ok()) return listed.status();
-    for (const v1::Rig& rig : listed->rigs()) {
-      snapshot.rigs.push_back(Summarize(rig));
-    }
-    request.set_page_token(listed->next_page_token());
-  } while (!request.page_token().empty());
-  std::ranges::stable_sort(snapshot.rigs, {}, [](const RigSummary& rig) {
-    return std::pair(rig.condition, !rig.suspected);
-  });
-  return snapshot;
+double ThreadProcessorS() {
+  timespec used = {};
+  clock_gettime(CLOCK_THREAD_CPUTIME_ID, &used);
+  return static_cast<double>(used.tv_sec) +
+         1e-9 * static_cast<double>(used.tv_nsec);
 }
 
 }  // namespace
 
-std::shared_ptr<const FleetSnapshot> FleetIndex::Read() {
-  std::unique_lock lock(mutex_);
-  if (in_pass_) {
-    pass_ended_.wait_for(lock, kMaxWait, [this] { return !in_pass_; });
-    return snapshot_;
-  }
-  const Clock::time_point start = Clock::now();
-  if (start < fresh_until_) return snapshot_;
+FleetIndex::FleetIndex(FleetView& fleet)
+    : follower_(fleet, table_),
+      credit_s_(kMaxCreditS),
+      thread_([this] { Run(); }) {}
 
-  in_pass_ = true;
-  lock.unlock();
-  absl::StatusOr<FleetSnapshot> read = ReadAll(fleet_);
-  const Clock::time_point end = Clock::now();
-  lock.lock();
-  if (read.ok()) {
-    snapshot_ = std::make_shared<FleetSnapshot>(*std::move(read));
-    fresh_until_ = end + std::min(kServeFactor * (end - start), kMaxServeTime);
-  } else if (snapshot_->status != read.status()) {
-    snapshot_ = std::make_shared<FleetSnapshot>(
-        FleetSnapshot{snapshot_->rigs, snapshot_->read_unix_s, read.status()});
+FleetIndex::~FleetIndex() {
+  {
+    const std::lock_guard lock(mutex_);
+    stopping_ = true;
   }
-  in_pass_ = false;
-  pass_ended_.notify_all();
-  return snapshot_;
+  asked_.notify_one();
+  thread_.join();
 }
 
-double UnixSecondsNow() {
-  return std::chrono::duration<double>(
-             std::chrono::system_clock::now().time_since_epoch())
-      .count();
+FleetSnapshot FleetIndex::Read(const Grant& grant, const RigQuery& query) {
+  std::unique_lock lock(mutex_);
+  last_asked_ = Clock::now();
+  if (!is_behind_) {
+    const uint64_t round = rounds_wanted_ = rounds_begun_ + 1;
+    asked_.notify_one();
+    round_ended_.wait_for(lock, kMaxWait - TimeStalled(),
+                          [&] { return rounds_ended_ >= round || is_behind_; });
+  }
+  const double read_unix_s = read_unix_s_;
+  const absl::Status status =
+      TimeStalled() < kMaxStall
+          ? status_
+          : absl::UnavailableError("the store is slow to answer");
+  lock.unlock();
+  return {table_.Select(grant, query), read_unix_s, status};
+}
+
+FleetIndex::Clock::duration FleetIndex::TimeStalled() const {
+  const Clock::time_point now = Clock::now();
+  return now - std::min(now, step_began_.load());
+}
+
+void FleetIndex::Run() {
+  pthread_setname_np(pthread_self(), "fleet index");
+  std::unique_lock lock(mutex_);
+  while (!stopping_) {
+    ++rounds_begun_;
+    const bool is_watched = Clock::now() - last_asked_ < kLately;
+    lock.unlock();
+    absl::Status status = RunRound(is_watched);
+    step_began_ = Clock::time_point::max();
+    lock.lock();
+    ++rounds_ended_;
+    is_behind_ = !status.ok() || credit_s_ <= 0;
+    status_ = std::move(status);
+    read_unix_s_ = follower_.read_unix_s();
+    round_ended_.notify_all();
+    asked_.wait_for(lock, kRoundInterval, [this] {
+      return stopping_ || (!is_behind_ && rounds_wanted_ > rounds_begun_);
+    });
+  }
+}
+
+absl::Status FleetIndex::RunRound(bool is_watched) {
+  const Clock::time_point now = Clock::now();
+  double share = is_watched ? kWatchedShare : kUnwatchedShare;
+  if (follower_.in_full_pass()) share = kFullPassShare;
+  const std::chrono::duration<double> elapsed =
+      now - std::exchange(credited_, now);
+  const double until_s =
+      ThreadProcessorS() +
+      std::min(kMaxCreditS, credit_s_ + share * elapsed.count());
+
+  absl::Status status;
+  bool has_begun_sweep = false;
+  while (status.ok() && !stopping_) {
+    if (has_begun_sweep && !follower_.in_sweep()) break;
+    step_began_ = Clock::now();
+    if (ThreadProcessorS() >= until_s) {
+      status = follower_.ReadAlarms();
+      // The sweep finds them too.
+      if (absl::IsDataLoss(status)) status = absl::OkStatus();
+      break;
+    }
+    has_begun_sweep |= !follower_.in_sweep();
+    status = follower_.in_sweep() ? follower_.Step() : follower_.BeginSweep();
+  }
+  // No debt, so that however many events there are, sweeps go on.
+  credit_s_ = std::max(0.0, until_s - ThreadProcessorS());
+  return status;
 }
 
 }  // namespace rigcal::server

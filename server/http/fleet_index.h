@@ -1,84 +1,74 @@
-// What the fleet's page and the metrics need of every rig, read in one pass.
+// What the fleet's page and the metrics show of the rigs, kept up to date by a
+// thread of its own, so that no viewer or scraper reads the store.
 #ifndef RIGCAL_SERVER_HTTP_FLEET_INDEX_H_
 #define RIGCAL_SERVER_HTTP_FLEET_INDEX_H_
 
-#include <array>
+#include <atomic>
 #include <chrono>
 #include <condition_variable>
-#include <memory>
+#include <cstdint>
 #include <mutex>
-#include <string>
-#include <string_view>
-#include <vector>
+#include <thread>
 
 #include "absl/status/status.h"
-#include "rigcal/core/estimate.h"
+#include "rigcal/server/http/fleet_follower.h"
+#include "rigcal/server/http/rig_table.h"
 
 namespace rigcal::server {
 
-class FleetView;
-
-// The worst that is true of a rig, the most troubled first.
-enum class Condition { kDrifted, kFaulty, kSilent, kLearning, kCalibrated };
-inline constexpr std::array<std::string_view, 5> kConditionNames = {
-    "drifted", "faulty", "silent", "learning", "calibrated"};
-
-struct ImuSummary {
-  std::string id;
-  Drift drift;
-  ImuHealth health;
-  // The largest among the observed axes; 0 if there is none.
-  double position_stddev_m = 0;
-  double orientation_stddev_rad = 0;
-  // Of the six of position and orientation.
-  int unobserved_axes = 0;
-  double time_offset_s = 0;
-};
-
-struct RigSummary {
-  std::string id;
-  Condition condition = Condition::kLearning;
-  // Its findings are sorted, the most severe first.
-  Health health;
-  // Whether any IMU's drift is.
-  bool suspected = false;
-  uint64_t trips = 0;
-  std::string damage;
-  double last_upload_unix_s = 0;
-  std::vector<ImuSummary> imus;
-};
-
-struct FleetSnapshot {
-  // By condition, then the suspected first, then by id.
-  std::vector<RigSummary> rigs;
-  // When the rigs were read; 0 if they never were.
+struct FleetSnapshot : RigSelection {
+  // All that was stored before this time shows. While it is 0 the first pass
+  // has not ended, and rigs are missing.
   double read_unix_s = 0;
-  // If not OK, the store could not be read, and the above are what it last
-  // held.
+  // If not OK, the store could not be read, and rigs are as last known.
   absl::Status status;
 };
 
-// Shares one pass over the store among all viewers and scrapers, and spaces the
-// passes so that they take a small share of the time. Thread-safe.
+// The thread keeps to a small share of a core. Where that is enough for all
+// changes, a snapshot is current. Else it is some seconds old, but for alarms.
+// Thread-safe.
 class FleetIndex {
  public:
-  explicit FleetIndex(FleetView& fleet) : fleet_(fleet) {}
+  explicit FleetIndex(FleetView& fleet);
+  ~FleetIndex();
 
-  // Holds every rig, whoever asks.
-  std::shared_ptr<const FleetSnapshot> Read();
+  // Gives the thread a moment to catch up, unless the store is holding it up.
+  FleetSnapshot Read(const Grant& grant, const RigQuery& query);
 
  private:
-  FleetView& fleet_;
-  std::mutex mutex_;
-  std::condition_variable pass_ended_;
-  bool in_pass_ = false;
-  std::chrono::steady_clock::time_point fresh_until_;
-  std::shared_ptr<const FleetSnapshot> snapshot_ =
-      std::make_shared<FleetSnapshot>(FleetSnapshot{
-          {}, 0, absl::UnavailableError("the fleet is still being read")});
-};
+  using Clock = std::chrono::steady_clock;
 
-double UnixSecondsNow();
+  void Run();
+  // Works until the table is current, the credit is spent, or a read fails.
+  absl::Status RunRound(bool is_watched);
+  // For how long the thread has waited for the store's present answer.
+  Clock::duration TimeStalled() const;
+
+  RigTable table_;
+  std::atomic<bool> stopping_ = false;
+  // The maximum while the thread rests.
+  std::atomic<Clock::time_point> step_began_ = Clock::time_point::max();
+
+  // The thread's own.
+  FleetFollower follower_;
+  // The processor time that it may still use, as of a moment.
+  double credit_s_;
+  Clock::time_point credited_ = Clock::now();
+
+  std::mutex mutex_;
+  std::condition_variable asked_;
+  std::condition_variable round_ended_;
+  uint64_t rounds_wanted_ = 1;
+  uint64_t rounds_begun_ = 0;
+  uint64_t rounds_ended_ = 0;
+  Clock::time_point last_asked_ = Clock::now();
+  // Another round now would not make the table current.
+  bool is_behind_ = false;
+  double read_unix_s_ = 0;
+  absl::Status status_;
+
+  std::thread thread_;
+};
 
 }  // namespace rigcal::server
 

@@ -88,13 +88,25 @@ void AddService(const FleetView& fleet, Scrape& scrape) {
   scrape.Add("rigcal_watchers", "Open watch streams.", stats.watchers);
   scrape.Add("rigcal_resident_rigs", "Rigs in this replica's memory.",
              stats.resident_rigs);
+  scrape.Add("rigcal_memory_budget_bytes",
+             "Memory that uploads and watchers may take.",
+             stats.memory_budget_bytes);
+  scrape.Add("rigcal_memory_granted_bytes",
+             "The part of that budget that they have been granted.",
+             stats.memory_granted_bytes);
   scrape.Add("rigcal_batches_total", "Batches made durable.", stats.batches);
   scrape.Add("rigcal_samples_total", "Samples made durable.", stats.samples);
   scrape.Add("rigcal_estimates_total", "Estimates made durable.",
              stats.estimates);
   scrape.Add("rigcal_events_total", "Events made durable.", stats.events);
-  scrape.Add("rigcal_store_errors_total", "Failed store operations.",
-             stats.store_errors);
+  scrape.Add("rigcal_store_errors_total",
+             "Failed reads and writes of the store.", stats.store_errors);
+  scrape.Add("rigcal_store_damage_total",
+             "Times that damage was met anywhere in the store.",
+             stats.damaged_records);
+  scrape.Add("rigcal_store_setbacks_total",
+             "Times that the store had gone back to an earlier state.",
+             stats.store_setbacks);
   for (const auto& [reason, count] :
        {std::pair{"access", stats.refused_access},
         std::pair{"invalid", stats.refused_invalid},
@@ -148,35 +160,32 @@ void AddSolution(const ImuSummary& imu, const Labels& labels, Scrape& scrape) {
              "Base time minus this IMU's stamp.", imu.time_offset_s, labels);
 }
 
-void AddHealth(const ImuHealth& health, const Labels& labels, Scrape& scrape) {
+void AddHealth(const ImuSummary& imu, const Labels& labels, Scrape& scrape) {
   scrape.Add("rigcal_imu_in_use", "1 if its last second entered the estimate.",
-             health.in_use, labels);
-  scrape.Add("rigcal_imu_rate_hertz", "Measured sample rate.", health.rate_hz,
+             imu.in_use, labels);
+  scrape.Add("rigcal_imu_rate_hertz", "Measured sample rate.", imu.rate_hz,
              labels);
   scrape.Add("rigcal_imu_jitter_seconds", "RMS jitter of the stamps.",
-             health.jitter_s, labels);
+             imu.jitter_s, labels);
   scrape.Add("rigcal_imu_accelerometer_noise_density",
              "Residual level, in m/s^2/sqrt(Hz).",
-             health.accelerometer_noise_density, labels);
+             imu.accelerometer_noise_density, labels);
   scrape.Add("rigcal_imu_gyroscope_noise_density",
-             "Residual level, in rad/s/sqrt(Hz).",
-             health.gyroscope_noise_density, labels);
-  scrape.Add("rigcal_imu_gaps_total", "Gaps in the samples.", health.gaps,
+             "Residual level, in rad/s/sqrt(Hz).", imu.gyroscope_noise_density,
              labels);
+  scrape.Add("rigcal_imu_gaps_total", "Gaps in the samples.", imu.gaps, labels);
   scrape.Add("rigcal_imu_clock_steps_total", "Steps of the clock.",
-             health.clock_steps, labels);
+             imu.clock_steps, labels);
   scrape.Add("rigcal_imu_clipped_samples_total", "Samples at a sensor's limit.",
-             health.clipped_samples, labels);
+             imu.clipped_samples, labels);
   scrape.Add("rigcal_imu_dropped_samples_total",
-             "Non-finite, duplicate and late samples.",
-             health.dropped_non_finite + health.dropped_duplicate +
-                 health.dropped_late,
+             "Non-finite, duplicate and late samples.", imu.dropped_samples,
              labels);
   scrape.Add("rigcal_imu_lost_samples_total", "Samples that never came.",
-             health.lost_samples, labels);
+             imu.lost_samples, labels);
   scrape.Add("rigcal_imu_stale_readings_total",
-             "Readings left out as repeats or zeros.",
-             health.repeated_readings + health.zero_readings, labels);
+             "Readings left out as repeats or zeros.", imu.stale_readings,
+             labels);
 }
 
 void AddFindings(const RigSummary& rig, Scrape& scrape) {
@@ -206,14 +215,16 @@ void AddRig(const RigSummary& rig, Scrape& scrape) {
              rig.health.monitored, of_rig);
   scrape.Add("rigcal_rig_damaged", "1 if the rig's stored record is damaged.",
              !rig.damage.empty(), of_rig);
-  scrape.Add("rigcal_rig_last_upload_timestamp_seconds",
-             "When samples last arrived.", rig.last_upload_unix_s, of_rig);
+  if (rig.last_upload_unix_s > 0) {
+    scrape.Add("rigcal_rig_last_upload_timestamp_seconds",
+               "When samples last arrived.", rig.last_upload_unix_s, of_rig);
+  }
   scrape.Add("rigcal_rig_trips_total", "Trips begun: the present one's number.",
              rig.trips, of_rig);
   AddFindings(rig, scrape);
   for (const ImuSummary& imu : rig.imus) {
     const Labels of_imu = {{"rig", rig.id}, {"imu", imu.id}};
-    AddHealth(imu.health, of_imu, scrape);
+    AddHealth(imu, of_imu, scrape);
     if (rig.health.state != CalibrationState::kInitializing) {
       AddSolution(imu, of_imu, scrape);
     }
@@ -222,49 +233,32 @@ void AddRig(const RigSummary& rig, Scrape& scrape) {
   }
 }
 
-// Beyond the drifted and faulty rigs the choice goes by id alone, so that it
-// does not change whenever a vehicle is parked.
-void KeepMostTroubled(size_t count, std::vector<const RigSummary*>& rigs) {
-  if (rigs.size() <= count) return;
-  std::ranges::nth_element(
-      rigs, rigs.begin() + count, {}, [](const RigSummary* rig) {
-        return std::pair<Condition, std::string_view>(
-            std::min(rig->condition, Condition::kSilent), rig->id);
-      });
-  rigs.resize(count);
-}
-
-void AddFleet(const FleetSnapshot& snapshot, const Grant& grant, int max_rigs,
-              Scrape& scrape) {
-  std::array<int, kConditionNames.size()> counts = {};
-  std::vector<const RigSummary*> rigs;
-  for (const RigSummary& rig : snapshot.rigs) {
-    if (!grant.Covers(rig.id)) continue;
-    ++counts[static_cast<size_t>(rig.condition)];
-    rigs.push_back(&rig);
-  }
-  for (size_t i = 0; i < counts.size(); ++i) {
+void AddFleet(const FleetSnapshot& snapshot, Scrape& scrape) {
+  for (size_t i = 0; i < snapshot.counts.size(); ++i) {
     scrape.Add("rigcal_fleet_rigs", "Rigs by the worst that is true of them.",
-               counts[i], {{"condition", std::string(kConditionNames[i])}});
+               snapshot.counts[i],
+               {{"condition", std::string(kConditionNames[i])}});
   }
-  const size_t covered = rigs.size();
-  KeepMostTroubled(max_rigs, rigs);
   scrape.Add("rigcal_fleet_omitted_rigs",
              "Rigs without series of their own, beyond --metrics-max-rigs.",
-             covered - rigs.size());
+             snapshot.matching - snapshot.rigs.size());
   scrape.Add("rigcal_fleet_read_timestamp_seconds",
-             "When the rigs were last read from the store.",
+             "The rigs' series show all that was stored before this time.",
              snapshot.read_unix_s);
-  for (const RigSummary* rig : rigs) AddRig(*rig, scrape);
 }
 
 }  // namespace
 
-std::string MetricsText(const FleetView& fleet, const FleetSnapshot& snapshot,
+std::string MetricsText(const FleetView& fleet, FleetIndex& index,
                         const Grant& grant, int max_rigs) {
+  const FleetSnapshot snapshot =
+      index.Read(grant, {.order = RigQuery::Order::kSteady,
+                         .limit = static_cast<size_t>(max_rigs)});
   Scrape scrape;
   if (grant.CoversAll()) AddService(fleet, scrape);
-  if (snapshot.read_unix_s > 0) AddFleet(snapshot, grant, max_rigs, scrape);
+  // The alert rules tell by its absence that rigs may be missing.
+  if (snapshot.read_unix_s > 0) AddFleet(snapshot, scrape);
+  for (const SharedSummary& rig : snapshot.rigs) AddRig(*rig, scrape);
   return scrape.TakeText();
 }
 

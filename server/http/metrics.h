@@ -13,7 +13,7 @@ namespace rigcal::server {
 // At most `max_rigs` of the grant's rigs get series of their own, the drifted
 // and faulty ones first. The service's metrics tell of every rig's traffic, so
 // only a grant for all rigs gets them.
-std::string MetricsText(const FleetView& fleet, const FleetSnapshot& snapshot,
+std::string MetricsText(const FleetView& fleet, FleetIndex& index,
                         const Grant& grant, int max_rigs);
 
 }  // namespace rigcal::server

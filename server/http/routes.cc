@@ -1,6 +1,5 @@
 #include "rigcal/server/http/routes.h"
 
-#include <chrono>
 #include <utility>
 
 #include "absl/strings/ascii.h"
@@ -19,9 +18,6 @@ namespace {
 constexpr const char* kHtml = "text/html; charset=utf-8";
 constexpr const char* kJson = "application/json";
 constexpr const char* kMetrics = "text/plain; version=0.0.4; charset=utf-8";
-
-// Keeps requests from piling up behind a store that hangs.
-constexpr std::chrono::seconds kMaxWaitForTurn{10};
 
 int HttpStatus(const absl::Status& status) {
   switch (status.code()) {
@@ -67,6 +63,16 @@ std::string Parameter(const HttpRequest& request, const std::string& name,
 
 }  // namespace
 
+RouteKind KindOf(const HttpRequest& request) {
+  if (request.lacks_certificate) return RouteKind::kImmediate;
+  if (request.path == "/metrics") return RouteKind::kScrape;
+  if (request.path == "/" || request.path == "/dashboard/fleet") {
+    return RouteKind::kFleetPage;
+  }
+  return request.path.starts_with("/dashboard/") ? RouteKind::kRigPage
+                                                 : RouteKind::kImmediate;
+}
+
 Routes::Routes(FleetView& fleet, int max_metric_rigs)
     : fleet_(fleet),
       index_(fleet),
@@ -85,10 +91,7 @@ HttpResponse Routes::Answer(const HttpRequest& request) {
     return Refusal(absl::PermissionDeniedError(
         "This server needs a client certificate that its CA has signed."));
   }
-  const bool is_data = request.path.starts_with("/dashboard/");
-  if (request.path != "/" && request.path != "/metrics" && !is_data) {
-    return Refusal(NoSuchRoute());
-  }
+  if (KindOf(request) == RouteKind::kImmediate) return Refusal(NoSuchRoute());
 
   const absl::StatusOr<Grant> grant =
       fleet_.Authorize(BearerToken(request.authorization), Role::kRead);
@@ -96,8 +99,8 @@ HttpResponse Routes::Answer(const HttpRequest& request) {
     return {HttpStatus(grant.status()), dashboard_, kHtml};
   }
   if (!grant.ok()) return Refusal(grant.status());
-  if (!is_data) {
-    return {200, MetricsText(fleet_, *index_.Read(), *grant, max_metric_rigs_),
+  if (request.path == "/metrics") {
+    return {200, MetricsText(fleet_, index_, *grant, max_metric_rigs_),
             kMetrics};
   }
   absl::StatusOr<std::string> json = DashboardData(request, *grant);
@@ -108,7 +111,7 @@ HttpResponse Routes::Answer(const HttpRequest& request) {
 absl::StatusOr<std::string> Routes::DashboardData(const HttpRequest& request,
                                                   const Grant& grant) {
   if (request.path == "/dashboard/fleet") {
-    return FleetJson(*index_.Read(), grant, Parameter(request, "search"),
+    return FleetJson(index_, grant, Parameter(request, "search"),
                      Parameter(request, "condition"));
   }
   const bool is_rig = request.path == "/dashboard/rig";
@@ -121,9 +124,6 @@ absl::StatusOr<std::string> Routes::DashboardData(const HttpRequest& request,
       after < 0) {
     return absl::InvalidArgumentError("after must be a sequence number");
   }
-  const std::unique_lock turn(
-      rig_reader_, std::chrono::system_clock::now() + kMaxWaitForTurn);
-  if (!turn) return absl::UnavailableError("the store is slow to answer");
   return is_rig ? RigJson(fleet_, grant, rig_id)
                 : HistoryJson(fleet_, grant, rig_id, after);
 }

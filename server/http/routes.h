@@ -2,7 +2,6 @@
 #define RIGCAL_SERVER_HTTP_ROUTES_H_
 
 #include <map>
-#include <mutex>
 #include <string>
 
 #include "absl/status/statusor.h"
@@ -24,6 +23,15 @@ struct HttpResponse {
   std::string body;
   const char* content_type = "text/plain; charset=utf-8";
 };
+
+// What an answer may have to wait for.
+enum class RouteKind {
+  kImmediate,  // Nothing: the probes, and some refusals.
+  kScrape,     // The tokens, and a moment for the FleetIndex.
+  kFleetPage,  // The same.
+  kRigPage,    // The store.
+};
+RouteKind KindOf(const HttpRequest& request);
 
 // Answers GET requests. Thread-safe.
 //
@@ -48,9 +56,6 @@ class Routes {
   FleetIndex index_;
   const int max_metric_rigs_;
   const std::string dashboard_;
-  // Viewers of rigs take turns, so that however many there are, they use one
-  // database connection and one core.
-  std::timed_mutex rig_reader_;
 };
 
 }  // namespace rigcal::server

@@ -180,10 +180,10 @@ void WritePoint(const Estimate& estimate, JsonWriter& json) {
   json.EndArray().EndObject();
 }
 
-void WriteEvent(const Event& event, std::optional<int64_t> unix_time_ms,
-                JsonWriter& json) {
+void WriteEvent(std::string_view type, const Event& event,
+                std::optional<int64_t> unix_time_ms, JsonWriter& json) {
   json.BeginObject();
-  json.Key("type").String(Name(event.type));
+  json.Key("type").String(type);
   json.Key("sequence").Number(event.estimate_sequence);
   json.Key("data_time_ns").Int64(event.data_time_ns);
   if (unix_time_ms) json.Key("time_ms").Number(*unix_time_ms);

@@ -28,8 +28,9 @@ std::string_view SeverityName(Severity severity);
 void WritePoint(const Estimate& estimate, JsonWriter& json);
 
 // An event as an object, with the wall time at which a server recorded it.
-void WriteEvent(const Event& event, std::optional<int64_t> unix_time_ms,
-                JsonWriter& json);
+// `type` stands for event.type, as a server's events have more types.
+void WriteEvent(std::string_view type, const Event& event,
+                std::optional<int64_t> unix_time_ms, JsonWriter& json);
 
 // What is true of a rig now, as fields of an object that the caller has begun.
 void WriteRigFields(std::string_view rig_id, const Tolerances& tolerances,

@@ -71,7 +71,9 @@ std::string Report::Html(const RigConfig& config,
   for (const Point& point : points_) json.Raw(point.json);
   json.EndArray();
   json.Key("events").BeginArray();
-  for (const Event& event : events_) WriteEvent(event, std::nullopt, json);
+  for (const Event& event : events_) {
+    WriteEvent(Name(event.type), event, std::nullopt, json);
+  }
   json.EndArray();
   json.Key("has_older_events").Bool(events_added_ > events_.size());
   json.EndObject();

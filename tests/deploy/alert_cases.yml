@@ -13,6 +13,8 @@ tests:
         values: _ _ 1 1 stale
       - series: rigcal_rig_finding{instance="a", rig="van", code="NEEDS_MOTION", kind="note"}
         values: 1x5
+      - series: rigcal_fleet_read_timestamp_seconds{instance="a"}
+        values: 0+60x5
     alert_rule_test:
       - {eval_time: 1m, alertname: RigcalMountMoved}
       - eval_time: 2m
@@ -22,6 +24,26 @@ tests:
             exp_annotations:
               summary: "truck: roof has moved. Check its mount, then run rigcal accept."
       - {eval_time: 4m, alertname: RigcalMountMoved}
+
+  - name: a moved mount stays through a restart, the first pass and damage
+    interval: 1m
+    input_series:
+      - series: rigcal_rig_finding{rig="truck", imu="roof", code="MOUNT_MOVED"}
+        values: 1 1 stale
+      - series: rigcal_fleet_read_timestamp_seconds
+        values: 0 60 stale _x8 660+60x5
+      - series: rigcal_rig_damaged{rig="truck"}
+        values: 0 0 stale _x8 1 1 1 stale
+    alert_rule_test:
+      - &still_firing
+        eval_time: 10m
+        alertname: RigcalMountMoved
+        exp_alerts:
+          - exp_labels: {rig: truck, imu: roof, severity: critical}
+            exp_annotations:
+              summary: "truck: roof has moved. Check its mount, then run rigcal accept."
+      - {<<: *still_firing, eval_time: 13m}
+      - {eval_time: 14m, alertname: RigcalMountMoved}
 
   - name: a fault alerts if it lasts, and not for a rig that is switched off
     interval: 1m
@@ -88,21 +110,26 @@ tests:
             exp_annotations:
               summary: "truck: its stored record is damaged. Restore a backup, or run rigcal delete."
 
-  - name: drifted rigs beyond the cap on labels still alert
+  - name: drifted rigs beyond the cap on labels still alert, also through a restart
     interval: 1m
     input_series:
       - series: rigcal_fleet_rigs{condition="drifted"}
-        values: 1x4 3x5
+        values: 1x4 3x3 stale _ 1
+      - series: rigcal_fleet_read_timestamp_seconds
+        values: 0+60x8 stale _ 660
       - series: rigcal_rig_state{rig="truck", state="DRIFTED"}
-        values: 1x10
+        values: 1x8 stale _ 1
     alert_rule_test:
       - {eval_time: 4m, alertname: RigcalDriftedRigsOmitted}
-      - eval_time: 8m
+      - {eval_time: 11m, alertname: RigcalDriftedRigsOmitted}
+      - &omitted
+        eval_time: 8m
         alertname: RigcalDriftedRigsOmitted
         exp_alerts:
           - exp_labels: {severity: critical}
             exp_annotations:
-              summary: "3 rigs have drifted, more than --metrics-max-rigs lets alerts name. See the dashboard."
+              summary: "More rigs have drifted than --metrics-max-rigs lets alerts name. See the dashboard."
+      - {<<: *omitted, eval_time: 10m}
 
   - name: one lost replica warns, and only the loss of all wakes someone
     interval: 1m
@@ -134,6 +161,76 @@ tests:
           - exp_labels: {severity: critical}
             exp_annotations:
               summary: "No replica can acknowledge uploads, so no rig is monitored."
+
+  - name: a ready replica whose rigs are old or were never read warns
+    interval: 1m
+    input_series:
+      - series: rigcal_ready{instance="current"}
+        values: 1x20
+      - series: rigcal_fleet_read_timestamp_seconds{instance="current"}
+        values: 0+60x20
+      - series: rigcal_ready{instance="old"}
+        values: 1x20
+      - series: rigcal_fleet_read_timestamp_seconds{instance="old"}
+        values: 0x20
+      - series: rigcal_ready{instance="never"}
+        values: 1x20
+    alert_rule_test:
+      - {eval_time: 9m, alertname: RigcalRigsNotRead}
+      - eval_time: 16m
+        alertname: RigcalRigsNotRead
+        exp_alerts:
+          - exp_labels: {instance: never, severity: warning}
+            exp_annotations:
+              summary: "never cannot read all rigs, so its metrics may lack an alarm. See its log."
+          - exp_labels: {instance: old, severity: warning}
+            exp_annotations:
+              summary: "old cannot read all rigs, so its metrics may lack an alarm. See its log."
+
+  - name: damage and a setback warn for an hour, also if found at the start
+    interval: 1m
+    input_series:
+      - series: rigcal_store_damage_total{instance="a"}
+        values: 0x70 3x70
+      - series: rigcal_store_setbacks_total{instance="a"}
+        values: 1x140
+      - series: rigcal_store_setbacks_total{instance="b"}
+        values: 0x140
+    alert_rule_test:
+      - eval_time: 1m
+        alertname: RigcalStoreWentBack
+        exp_alerts:
+          - exp_labels: {instance: a, severity: warning}
+            exp_annotations:
+              summary: "a found its store at an earlier state. Repeat the commands given since; BATCHES_LOST events name the uploads that lost data."
+      - {eval_time: 65m, alertname: RigcalStoreWentBack}
+      - {eval_time: 65m, alertname: RigcalStoreDamaged}
+      - eval_time: 72m
+        alertname: RigcalStoreDamaged
+        exp_alerts:
+          - exp_labels: {instance: a, severity: warning}
+            exp_annotations:
+              summary: "a has met damage in its store. See its log, check the disk, and restore a backup."
+      - {eval_time: 135m, alertname: RigcalStoreDamaged}
+
+  - name: a budget that stays nearly spent warns
+    interval: 1m
+    input_series:
+      - series: rigcal_memory_budget_bytes{instance="full"}
+        values: 100x15
+      - series: rigcal_memory_granted_bytes{instance="full"}
+        values: 95x15
+      - series: rigcal_memory_budget_bytes{instance="busy"}
+        values: 100x15
+      - series: rigcal_memory_granted_bytes{instance="busy"}
+        values: 80x8 95x6
+    alert_rule_test:
+      - eval_time: 12m
+        alertname: RigcalMemoryNearlySpent
+        exp_alerts:
+          - exp_labels: {instance: full, severity: warning}
+            exp_annotations:
+              summary: "full has granted over 90 % of its memory budget, and will refuse uploads. Add memory or replicas."
 
   - name: an overloaded replica warns, and a busy one does not
     interval: 1m

@@ -4,9 +4,11 @@ import sqlite3
 import tempfile
 import unittest
 import urllib.parse
+import zlib
 from contextlib import closing
 from pathlib import Path
 
+from api import Api, v1
 from browser import DESKTOP, MARKUP, PHONE, Browser
 from servers import Server, make_token, wait_until
 from web import KNOCK, rigcal, simulate, stream
@@ -179,6 +181,27 @@ class DashboardTest(unittest.TestCase):
             self.wait_for_rows(["torn", "sound"])
             page.wait_for("#fleet tr.faulty", "damaged")
             self.open(server, "torn").wait_for(".advice.fault", "damaged")
+
+    def test_pinned_thresholds_and_the_servers_own_events_show(self):
+        store = self.folder / "events.db"
+        with Server("--silent-after", "1h", store=store, http=True) as server:
+            stream(server, "truck", self.brief)
+            with closing(Api(server.address)) as api:
+                api.PinThresholds(rig_id="truck")
+            types = ["CONFIG_CHANGED", "BATCHES_LOST"]
+            with closing(sqlite3.connect(store)) as database, database:
+                for number, name in enumerate(types, 2 * 10**15):
+                    event = v1.Event(event_id=number, type=name, message=MARKUP[0])
+                    record = event.SerializeToString()
+                    record += zlib.crc32(record, len(record) + 1).to_bytes(4, "little")
+                    database.execute(
+                        "INSERT INTO events VALUES (?, 'truck', ?)", (number, record)
+                    )
+            page = self.open(server, "truck")
+            page.wait_for(".facts", "thresholds pinned")
+            self.assertEqual(page.texts("#events .tag")[:2], types[::-1])
+            self.assertIn(MARKUP[0], page.texts("#events li")[0])
+            self.assertEqual((page.injected_elements(), page.errors()), ([], []))
 
     def test_signing_in_shows_only_the_tokens_rigs(self):
         file = self.folder / "tokens"

@@ -42,9 +42,9 @@ def stream(server, rig, inputs, token=None):
     return json.loads(rigcal("stream", *where, "--json", *inputs, token=token))
 
 
-def get(server, path, token=None, tls=None, method="GET"):
+def get(server, path, token=None, tls=None, method="GET", timeout_s=DEADLINE_S):
     """`tls` is an ssl.SSLContext, for a server that has a certificate."""
-    where = {"host": "127.0.0.1", "port": server.http_port, "timeout": DEADLINE_S}
+    where = {"host": "127.0.0.1", "port": server.http_port, "timeout": timeout_s}
     connection = (
         http.client.HTTPSConnection(**where, context=tls)
         if tls
@@ -62,8 +62,8 @@ def get(server, path, token=None, tls=None, method="GET"):
 class Metrics:
     """One scrape."""
 
-    def __init__(self, server, token=None):
-        self.text = get(server, "/metrics", token).text
+    def __init__(self, server, token=None, timeout_s=DEADLINE_S):
+        self.text = get(server, "/metrics", token, timeout_s=timeout_s).text
         self.series = [
             (
                 name,

@@ -18,7 +18,7 @@ function fleetTable(rigs) {
     {title: 'State', cell: (rig) => [stateBadge(rig.state), ' ', rig.suspected && suspectedTag()]},
     {title: 'Findings', cell: findingsCell},
     {title: 'Largest drift', cell: (rig) => driftCell(rig, rig.state === 'DRIFTED')},
-    {title: 'Last data', cell: (rig) => age(rig.silent_s)},
+    {title: 'Last data', cell: (rig) => rig.silent_s === undefined ? faint('unknown') : age(rig.silent_s)},
   ], rigs, (rig) => ({class: rig.condition}));
 }
 
@@ -26,7 +26,7 @@ function fleetNote(fleet, isFiltered) {
   if (fleet.rigs.length < fleet.matching) {
     return `The ${fleet.rigs.length} most troubled of ${count(fleet.matching)} rigs. Search to find others.`;
   }
-  if (fleet.rigs.length) return '';
+  if (fleet.rigs.length || fleet.warning) return '';
   return isFiltered ? 'No rig matches.' :
     ['No rigs yet. Send one: ', h('code', {}, 'rigcal stream --server ADDR --id RIG INPUT...')];
 }
@@ -53,7 +53,8 @@ class FleetView {
     patch(this.tiles, CONDITIONS.map(([name, label]) => h('button', {'data-condition': name,
       class: counts[name] ? name : 'empty', 'aria-pressed': String(name === this.condition)},
     h('strong', {}, count(counts[name])), label)));
-    patch(this.list, fleet.rigs.length > 0 && fleetTable(fleet.rigs),
+    patch(this.list, fleet.warning && h('p', {class: 'advice warning'}, fleet.warning),
+      fleet.rigs.length > 0 && fleetTable(fleet.rigs),
       h('p', {class: 'faint'}, fleetNote(fleet, this.condition || this.search.value)));
   }
 }

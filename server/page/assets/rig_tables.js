@@ -115,9 +115,12 @@ function healthTable(rig) {
   ], [...rig.sensors.keys()]);
 }
 
+// Of the events that the charts do not mark.
+const EVENT_TONES = {CONFIG_CHANGED: 'part', BATCHES_LOST: 'warning', DAMAGED: 'fault'};
+
 function eventTag(event) {
   if (event.type === 'STATE_CHANGED') return stateBadge(event.state);
-  const style = MARKED_EVENTS[event.type] ?? '';
+  const style = MARKED_EVENTS[event.type] ?? EVENT_TONES[event.type] ?? '';
   const text = {FINDING_RAISED: event.code, FINDING_CLEARED: `${event.code} cleared`}[event.type];
   return h('span', {class: `tag ${style}`}, text ?? event.type);
 }
@@ -126,7 +129,7 @@ function eventList(rig) {
   if (!rig.events.length) return h('p', {class: 'faint'}, 'None yet.');
   return [h('ol', {class: 'events'}, rig.events.map((event) => h('li', {},
     h('time', {title: event.time_ms && `Recorded ${utc(event.time_ms / MS_PER_S)} UTC`},
-      eventTime(event, rig)),
+      event.type !== 'DAMAGED' && eventTime(event, rig)),
     h('span', {}, eventTag(event)),
     h('span', {}, event.message)))),
   rig.has_older_events && h('p', {class: 'faint'}, 'Older events are left out.')];

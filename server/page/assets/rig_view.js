@@ -15,6 +15,7 @@ function rigFacts(rig) {
     latest.sequence > 0 && `data time ${dataTime(stampSeconds(latest.data_time_ns))}`,
     rig.silent_s !== undefined && `last data ${age(rig.silent_s)}`,
     accepted ? `accepted at ${pointTime(accepted, rig)}` : 'no accepted calibration',
+    rig.thresholds_pinned && 'thresholds pinned',
   ].filter(Boolean).map((fact) => h('span', {}, fact));
 }
 
