@@ -1,21 +1,18 @@
 """The files in deploy/, run or checked as far as can be done without a cluster."""
 
 import re
-import shutil
 import ssl
 import subprocess
 import tempfile
-import types
 import unittest
 from pathlib import Path
 
 import yaml
 from kubernetes.client import models
+from proxy import Proxy
 from servers import (
     Postgres,
     Server,
-    free_port,
-    is_listening,
     make_certificates,
     make_token,
     program,
@@ -171,52 +168,19 @@ class FilesTest(unittest.TestCase):
             wait_until(lambda: get(server, path, tls=self.tls).status == 200, probe)
         return server
 
-    def start_haproxy(self, replicas):
-        """Runs the example with its addresses replaced. Returns its two ports."""
-        ports = free_port(), free_port()
-        text = (DEPLOY / "haproxy/haproxy.cfg").read_text()
-        text = text.replace("/etc/haproxy/rigcal-ca.pem", str(self.folder / "ca.pem"))
-        text = text.replace("maxconn 8000", "maxconn 100")
-        for old, new in zip((50051, 8080), ports):
-            text = text.replace(f"bind :{old}", f"bind 127.0.0.1:{new}")
-        for number, replica in enumerate(replicas, start=1):
-            text = text.replace(
-                f"192.0.2.{number}:50051 port 8080",
-                f"{replica.address} port {replica.http_port}",
-            )
-            text = text.replace(
-                f"192.0.2.{number}:8080", f"127.0.0.1:{replica.http_port}"
-            )
-        self.assertNotRegex(text, r"192\.0\.2|bind :")
-        (self.folder / "haproxy.cfg").write_text(text)
-        haproxy = self.enterContext(
-            subprocess.Popen(
-                [
-                    shutil.which("haproxy") or "/usr/sbin/haproxy",
-                    "-db",
-                    "-q",
-                    "-f",
-                    self.folder / "haproxy.cfg",
-                ]
-            )
-        )
-        self.addCleanup(haproxy.kill)
-        wait_until(lambda: all(map(is_listening, ports)), "HAProxy")
-        return ports
-
     def test_replicas_set_up_as_the_pods_are_serve_behind_the_haproxy_example(self):
         make_certificates(self.folder)
         self.tls = ssl.create_default_context(cafile=self.folder / "ca.pem")
         token = make_token(self.folder / "tokens", "admin")
         postgres = self.enterContext(Postgres())
         replicas = [self.start_replica(postgres.url) for _ in range(3)]
-        grpc_port, http_port = self.start_haproxy(replicas)
+        proxy = self.enterContext(Proxy(self.folder, replicas))
         replicas[0].kill()
 
         rigcal(
             "stream",
             "--server",
-            f"127.0.0.1:{grpc_port}",
+            proxy.address,
             "--id",
             "truck",
             "--tls-ca",
@@ -224,8 +188,14 @@ class FilesTest(unittest.TestCase):
             *simulate(self.folder / "run", 5),
             token=token,
         )
-        for server in [*replicas[1:], types.SimpleNamespace(http_port=http_port)]:
+        for server in [*replicas[1:], proxy]:
             self.assertIn('rig="truck"', get(server, "/metrics", token, self.tls).text)
+
+        # The proxy's check tells a replica that answers from one that is ready.
+        postgres.stop()
+        wait_until(lambda: proxy.state("replica2")["status"] == "DOWN", "DOWN")
+        postgres.start()
+        wait_until(lambda: proxy.state("replica2")["status"] == "UP", "UP")
 
 
 if __name__ == "__main__":
