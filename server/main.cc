@@ -64,7 +64,8 @@ absl::Status Serve(Options options) {
       {{"bytes", std::to_string(budget.bytes)}, {"source", budget.source}});
   const auto fleet = Fleet::Open(options.fleet);
   RIGCAL_RETURN_IF_ERROR(fleet.status());
-  const auto endpoint = Endpoint::Start(options.endpoint, **fleet);
+  const auto endpoint =
+      Endpoint::Start(options.endpoint, options.fleet, **fleet);
   RIGCAL_RETURN_IF_ERROR(endpoint.status());
   const auto http = StartHttp(options, **fleet);
   RIGCAL_RETURN_IF_ERROR(http.status());

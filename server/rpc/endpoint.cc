@@ -16,6 +16,8 @@
 #include "rigcal/proto/upload.h"
 #include "rigcal/server/log.h"
 #include "rigcal/server/rigs/fleet.h"
+#include "rigcal/server/rpc/health.h"
+#include "rigcal/server/rpc/reflection.h"
 #include "rigcal/server/rpc/service.h"
 #include "rigcal/server/status_macros.h"
 
@@ -33,10 +35,6 @@ constexpr int kMinPingIntervalMs = 4'000;
 // overloaded server does not grow, and carries 50 times real time over a link
 // of 100 ms.
 constexpr int kStreamWindowBytes = 128 << 10;
-// gRPC checks a message's size only once it holds all of it. So its buffers
-// have a quota, beyond which it ends streams with RESOURCE_EXHAUSTED.
-constexpr size_t kBaseQuotaBytes = 128 << 20;
-constexpr size_t kQuotaBytesPerStream = 1 << 20;
 constexpr unsigned kCertificateReloadS = 10;
 constexpr std::chrono::seconds kShutdownGrace{2};
 constexpr std::chrono::seconds kHealthCheckTimeout{5};
@@ -137,24 +135,34 @@ std::string ProbeAddress(const std::string& address) {
 
 }  // namespace
 
-Endpoint::Endpoint(Fleet& fleet)
-    : fleet_(fleet), quota_(std::make_unique<grpc::ResourceQuota>()) {}
+Endpoint::Endpoint(const FleetOptions& options, Fleet& fleet)
+    : fleet_(fleet),
+      guard_(std::make_unique<BufferGuard>(options.max_memory_bytes,
+                                           TransportMemoryBytes(options))),
+      health_(std::make_unique<HealthService>(*guard_)) {}
 
 absl::StatusOr<std::unique_ptr<Endpoint>> Endpoint::Start(
-    const EndpointOptions& options, Fleet& fleet) {
+    const EndpointOptions& options, const FleetOptions& fleet_options,
+    Fleet& fleet) {
   if (!options.tls_cert.empty()) RIGCAL_RETURN_IF_ERROR(CheckTlsFiles(options));
   // Debian's Abseil would track the order of every lock that gRPC takes.
   absl::SetMutexDeadlockDetectionMode(absl::OnDeadlockCycle::kIgnore);
-  grpc::EnableDefaultHealthCheckService(true);
   grpc::reflection::InitProtoReflectionServerBuilderPlugin();
-  std::unique_ptr<Endpoint> endpoint(new Endpoint(fleet));
-  endpoint->service_ = MakeService(fleet, !options.tls_client_ca.empty());
+  std::unique_ptr<Endpoint> endpoint(new Endpoint(fleet_options, fleet));
+  endpoint->service_ =
+      MakeService(fleet, *endpoint->guard_, !options.tls_client_ca.empty());
   grpc::ServerBuilder builder;
   Configure(builder);
-  builder.SetResourceQuota(endpoint->quota_->Resize(kBaseQuotaBytes));
+  std::vector<
+      std::unique_ptr<grpc::experimental::ServerInterceptorFactoryInterface>>
+      interceptors;
+  interceptors.push_back(MakeReflectionInterceptors(*endpoint->guard_));
+  builder.experimental().SetInterceptorCreators(std::move(interceptors));
   builder.AddListeningPort(options.address, Credentials(options),
                            &endpoint->port_);
   builder.RegisterService(endpoint->service_.get());
+  builder.RegisterService(endpoint->health_.get());
+  endpoint->Refresh();
   endpoint->server_ = builder.BuildAndStart();
   if (endpoint->server_ == nullptr) {
     return absl::FailedPreconditionError(
@@ -162,9 +170,7 @@ absl::StatusOr<std::unique_ptr<Endpoint>> Endpoint::Start(
         ": the port is in use, or the address is not this machine's. Choose "
         "another with --listen");
   }
-  endpoint->server_->GetHealthCheckService()->SetServingStatus("liveness",
-                                                               true);
-  endpoint->Refresh();
+  endpoint->guard_->Watch(endpoint->port_);
   return endpoint;
 }
 
@@ -173,19 +179,9 @@ Endpoint::~Endpoint() {
   server_->Shutdown(std::chrono::system_clock::now() + kShutdownGrace);
 }
 
-void Endpoint::Refresh() {
-  const ServiceStats stats = fleet_.Stats();
-  quota_->Resize(kBaseQuotaBytes +
-                 kQuotaBytesPerStream * (stats.uploads + stats.watchers));
-  SetReady(fleet_.Readiness().ok());
-}
+void Endpoint::Refresh() { SetReady(fleet_.Readiness().ok()); }
 
-void Endpoint::SetReady(bool ready) {
-  if (std::exchange(ready_, ready) == ready) return;
-  for (const char* service : {"", "rigcal.v1.CalibrationService"}) {
-    server_->GetHealthCheckService()->SetServingStatus(service, ready);
-  }
-}
+void Endpoint::SetReady(bool ready) { health_->SetReady(ready); }
 
 absl::Status CheckHealth(const EndpointOptions& options) {
   grpc::ChannelArguments arguments;
@@ -195,11 +191,8 @@ absl::Status CheckHealth(const EndpointOptions& options) {
       grpc::CreateCustomChannel(address, ProbeCredentials(options), arguments));
   grpc::ClientContext context;
   context.set_deadline(std::chrono::system_clock::now() + kHealthCheckTimeout);
-  // Debian ships no stubs for this service. The request is empty, and the
-  // response is its one field, `status`.
   const grpc::Slice empty;
   const grpc::ByteBuffer request(&empty, 1);
-  constexpr std::string_view kServing = "\x08\x01";
   grpc::ByteBuffer response;
   std::promise<grpc::Status> outcome;
   stub.UnaryCall(
@@ -210,7 +203,7 @@ absl::Status CheckHealth(const EndpointOptions& options) {
   }
   grpc::Slice answer;
   if (!response.DumpToSingleSlice(&answer).ok() ||
-      std::string(answer.begin(), answer.end()) != kServing) {
+      std::string(answer.begin(), answer.end()) != kServingResponse) {
     return absl::UnavailableError(address + " is not ready: see its log");
   }
   return absl::OkStatus();

@@ -8,38 +8,41 @@
 #include "rigcal/server/rpc/endpoint_options.h"
 
 namespace grpc {
-class ResourceQuota;
 class Server;
 class Service;
 }  // namespace grpc
 
 namespace rigcal::server {
 
+class BufferGuard;
 class Fleet;
+class HealthService;
+struct FleetOptions;
 
 class Endpoint {
  public:
   static absl::StatusOr<std::unique_ptr<Endpoint>> Start(
-      const EndpointOptions& options, Fleet& fleet);
+      const EndpointOptions& options, const FleetOptions& fleet_options,
+      Fleet& fleet);
   // Cancels the calls that do not end within a moment, and waits for all.
   ~Endpoint();
 
   int port() const { return port_; }
-  // Follows the fleet's readiness and size. Called a few times a second.
+  // Follows the fleet's readiness. Called a few times a second.
   void Refresh();
   // What the health service answers for "" and for the calibration service. For
   // "liveness" it always answers SERVING.
   void SetReady(bool ready);
 
  private:
-  explicit Endpoint(Fleet& fleet);
+  Endpoint(const FleetOptions& options, Fleet& fleet);
 
   Fleet& fleet_;
-  std::unique_ptr<grpc::ResourceQuota> quota_;
+  std::unique_ptr<BufferGuard> guard_;
+  std::unique_ptr<HealthService> health_;
   std::unique_ptr<grpc::Service> service_;
   std::unique_ptr<grpc::Server> server_;
   int port_ = 0;
-  bool ready_ = false;
 };
 
 // Asks the server on this machine that has these options whether it is ready.

@@ -10,10 +10,11 @@ class Service;
 
 namespace rigcal::server {
 
+class BufferGuard;
 class Fleet;
 
 // With `needs_certificate`, only callers who showed one are served.
-std::unique_ptr<grpc::Service> MakeService(Fleet& fleet,
+std::unique_ptr<grpc::Service> MakeService(Fleet& fleet, BufferGuard& guard,
                                            bool needs_certificate);
 
 }  // namespace rigcal::server

@@ -25,6 +25,7 @@ ROLES = {
     "ListEvents": "read",
     "AcceptCalibration": "admin",
     "ChangeParts": "admin",
+    "PinThresholds": "admin",
     "ResetRig": "admin",
     "DeleteRig": "admin",
 }

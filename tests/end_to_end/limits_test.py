@@ -57,8 +57,7 @@ class LimitTest(unittest.TestCase):
         self.start()
         outcome = failure(self.api.call, "GetRig", bytes(MEMORY_CAP + 50 * MB))
         self.assertEqual(outcome[0], Code.RESOURCE_EXHAUSTED)
-        # While its buffers are full, gRPC refuses other calls too.
-        wait_until(lambda: failure(Api(self.server.address).ListRigs)[0] == Code.OK)
+        self.assertEqual(failure(self.api.ListRigs)[0], Code.OK)
 
     def test_millions_of_empty_entries_are_refused_unparsed(self):
         self.start()
