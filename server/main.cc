@@ -11,6 +11,7 @@
 #include "rigcal/server/rigs/fleet.h"
 #include "rigcal/server/rpc/endpoint.h"
 #include "rigcal/server/status_macros.h"
+#include "rigcal/server/token_commands.h"
 
 namespace rigcal::server {
 namespace {
@@ -91,29 +92,34 @@ absl::Status Serve(Options options) {
   return absl::OkStatus();
 }
 
-absl::Status PrintNewToken(const Options& options) {
-  const auto token = AddToken(options.fleet.tokens_file, options.grant);
-  RIGCAL_RETURN_IF_ERROR(token.status());
-  std::cout << *token << std::endl;
-  std::cerr << "Its hash is in " << options.fleet.tokens_file
-            << ". Keep the token now: it cannot be shown again.\n";
-  return absl::OkStatus();
+absl::Status RunCommand(const Options& options) {
+  switch (options.command) {
+    case Options::Command::kServe:
+      return Serve(options);
+    case Options::Command::kToken:
+      return MakeTokens(options);
+    case Options::Command::kImportTokens:
+      return ImportTokens(options);
+    case Options::Command::kListTokens:
+      return ListTokens(options);
+    case Options::Command::kRevokeToken:
+      return RevokeTokens(options);
+    case Options::Command::kHealthCheck:
+      break;
+  }
+  return CheckHealth(options.endpoint);
 }
 
 int Run(const Options& options) {
   SetLogLevel(options.log_level);
   CaptureLibraryLogs();
+  const absl::Status status = RunCommand(options);
+  if (status.ok()) return 0;
   if (options.command == Options::Command::kServe) {
-    const absl::Status status = Serve(options);
-    if (status.ok()) return 0;
     Log(LogLevel::kError, "cannot start",
         {{"error", absl::StrCat(status.message())}});
     return kExitFailed;
   }
-  const absl::Status status = options.command == Options::Command::kToken
-                                  ? PrintNewToken(options)
-                                  : CheckHealth(options.endpoint);
-  if (status.ok()) return 0;
   std::cerr << status.message() << "\n";
   return absl::IsInvalidArgument(status) ? kExitUsage : kExitFailed;
 }

@@ -9,7 +9,7 @@
 #include "absl/strings/ascii.h"
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_replace.h"
-#include "rigcal/server/access/tokens.h"
+#include "rigcal/server/access/token_line.h"
 #include "rigcal/server/process/memory.h"
 #include "rigcal/server/status_macros.h"
 
@@ -32,9 +32,10 @@ constexpr int64_t kLeastMemoryBytes = 64 << 20;
 
 constexpr char kFooter[] = R"(
 Each flag can be set by the environment variable beside it; the flag wins.
-An address other than loopback needs --tls-cert and --tls-key with --tokens or
---tls-client-ca, or else --insecure. Logs are JSON lines on standard error.
-SIGTERM stores what was received, ends all streams and exits with 0.)";
+An address other than loopback needs --tls-cert and --tls-key with --tokens,
+--tokens-in-store or --tls-client-ca, or else --insecure. Logs are JSON lines on
+standard error. SIGTERM stores what was received, ends all streams and exits
+with 0.)";
 
 milliseconds ParseDuration(const std::string& flag, const std::string& text) {
   const size_t digits =
@@ -137,10 +138,14 @@ void AddAccessFlags(CLI::App& app, Options& options) {
              "Its private key, as PEM");
   flags.Text("--tls-client-ca", "FILE", options.endpoint.tls_client_ca,
              "Mutual TLS: callers need a certificate from this authority. "
-             "Without --tokens, each may do everything");
+             "Without tokens, each may do everything");
   flags.Text("--tokens", "FILE", options.fleet.tokens_file,
              "Callers need a token from this file, which is reloaded when it "
              "changes. Delete a line to revoke its token");
+  flags.Finish(app.add_flag("--tokens-in-store", options.fleet.tokens_in_store,
+                            "Callers need a token from the store, or from "
+                            "--tokens if that is given too"),
+               "");
   flags.Finish(app.add_flag("--insecure", options.insecure,
                             "Serves other addresses than loopback without TLS "
                             "or credentials"),
@@ -191,39 +196,73 @@ void AddHistoryFlags(CLI::App& app, Retention& retention) {
                  "How long one estimate an hour is kept");
 }
 
-void AddCommands(CLI::App& app, Options& options) {
-  app.require_subcommand(0, 1);
-  CLI::App* token = app.add_subcommand(
-      "token", "Makes a token, prints it, and adds its hash to --tokens");
-  token->callback([&options] { options.command = Options::Command::kToken; });
-  token->fallthrough()->footer(
+CLI::App* AddCommand(CLI::App& app, Options& options, Options::Command command,
+                     const char* name, const char* help) {
+  return app.add_subcommand(name, help)
+      ->fallthrough()
+      ->callback([&options, command] { options.command = command; });
+}
+
+void AddTokenCommand(CLI::App& app, Options& options) {
+  TokenArguments& arguments = options.tokens;
+  CLI::App* token = AddCommand(
+      app, options, Options::Command::kToken, "token",
+      "Makes a token, prints it, and adds its hash to --tokens. With "
+      "--tokens-in-store, or with --store alone, it adds it to the store");
+  token->footer(
       "Example: rigcal-server token --tokens tokens.txt --role upload --rig "
       "truck-7");
   token
       ->add_option_function<std::string>(
           "--role",
-          [&options](const std::string& name) {
-            options.grant.role = ParseRole(name).value_or(Role::kRead);
+          [&arguments](const std::string& name) {
+            arguments.grant.role = ParseRole(name).value_or(Role::kRead);
           },
           "upload sends samples; read watches, lists and sees the dashboard "
           "and metrics; admin does both, and accepts, resets and deletes")
       ->required()
       ->check(CLI::IsMember({"upload", "read", "admin"}));
+  CLI::Option* rig =
+      token
+          ->add_option("--rig", arguments.grant.rigs,
+                       "A rig's id, 'PREFIX*', or '*' for all. May be repeated")
+          ->allow_extra_args(false);
+  CLI::Option* name = token->add_option("--name", arguments.grant.name,
+                                        "Whose it is, for lists and the log");
   token
-      ->add_option("--rig", options.grant.rigs,
-                   "A rig's id, 'PREFIX*', or '*' for all. May be repeated")
-      ->required()
-      ->allow_extra_args(false);
-  options.grant.name = "unnamed";
-  token->add_option("--name", options.grant.name,
-                    "Whose it is, for the file and the log");
+      ->add_option("--each-rig", arguments.file,
+                   "Makes a token for each id in this file, named after the "
+                   "rig, and prints the id, a tab and the token on each line")
+      ->type_name("FILE")
+      ->excludes(rig, name);
+}
 
-  app.add_subcommand("health-check",
-                     "Exits with 0 if the server that has the same flags or "
-                     "environment is ready, else with 1")
-      ->fallthrough()
-      ->callback(
-          [&options] { options.command = Options::Command::kHealthCheck; });
+void AddCommands(CLI::App& app, Options& options) {
+  using Command = Options::Command;
+  TokenArguments& arguments = options.tokens;
+  app.require_subcommand(0, 1);
+  AddTokenCommand(app, options);
+  AddCommand(app, options, Command::kImportTokens, "import-tokens",
+             "Adds the tokens of a tokens file to --store")
+      ->add_option("FILE", arguments.file)
+      ->required();
+  AddCommand(
+      app, options, Command::kListTokens, "list-tokens",
+      "Prints the valid tokens in --store as a tokens file, oldest first");
+  CLI::App* revoke =
+      AddCommand(app, options, Command::kRevokeToken, "revoke-token",
+                 "Revokes tokens in --store, which ends their streams");
+  CLI::App* which = revoke->add_option_group("Which")->require_option(1);
+  CLI::Option* name =
+      which->add_option("--name", arguments.grant.name, "All of this name");
+  which->add_option("--hash", arguments.hash, "One, as list-tokens prints it");
+  revoke
+      ->add_flag("--keep-newest", arguments.keep_newest,
+                 "Spares the one of that name that was added last")
+      ->needs(name);
+  AddCommand(app, options, Command::kHealthCheck, "health-check",
+             "Exits with 0 if the server that has the same flags or "
+             "environment is ready, else with 1");
 }
 
 bool IsLoopback(const std::string& host) {
@@ -250,7 +289,8 @@ absl::Status CheckAddress(const std::string& flag, const std::string& address,
   return absl::InvalidArgumentError(
       flag + " " + address +
       " is open to the network, so it needs --tls-cert and --tls-key with "
-      "--tokens or --tls-client-ca. On a network that you trust, give "
+      "--tokens, --tokens-in-store or --tls-client-ca. On a network that you "
+      "trust, give "
       "--insecure instead");
 }
 
@@ -266,8 +306,13 @@ absl::Status Options::ValidateForServing() const {
     return absl::InvalidArgumentError(
         "--tls-client-ca needs --tls-cert and --tls-key");
   }
+  if (fleet.tokens_in_store && fleet.store == "memory") {
+    return absl::InvalidArgumentError(
+        "--tokens-in-store needs a --store that is a file or a database");
+  }
+  const bool has_tokens = fleet.tokens_in_store || !fleet.tokens_file.empty();
   const bool may_face_network =
-      insecure || (has_tls && (has_client_ca || !fleet.tokens_file.empty()));
+      insecure || (has_tls && (has_client_ca || has_tokens));
   RIGCAL_RETURN_IF_ERROR(
       CheckAddress("--listen", endpoint.address, may_face_network));
   if (http_address.empty()) return absl::OkStatus();
@@ -298,7 +343,11 @@ std::variant<Options, int> ParseOptions(int argc, const char* const* argv) {
     valid = options.ValidateForServing();
   } else if (options.command == Options::Command::kToken &&
              options.fleet.tokens_file.empty()) {
-    valid = absl::InvalidArgumentError("token needs --tokens FILE");
+    options.fleet.tokens_in_store |= app.count("--store") > 0;
+    if (!options.fleet.tokens_in_store) {
+      valid = absl::InvalidArgumentError(
+          "token needs --tokens FILE, or --store WHERE");
+    }
   }
   if (valid.ok()) return options;
   std::cerr << valid.message() << "\n";

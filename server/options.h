@@ -18,8 +18,24 @@ namespace rigcal::server {
 inline constexpr int kExitFailed = 1;
 inline constexpr int kExitUsage = 2;
 
+// For the commands on tokens. `rigcal-server COMMAND --help` describes each.
+struct TokenArguments {
+  Grant grant = {.name = "unnamed"};
+  // Of rigs' ids for kToken, and of tokens for kImportTokens.
+  std::string file;
+  std::string hash;
+  bool keep_newest = false;
+};
+
 struct Options {
-  enum class Command { kServe, kToken, kHealthCheck };
+  enum class Command {
+    kServe,
+    kToken,
+    kImportTokens,
+    kListTokens,
+    kRevokeToken,
+    kHealthCheck
+  };
   Command command = Command::kServe;
 
   FleetOptions fleet;
@@ -30,8 +46,7 @@ struct Options {
   std::optional<int64_t> max_memory_bytes;
   bool insecure = false;
   LogLevel log_level = LogLevel::kInfo;
-  // For kToken.
-  Grant grant;
+  TokenArguments tokens;
 
   // Refuses, among other things, to open the service to a network unguarded.
   absl::Status ValidateForServing() const;

@@ -1,87 +1,42 @@
 #include "rigcal/server/access/tokens.h"
 
-#include <fcntl.h>
-#include <openssl/rand.h>
-#include <openssl/sha.h>
-#include <sys/stat.h>
-#include <unistd.h>
+#include <atomic>
+#include <functional>
+#include <utility>
 
-#include <cerrno>
-#include <fstream>
-#include <system_error>
-
-#include "absl/strings/escaping.h"
 #include "absl/strings/str_cat.h"
-#include "absl/strings/str_join.h"
-#include "absl/strings/str_split.h"
-#include "rigcal/proto/upload.h"
+#include "rigcal/server/access/stored_tokens.h"
+#include "rigcal/server/access/token_file.h"
 #include "rigcal/server/log.h"
+#include "rigcal/server/rigs/thread_pool.h"
 #include "rigcal/server/status_macros.h"
 
 namespace rigcal::server {
-namespace {
 
-// Too many to guess, so a fast hash without salt is enough.
-constexpr int kRandomBytes = 32;
-constexpr const char* kRoleNames[] = {"upload", "read", "admin"};
-constexpr std::string_view kHashPrefix = "sha256:";
+// Follows one source on a thread of its own, so that it holds up nothing else.
+class Tokens::Follower {
+ public:
+  explicit Follower(std::function<absl::Status()> follow)
+      : follow_(std::move(follow)) {}
 
-const char* Name(Role role) { return kRoleNames[static_cast<int>(role)]; }
-
-std::string Hash(std::string_view token) {
-  std::string digest(SHA256_DIGEST_LENGTH, '\0');
-  SHA256(reinterpret_cast<const unsigned char*>(token.data()), token.size(),
-         reinterpret_cast<unsigned char*>(digest.data()));
-  return std::string(kHashPrefix) + absl::BytesToHexString(digest);
-}
-
-absl::Status FileError(const std::string& path) {
-  return absl::FailedPreconditionError(path + ": " +
-                                       std::generic_category().message(errno));
-}
-
-std::optional<std::pair<std::string, Grant>> ParseLine(
-    const std::string& line) {
-  const std::vector<std::string> fields = absl::StrSplit(line, '\t');
-  if (fields.size() < 4 || !fields[0].starts_with(kHashPrefix) ||
-      fields[0].size() != kHashPrefix.size() + 2 * SHA256_DIGEST_LENGTH) {
-    return std::nullopt;
+  void Wake() {
+    if (is_busy_.exchange(true)) return;
+    thread_.Post([this] {
+      const absl::Status status = follow_();
+      if (std::exchange(last_status_, status) != status && !status.ok()) {
+        Log(LogLevel::kError, "tokens not reloaded",
+            {{"error", absl::StrCat(status.message())}});
+      }
+      is_busy_ = false;
+    });
   }
-  const std::optional<Role> role = ParseRole(fields[1]);
-  if (!role) return std::nullopt;
-  return std::pair(
-      fields[0],
-      Grant{*role, {fields.begin() + 3, fields.end()}, fields[2], fields[0]});
-}
 
-bool LacksFinalNewline(int descriptor) {
-  const off_t size = lseek(descriptor, 0, SEEK_END);
-  char last = '\n';
-  return size > 0 && pread(descriptor, &last, 1, size - 1) == 1 && last != '\n';
-}
-
-absl::Status AppendLine(const std::string& path, std::string line) {
-  // It holds no secret, and the server may run as another user.
-  const int descriptor =
-      open(path.c_str(), O_RDWR | O_CREAT | O_APPEND | O_CLOEXEC, 0644);
-  if (descriptor < 0) return FileError(path);
-  line = (LacksFinalNewline(descriptor) ? "\n" : "") + line + "\n";
-  const bool written =
-      write(descriptor, line.data(), line.size()) == std::ssize(line) &&
-      fsync(descriptor) == 0;
-  absl::Status status = written ? absl::OkStatus() : FileError(path);
-  close(descriptor);
-  return status;
-}
-
-}  // namespace
-
-std::optional<Role> ParseRole(std::string_view name) {
-  for (const Role role : {Role::kUpload, Role::kRead, Role::kAdmin}) {
-    if (name == Name(role)) return role;
-  }
-  return std::nullopt;
-}
+ private:
+  const std::function<absl::Status()> follow_;
+  std::atomic<bool> is_busy_ = false;
+  absl::Status last_status_;
+  ThreadPool thread_{"tokens", 1};
+};
 
 absl::Status CheckRig(const Grant& grant, const std::string& rig_id) {
   if (grant.Covers(rig_id)) return absl::OkStatus();
@@ -89,107 +44,82 @@ absl::Status CheckRig(const Grant& grant, const std::string& rig_id) {
                                      "\"");
 }
 
-absl::StatusOr<std::string> AddToken(const std::string& path,
-                                     const Grant& grant) {
-  if (grant.rigs.empty()) {
-    return absl::InvalidArgumentError("a token needs at least one --rig");
-  }
-  for (const std::string& rig : grant.rigs) {
-    RIGCAL_RETURN_IF_ERROR(ValidateId(rig, "--rig"));
-  }
-  RIGCAL_RETURN_IF_ERROR(ValidateId(grant.name, "--name"));
-  std::string random(kRandomBytes, '\0');
-  if (RAND_bytes(reinterpret_cast<unsigned char*>(random.data()),
-                 kRandomBytes) != 1) {
-    return absl::InternalError("the system has no random numbers");
-  }
-  std::string token = "rigcal_" + absl::BytesToHexString(random);
-  RIGCAL_RETURN_IF_ERROR(AppendLine(
-      path, absl::StrCat(Hash(token), "\t", Name(grant.role), "\t", grant.name,
-                         "\t", absl::StrJoin(grant.rigs, "\t"))));
-  return token;
-}
+Tokens::Tokens() = default;
+Tokens::~Tokens() = default;
 
 absl::StatusOr<std::unique_ptr<Tokens>> Tokens::Open(
     const FleetOptions& options) {
-  std::unique_ptr<Tokens> tokens(new Tokens(options.tokens_file));
-  if (const absl::Status status = tokens->ReadIfChanged(); !status.ok()) {
-    return absl::FailedPreconditionError(
-        absl::StrCat("--tokens ", status.message(),
-                     ". `rigcal-server token` makes the file"));
+  std::unique_ptr<Tokens> tokens(new Tokens());
+  if (!options.tokens_file.empty()) {
+    AwaitRewrite(options.tokens_file);
+    tokens->file_ = std::make_unique<TokenFile>(options.tokens_file);
+    const auto follow = [file = tokens->file_.get()] {
+      return file->Follow(TokenFile::Clock::now());
+    };
+    if (const absl::Status status = follow(); !status.ok()) {
+      return absl::FailedPreconditionError(
+          absl::StrCat("--tokens ", status.message(),
+                       ". `rigcal-server token` makes the file"));
+    }
+    tokens->followers_.push_back(std::make_unique<Follower>(follow));
+  }
+  if (options.tokens_in_store) {
+    auto table = TokenTable::Open(options.store);
+    absl::Status status = table.status();
+    if (status.ok()) {
+      tokens->stored_ = std::make_unique<StoredTokens>(*std::move(table));
+      status = tokens->stored_->Follow();
+    }
+    if (!status.ok()) {
+      return absl::Status(status.code(),
+                          absl::StrCat("--store: ", status.message()));
+    }
+    tokens->followers_.push_back(std::make_unique<Follower>(
+        std::bind_front(&StoredTokens::Follow, tokens->stored_.get())));
   }
   return tokens;
 }
 
-absl::Status Tokens::ReadIfChanged() {
-  if (path_.empty()) return absl::OkStatus();
-  const std::lock_guard lock(mutex_);
-  struct stat info = {};
-  stat(path_.c_str(), &info);  // A missing file has an identity too: zeros.
-  const std::array<int64_t, 4> identity = {static_cast<int64_t>(info.st_ino),
-                                           info.st_size, info.st_ctim.tv_sec,
-                                           info.st_ctim.tv_nsec};
-  if (identity == file_identity_) return absl::OkStatus();
-  file_identity_ = identity;
-
-  std::ifstream file(path_);
-  std::unordered_map<std::string, Grant> grants;
-  int number = 0;
-  for (std::string line; std::getline(file, line);) {
-    ++number;
-    if (line.ends_with('\r')) line.pop_back();
-    if (line.empty() || line.starts_with('#')) continue;
-    if (auto entry = ParseLine(line)) {
-      grants.insert(*std::move(entry));
-    } else {
-      Log(LogLevel::kError, "token ignored",
-          {{"where", absl::StrCat(path_, ":", number)},
-           {"expected", "sha256:HEX, role, name and rigs, parted by tabs"}});
-    }
-  }
-  if (!file.eof()) return FileError(path_);
-  grants_by_hash_ = std::move(grants);
-  ++generation_;
-  Log(LogLevel::kInfo, "tokens loaded",
-      {{"count", std::to_string(grants_by_hash_.size())}});
-  return absl::OkStatus();
-}
-
 void Tokens::Reload() {
-  if (const absl::Status status = ReadIfChanged(); !status.ok()) {
-    Log(LogLevel::kError, "tokens not reloaded",
-        {{"error", absl::StrCat(status.message())}});
-  }
+  for (const auto& follower : followers_) follower->Wake();
 }
 
-std::optional<Grant> Tokens::Find(const std::string& hash) {
-  const std::lock_guard lock(mutex_);
-  const auto found = grants_by_hash_.find(hash);
-  if (found == grants_by_hash_.end()) return std::nullopt;
-  return found->second;
+uint64_t Tokens::generation() const {
+  return (file_ ? file_->generation() : 0) +
+         (stored_ ? stored_->generation() : 0);
+}
+
+// The store has the last word, so that a token which was imported can be
+// revoked while the file still lists it.
+absl::StatusOr<TokenLine> Tokens::Find(const TokenHash& hash) {
+  if (stored_ == nullptr) return file_->Find(hash);
+  absl::StatusOr<TokenLine> stored = stored_->Find(hash);
+  if (file_ == nullptr || stored.ok() ||
+      absl::IsUnauthenticated(stored.status())) {
+    return stored;
+  }
+  absl::StatusOr<TokenLine> filed = file_->Find(hash);
+  return absl::IsNotFound(filed.status()) ? stored : filed;
 }
 
 absl::StatusOr<Grant> Tokens::Authorize(std::string_view token, Role role) {
-  if (path_.empty()) return Grant{Role::kAdmin, {"*"}, ""};
+  if (followers_.empty()) return Grant{Role::kAdmin, {"*"}, ""};
   if (token.empty()) {
     return absl::UnauthenticatedError(
         "this server needs a token, as \"authorization: Bearer TOKEN\"");
   }
-  const std::string hash = Hash(token);
-  std::optional<Grant> grant = Find(hash);
-  if (!grant) {
-    Reload();  // It may have been made a moment ago.
-    grant = Find(hash);
-  }
-  if (!grant) {
+  const absl::StatusOr<TokenLine> line = Find(TokenHash::Of(token));
+  if (absl::IsNotFound(line.status())) {
     return absl::UnauthenticatedError("the token is unknown, or was revoked");
   }
-  if (grant->role != role && grant->role != Role::kAdmin) {
+  RIGCAL_RETURN_IF_ERROR(line.status());
+  Grant grant = line->ToGrant();
+  if (grant.role != role && grant.role != Role::kAdmin) {
     return absl::PermissionDeniedError(
-        absl::StrCat("this needs a token with the role ", Name(role), ", not ",
-                     Name(grant->role)));
+        absl::StrCat("this needs a token with the role ", RoleName(role),
+                     ", not ", RoleName(grant.role)));
   }
-  return *std::move(grant);
+  return grant;
 }
 
 }  // namespace rigcal::server

@@ -1,20 +1,12 @@
-// Bearer tokens. The file holds only their hashes, one token a line:
-//
-//   sha256:HEX <tab> ROLE <tab> NAME <tab> RIG [<tab> RIG]...
-//
-// Empty lines and those that begin with '#' are ignored.
+// Bearer tokens, from a file, the store or both.
 #ifndef RIGCAL_SERVER_ACCESS_TOKENS_H_
 #define RIGCAL_SERVER_ACCESS_TOKENS_H_
 
-#include <array>
-#include <atomic>
 #include <cstdint>
 #include <memory>
-#include <mutex>
-#include <optional>
 #include <string>
 #include <string_view>
-#include <unordered_map>
+#include <vector>
 
 #include "absl/status/statusor.h"
 #include "rigcal/server/access/grant.h"
@@ -22,42 +14,41 @@
 
 namespace rigcal::server {
 
-std::optional<Role> ParseRole(std::string_view name);
+class StoredTokens;
+class TokenFile;
+struct TokenHash;
+struct TokenLine;
 
 // PERMISSION_DENIED unless the grant covers the rig, which is a valid id.
 absl::Status CheckRig(const Grant& grant, const std::string& rig_id);
 
-// Appends a new token's hash to the file, creating it, and returns the token.
-absl::StatusOr<std::string> AddToken(const std::string& path,
-                                     const Grant& grant);
-
-// Thread-safe.
+// Thread-safe. No call waits for the store, or for the file to be read.
 class Tokens {
  public:
   // Without tokens, everyone may do everything.
   static absl::StatusOr<std::unique_ptr<Tokens>> Open(
       const FleetOptions& options);
+  ~Tokens();
 
   // UNAUTHENTICATED or PERMISSION_DENIED unless the token has the role.
+  // UNAVAILABLE for a token that may be too new to be known here.
   absl::StatusOr<Grant> Authorize(std::string_view token, Role role);
 
-  // Takes in the file if it has changed. A line that cannot be understood
-  // grants nothing; a file that cannot be read leaves the tokens as they were.
+  // Starts taking in what has changed. Called a few times a second.
   void Reload();
-  // Grows each time the file is taken in.
-  uint64_t generation() const { return generation_; }
+  // Grows when a token may have lost its grant, or got another.
+  uint64_t generation() const;
 
  private:
-  explicit Tokens(std::string path) : path_(std::move(path)) {}
-  absl::Status ReadIfChanged();
-  std::optional<Grant> Find(const std::string& hash);
+  class Follower;
 
-  const std::string path_;
-  std::atomic<uint64_t> generation_ = 0;
-  std::mutex mutex_;
-  // Inode, size and time of change.
-  std::optional<std::array<int64_t, 4>> file_identity_;
-  std::unordered_map<std::string, Grant> grants_by_hash_;
+  Tokens();
+  absl::StatusOr<TokenLine> Find(const TokenHash& hash);
+
+  // Either may be null.
+  std::unique_ptr<TokenFile> file_;
+  std::unique_ptr<StoredTokens> stored_;
+  std::vector<std::unique_ptr<Follower>> followers_;
 };
 
 }  // namespace rigcal::server

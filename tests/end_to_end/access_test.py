@@ -9,7 +9,7 @@ from pathlib import Path
 
 import grpc
 
-from api import METHODS, Api, Code, Upload, failure, plain_config, v1
+from api import METHODS, Api, Code, Upload, failure, plain_config, still_batch, v1
 from servers import (
     DEADLINE_S, Server, make_certificates, make_token, program, server_environment,
     wait_until,
@@ -153,6 +153,21 @@ class TokenTest(unittest.TestCase):
         ignored = self.server.wait_for_log("token ignored")
         self.assertEqual(ignored["where"], f"{self.file}:1")
 
+    def test_a_file_that_is_rewritten_in_place_ends_no_stream(self):
+        text = self.file.read_text()
+        upload = Upload(self.admin).open(RIG)
+        watch = self.admin.watch(rig_id=RIG)
+        next(watch)
+        for number, cut in enumerate([0, 40, len(text) - 2], 1):
+            for state in (text[:cut], text):
+                first_line = len(self.server.log)
+                self.file.write_text(state)
+                self.server.wait_for_log("tokens loaded", first_line)
+                self.assertEqual(attempt(self.admin, "GetRig"), Code.OK)
+            upload.deliver([still_batch(number, seconds=3)])
+        while upload.estimates[-1] not in next(watch).estimates:
+            pass
+
     def test_a_token_file_that_vanishes_opens_nothing(self):
         self.file.unlink()
         self.server.wait_for_log("tokens not reloaded")
@@ -220,6 +235,9 @@ class TlsTest(unittest.TestCase):
                 ([], {"RIGCAL_INSECURE": "true"}, True),
                 (["--insecure"], {}, True),
                 (self.flags + tokens, {}, True),
+                (["--tokens-in-store"], {}, False),
+                (self.flags, {"RIGCAL_TOKENS_IN_STORE": "false"}, False),
+                (self.flags, {"RIGCAL_TOKENS_IN_STORE": "true"}, True),
                 (self.flags + client_ca, {}, True),
             ]:
                 with self.subTest(flag, guards=guards, environment=environment):
