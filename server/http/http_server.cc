@@ -76,9 +76,17 @@ MHD_Result AddToQuery(void* request, MHD_ValueKind /*kind*/, const char* key,
 }
 
 MHD_Result Send(HttpResponse answer, MHD_Connection* connection) {
-  MHD_Response* response = MHD_create_response_from_buffer(
-      answer.body.size(), answer.body.data(), MHD_RESPMEM_MUST_COPY);
-  if (response == nullptr) return MHD_NO;
+  auto* const body = new std::string(std::move(answer.body));
+  const auto release = [](void* text) {
+    delete static_cast<std::string*>(text);
+  };
+  MHD_Response* response =
+      MHD_create_response_from_buffer_with_free_callback_cls(
+          body->size(), body->data(), release, body);
+  if (response == nullptr) {
+    release(body);
+    return MHD_NO;
+  }
   const auto add_header = [response](const char* name, const char* value) {
     MHD_add_response_header(response, name, value);
   };
@@ -181,7 +189,8 @@ struct HttpServer::Daemon {
   }
 
   bool Run(int socket) {
-    unsigned flags = MHD_USE_EPOLL_INTERNAL_THREAD | MHD_ALLOW_SUSPEND_RESUME;
+    // With epoll, version 0.9.75 spins while a TLS handshake is unfinished.
+    unsigned flags = MHD_USE_POLL_INTERNAL_THREAD | MHD_ALLOW_SUSPEND_RESUME;
     std::vector<MHD_OptionItem> options = {
         {MHD_OPTION_LISTEN_SOCKET, socket, nullptr},
         {MHD_OPTION_CONNECTION_LIMIT, kMaxConnections + kSpareConnections,
