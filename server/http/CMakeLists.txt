@@ -1,5 +1,5 @@
 find_package(PkgConfig REQUIRED)
-pkg_check_modules(http_libraries REQUIRED IMPORTED_TARGET gnutls libmicrohttpd prometheus-cpp-core)
+pkg_check_modules(http_libraries REQUIRED IMPORTED_TARGET gnutls libmicrohttpd)
 
 add_library(rigcal_http STATIC
   connections.cc
@@ -13,6 +13,7 @@ add_library(rigcal_http STATIC
   rig_summary.cc
   rig_table.cc
   routes.cc
+  scrape.cc
   tls.cc
 )
 target_link_libraries(rigcal_http

@@ -1,77 +1,18 @@
 #include "rigcal/server/http/metrics.h"
 
-#include <prometheus/metric_family.h>
-#include <prometheus/text_serializer.h>
 #include <unistd.h>
 
-#include <algorithm>
 #include <ctime>
 #include <fstream>
-#include <limits>
-#include <map>
 #include <set>
 #include <utility>
 
 #include "rigcal/server/fleet_view.h"
+#include "rigcal/server/http/scrape.h"
 #include "rigcal/server/page/page_data.h"
 
 namespace rigcal::server {
 namespace {
-
-using Labels = std::vector<prometheus::ClientMetric::Label>;
-
-// Collects series in any order, and groups them by name.
-class Scrape {
- public:
-  // A name that ends in _total is a counter's, any other a gauge's.
-  void Add(std::string_view name, std::string_view help, double value,
-           const Labels& labels = {}) {
-    prometheus::ClientMetric& series =
-        AddSeries(name, help,
-                  name.ends_with("_total") ? prometheus::MetricType::Counter
-                                           : prometheus::MetricType::Gauge);
-    series.label = labels;
-    series.counter.value = value;
-    series.gauge.value = value;
-  }
-
-  void Add(std::string_view name, std::string_view help,
-           const Durations& durations) {
-    auto& histogram =
-        AddSeries(name, help, prometheus::MetricType::Histogram).histogram;
-    histogram.sample_sum = durations.sum_s;
-    for (size_t i = 0; i < durations.counts.size(); ++i) {
-      histogram.sample_count += durations.counts[i];
-      histogram.bucket.push_back(
-          {histogram.sample_count,
-           i < Durations::kUpperBoundsS.size()
-               ? Durations::kUpperBoundsS[i]
-               : std::numeric_limits<double>::infinity()});
-    }
-  }
-
-  // Leaves the scrape spent.
-  std::string TakeText() {
-    std::vector<prometheus::MetricFamily> families;
-    families.reserve(families_.size());
-    for (auto& entry : families_) families.push_back(std::move(entry.second));
-    return prometheus::TextSerializer().Serialize(families);
-  }
-
- private:
-  prometheus::ClientMetric& AddSeries(std::string_view name,
-                                      std::string_view help,
-                                      prometheus::MetricType type) {
-    prometheus::MetricFamily& family = families_[name];
-    if (family.metric.empty()) {
-      family = {std::string(name), std::string(help), type, {}};
-    }
-    return family.metric.emplace_back();
-  }
-
-  // The keys are string literals.
-  std::map<std::string_view, prometheus::MetricFamily> families_;
-};
 
 double ResidentMemoryBytes() {
   double total_pages = 0;
@@ -193,12 +134,11 @@ void AddFindings(const RigSummary& rig, Scrape& scrape) {
   std::set<std::pair<FindingCode, std::string_view>> added;
   for (const Finding& finding : rig.health.findings) {
     if (!added.emplace(finding.code, finding.imu_id).second) continue;
-    const std::string severity(SeverityName(page::SeverityOf(finding.code)));
     scrape.Add("rigcal_rig_finding", "1 for each finding that is true now.", 1,
                {{"rig", rig.id},
                 {"imu", finding.imu_id},
-                {"code", std::string(Name(finding.code))},
-                {"kind", severity}});
+                {"code", Name(finding.code)},
+                {"kind", SeverityName(page::SeverityOf(finding.code))}});
   }
 }
 
@@ -208,7 +148,7 @@ void AddRig(const RigSummary& rig, Scrape& scrape) {
         CalibrationState::kCalibrated, CalibrationState::kDrifted}) {
     scrape.Add("rigcal_rig_state", "1 for the state that the rig is in.",
                rig.health.state == state,
-               {{"rig", rig.id}, {"state", std::string(Name(state))}});
+               {{"rig", rig.id}, {"state", Name(state)}});
   }
   const Labels of_rig = {{"rig", rig.id}};
   scrape.Add("rigcal_rig_monitored", "1 once a calibration is accepted.",
@@ -236,8 +176,7 @@ void AddRig(const RigSummary& rig, Scrape& scrape) {
 void AddFleet(const FleetSnapshot& snapshot, Scrape& scrape) {
   for (size_t i = 0; i < snapshot.counts.size(); ++i) {
     scrape.Add("rigcal_fleet_rigs", "Rigs by the worst that is true of them.",
-               snapshot.counts[i],
-               {{"condition", std::string(kConditionNames[i])}});
+               snapshot.counts[i], {{"condition", kConditionNames[i]}});
   }
   scrape.Add("rigcal_fleet_omitted_rigs",
              "Rigs without series of their own, beyond --metrics-max-rigs.",
@@ -259,7 +198,7 @@ std::string MetricsText(const FleetView& fleet, FleetIndex& index,
   // The alert rules tell by its absence that rigs may be missing.
   if (snapshot.read_unix_s > 0) AddFleet(snapshot, scrape);
   for (const SharedSummary& rig : snapshot.rigs) AddRig(*rig, scrape);
-  return scrape.TakeText();
+  return scrape.Text();
 }
 
 }  // namespace rigcal::server
