@@ -61,6 +61,7 @@ add_library(rigcal_core STATIC
   model/spectra.cc
   parts/parts.cc
   parts/rebase.cc
+  pipeline/memory.cc
   pipeline/pipeline.cc
   saving/envelope.cc
   saving/knowledge.cc

@@ -43,6 +43,8 @@ absl::StatusOr<Calibrator> Calibrator::Restore(std::string_view saved) {
 
 std::string Calibrator::Save() const { return SaveState(*state_); }
 
+size_t Calibrator::memory_bytes() const { return state_->memory_bytes(); }
+
 absl::Status Calibrator::AddSamples(int imu,
                                     std::span<const ImuSample> samples) {
   if (imu < 0 || imu >= std::ssize(state_->tracks)) {

@@ -88,6 +88,8 @@ class Calibrator {
 
   // The whole state, queued samples included: versioned and checksummed.
   std::string Save() const;
+  // About what it holds on the heap now. Cheap.
+  size_t memory_bytes() const;
 
  private:
   struct State;

@@ -76,6 +76,7 @@ class Estimator {
   const NoiseModel& noise() const { return noise_; }
   const Dispersion& dispersion() const { return dispersion_; }
   const Member& member(int imu) const { return roster_.member(imu); }
+  size_t memory_bytes() const;
 
   // Call Resume() after reading.
   void Serialize(Archive& archive);

@@ -90,6 +90,11 @@ void HoleFiller::Drain(bool run_ends, std::vector<TimedReading>& run) {
   done_ = std::max(end - spent, 0);
 }
 
+void HoleFiller::Reserve(size_t count) {
+  if (count == 0) return readings_.shrink_to_fit();
+  readings_.reserve(readings_.size() + count);
+}
+
 void HoleFiller::Age() {
   for (double* sum : {&long_holes_, &blur_s5_[0], &blur_s5_[1], &seconds_})
     *sum *= 1 - 1.0 / kMemoryS;

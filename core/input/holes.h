@@ -23,9 +23,12 @@ class HoleFiller {
   void Drain(bool run_ends, std::vector<TimedReading>& run);
   // Call it once a second.
   void Age();
+  // Leaves room for just so many more readings.
+  void Reserve(size_t count);
 
   // The share by which the bridges weaken a signal of this frequency.
   double BlurAt(double frequency_hz) const;
+  size_t memory_bytes() const;
 
   void Serialize(Archive& archive);
 

@@ -48,7 +48,7 @@ void Intake::EndLog(bool for_good) {
   new_log_ = started_;
   if (!for_good) return;
   Drop(0, held_.size());
-  held_.clear();
+  ClearHeld();
 }
 
 SampleTally Intake::tally() const {
@@ -109,12 +109,12 @@ void Intake::FollowHeld(const QueuedSample& sample) {
   if (!goes_on || (caught_up && held_.size() == 1) ||
       static_cast<double>(held_.size()) > kHighestRateHz * kLateBatchS) {
     Drop(0, held_.size());
-    held_.clear();
+    ClearHeld();
     return Follow(sample);
   }
   if (!forward && IsLast(sample)) {
     Drop(held_.size() + 1, 0);
-    held_.clear();
+    ClearHeld();
     return;
   }
   held_.push_back(sample);
@@ -132,8 +132,11 @@ void Intake::AcceptHeld() {
         SecondsBetween(last_.stamp_ns, sample.stamp_ns) > kLongestBlindJumpS;
     Accept(sample);
   }
-  held_.clear();
+  ClearHeld();
 }
+
+// With its memory, which one bad second may have made large.
+void Intake::ClearHeld() { held_ = std::vector<QueuedSample>(); }
 
 void Intake::Accept(QueuedSample sample) {
   double interval_s = SecondsBetween(last_.stamp_ns, sample.stamp_ns);
@@ -268,11 +271,14 @@ double Intake::BackwardToleranceS() const {
 }
 
 void Intake::Serialize(Archive& archive) {
-  archive(queue_, held_, started_, last_, sieve_, ledger_, new_log_, declared_,
-          crowd_stamp_ns_, crowd_, increment_, trail_, prediction_error2_,
-          intervals_, interval_s_, interval_spread_s_, delivered_s_, pauses_,
-          drops_, tally_.received, tally_.repeated, tally_.older, tally_.late,
-          tally_.non_finite, tally_.faulty);
+  const bool lean = archive.known().lean;
+  if (!lean) archive(queue_);
+  archive(held_, started_, last_, sieve_);
+  if (!lean) archive(ledger_);
+  archive(new_log_, declared_, crowd_stamp_ns_, crowd_, increment_, trail_,
+          prediction_error2_, intervals_, interval_s_, interval_spread_s_,
+          delivered_s_, pauses_, drops_, tally_.received, tally_.repeated,
+          tally_.older, tally_.late, tally_.non_finite, tally_.faulty);
   for (const QueuedSample& sample : queue_)
     archive.Require(std::abs(sample.interval_s) < 2 * kLongestBlindJumpS);
 }

@@ -45,6 +45,7 @@ class Intake {
   // Of the present log. Later stages add to it; `used` is left at zero.
   SampleTally& tally() { return tally_; }
   SampleTally tally() const;
+  size_t memory_bytes() const;
 
   // See lasting.h.
   void Keep(LastingInput& lasting) const;
@@ -60,6 +61,7 @@ class Intake {
   void FollowHeld(const QueuedSample& sample);
   void Accept(QueuedSample sample);
   void AcceptHeld();
+  void ClearHeld();
   void Drop(uint32_t duplicates, uint32_t late);
   bool IsLast(const QueuedSample& sample) const;
   double BackwardToleranceS() const;

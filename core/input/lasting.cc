@@ -5,6 +5,34 @@
 #include <utility>
 
 namespace rigcal {
+namespace {
+
+// What knowledge does not keep of a queued sample.
+struct QueueMark {
+  uint32_t index = 0;
+  uint32_t duplicates = 0;
+  uint32_t late = 0;
+  float interval_s = 0;
+  void Serialize(Archive& archive) {
+    archive(index, duplicates, late, interval_s);
+  }
+};
+
+// An interval is read only at a jump, and at the end of the queue.
+std::vector<QueueMark> MarksOf(const std::deque<QueuedSample>& queue) {
+  std::vector<QueueMark> marks;
+  uint32_t index = 0;
+  for (const QueuedSample& sample : queue) {
+    if (sample.after_jump || sample.duplicates > 0 || sample.late > 0 ||
+        &sample == &queue.back())
+      marks.push_back(
+          {index, sample.duplicates, sample.late, sample.interval_s});
+    ++index;
+  }
+  return marks;
+}
+
+}  // namespace
 
 void Intake::Keep(LastingInput& lasting) const {
   if (started_) lasting.last = {last_};
@@ -77,6 +105,31 @@ void Timeline::Resume(int64_t second, const Trips& trips,
     lane.origin_ns = lasting.origin_ns;
     lane.last_s = lasting.last_s;
     lane.delivery = lasting.staged;
+  }
+}
+
+void Timeline::SerializeQueues(Archive& archive,
+                               std::span<const LastingInput> inputs) {
+  for (size_t n = 0; n < lanes_.size() && !archive.failed(); ++n) {
+    Intake& intake = lanes_[n].intake;
+    if (archive.reading()) {
+      LastingInput sifted = inputs[n];
+      sifted.unsifted.clear();
+      intake.Resume(sifted);
+      lanes_[n].delivery = std::move(sifted.staged);
+    }
+    std::deque<QueuedSample>& queue = intake.queue();
+    std::vector<QueueMark> marks = MarksOf(queue);
+    archive(marks);
+    for (const QueueMark& mark : marks) {
+      archive.Require(mark.index < queue.size());
+      if (!archive.reading() || archive.failed()) break;
+      QueuedSample& sample = queue[mark.index];
+      sample.duplicates = mark.duplicates;
+      sample.late = mark.late;
+      sample.interval_s = mark.interval_s;
+    }
+    archive(intake);
   }
 }
 

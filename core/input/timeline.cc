@@ -9,6 +9,10 @@ namespace {
 
 // An IMU that keeps sending is waited for until the others queue this much.
 constexpr double kLongestQueueS = 30;
+// Where stamps stand still between their jumps, a second never ends. These
+// bound what it holds.
+constexpr auto kMostReadings = static_cast<size_t>(kHighestRateHz * kPatienceS);
+constexpr size_t kMostSteps = 1000;
 
 // The time that the queue spans up to its next jump.
 double QueuedS(const std::deque<QueuedSample>& queue) {
@@ -106,7 +110,8 @@ void Timeline::Stage(Lane& lane, double offset_s) {
     const double time_s =
         SecondsBetween(lane.origin_ns, queue.front().stamp_ns);
     if (time_s >= end_s) break;
-    const bool late = lane.passed_over && time_s < end_s - 1 - kLateBatchS;
+    const bool late = (lane.passed_over && time_s < end_s - 1 - kLateBatchS) ||
+                      lane.delivery.readings.size() >= kMostReadings;
     if (!late) lane.delivery.readings.push_back({time_s, queue.front().value});
     lane.sent_late |= late;
     lane.last_s = time_s;
@@ -262,7 +267,8 @@ void Timeline::PlaceAfterJump(int imu, std::span<const double> offsets_s) {
   lane.shift_ns = WrappingDifference(origin_ns, lane.origin_ns);
   lane.shift_time_s = now_s();
   lane.origin_ns = origin_ns;
-  lane.delivery.steps_s.push_back(time_s);
+  if (lane.delivery.steps_s.size() < kMostSteps)
+    lane.delivery.steps_s.push_back(time_s);
   lane.delivery.step_size_s = SecondsBetween(0, lane.shift_ns);
   lane.delivery.step_harmless = harmless;
   lane.delivery.placed_blindly |= was_away && !shared;
@@ -307,8 +313,9 @@ void Timeline::CloseSecond(std::span<const double> offsets_s) {
 }
 
 void Timeline::Lane::Serialize(Archive& archive) {
-  archive(intake, delivery, nominal_offset_ns, placed, foreign_epoch, origin_ns,
-          last_s, shift_ns, shift_time_s, passed_over, sent_late, seconds_late);
+  if (!archive.known().lean) archive(intake, delivery);
+  archive(nominal_offset_ns, placed, foreign_epoch, origin_ns, last_s, shift_ns,
+          shift_time_s, passed_over, sent_late, seconds_late);
   archive.PerImu(delivered_when_heard_s);
 }
 

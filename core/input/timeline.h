@@ -92,6 +92,7 @@ class Timeline {
     lanes_[imu].intake.tally().faulty += count;
   }
   SampleTally tally() const;
+  size_t memory_bytes() const;
 
   // See lasting.h.
   void Keep(int imu, LastingInput& lasting) const;
@@ -102,6 +103,9 @@ class Timeline {
     archive.PerImu(lanes_);
     archive(second_, trips_);
   }
+  // In a lean archive, follows Serialize() with what `inputs` do not say of the
+  // samples that wait.
+  void SerializeQueues(Archive& archive, std::span<const LastingInput> inputs);
 
  private:
   struct Lane {

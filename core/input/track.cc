@@ -41,6 +41,7 @@ void Track::Append(const Delivery& delivery, double now_s,
   counts_.non_finite += std::ranges::count_if(
       delivery.readings,
       [](const TimedReading& r) { return std::isnan(r.value[0]); });
+  pending_.reserve(pending_.size() + delivery.readings.size());
   const int taken_out = freshness_.Sift(
       delivery.readings,
       clock_.period_s() > 0 && clock_.precise() && taken_out_ == 0, pending_,
@@ -69,6 +70,7 @@ void Track::Append(const Delivery& delivery, double now_s,
     uneven_.MoveToTicks(pending_, clock_.period_s(),
                         leader != nullptr ? &leader->uneven_ : nullptr, ticked);
   }
+  holes_.Reserve(ticks.size());
   for (size_t i = 0; i < ticks.size(); ++i) {
     Tick tick = ticks[i];
     while (!steps_s_.empty() && steps_s_[0] <= pending_[i].time_s + 1e-6) {
@@ -92,6 +94,11 @@ void Track::Append(const Delivery& delivery, double now_s,
   Emit(/*run_ends=*/false);
   while (!history_.empty() && history_.front().end_s() < now_s - kHistoryS)
     history_.pop_front();
+  // Each has had the whole second in it, and keeps only a moment.
+  holes_.Reserve(0);
+  pending_.shrink_to_fit();
+  run_.shrink_to_fit();
+  steps_s_.shrink_to_fit();
 }
 
 void Track::Extend(const TimedReading& reading, const Tick& tick) {

@@ -59,6 +59,7 @@ class Track {
   // stamps jumped, and the longest gap for which it does not.
   bool time_passed() const { return time_passed_; }
   double gap_s() const { return gap_s_; }
+  size_t memory_bytes() const;
 
   void Serialize(Archive& archive);
 

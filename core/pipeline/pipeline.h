@@ -27,6 +27,8 @@ struct Pipeline {
   absl::StatusOr<Update> Accept();
   Update Reset();
 
+  size_t memory_bytes() const;
+
   RigConfig config;
   Timeline timeline;
   std::vector<Track> tracks;

@@ -32,6 +32,9 @@ class Archive {
     const RigConfig& config;
     // As in a PackedBelief. Empty before the estimator has started.
     Eigen::VectorXd information;
+    // Whether the samples that wait are left out too, and all else that is
+    // there twice. Releases that wrote every field have another layout.
+    bool lean = false;
   };
 
   static Archive Writing(const Known& known) { return {kWriting, known, {}}; }

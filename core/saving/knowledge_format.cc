@@ -31,9 +31,12 @@ void Fields(Record& record, StoredSamples& samples) {
                  samples.seamless.size() == count);
 }
 
+// Writing uses them up.
 void Samples(Record& record, uint64_t tag, std::vector<QueuedSample>& samples) {
   StoredSamples stored;
-  for (const QueuedSample& sample : samples) {
+  stored.stamps_ns.reserve(samples.size());
+  stored.values.reserve(samples.size() * kChannels);
+  for (const QueuedSample& sample : std::exchange(samples, {})) {
     stored.stamps_ns.push_back(sample.stamp_ns);
     stored.values.insert(stored.values.end(), sample.value.begin(),
                          sample.value.end());
@@ -256,7 +259,7 @@ int IndexOf(const RigConfig& config, const std::string& id) {
 
 }  // namespace
 
-std::string EncodeKnowledge(const Knowledge& knowledge) {
+std::string EncodeKnowledge(Knowledge knowledge) {
   const Learnt& learnt = knowledge.learnt;
   const std::vector<ImuConfig>& imus = knowledge.config.imus;
   StoredRig rig{.config = knowledge.config,
@@ -276,7 +279,7 @@ std::string EncodeKnowledge(const Knowledge& knowledge) {
   for (size_t n = 0; n < imus.size(); ++n) {
     const BandTable& levels = learnt.noise_levels[n];
     rig.imus.push_back({imus[n].id,
-                        knowledge.inputs[n],
+                        std::move(knowledge.inputs[n]),
                         learnt.members[n],
                         imus[learnt.members[n].reference].id,
                         learnt.dispersions[n],

@@ -11,7 +11,7 @@
 
 namespace rigcal {
 
-std::string EncodeKnowledge(const Knowledge& knowledge);
+std::string EncodeKnowledge(Knowledge knowledge);
 // The result has yet to pass Validate().
 absl::StatusOr<Knowledge> DecodeKnowledge(std::string_view bytes);
 

@@ -17,12 +17,22 @@ void Fields(Record& record, Sections& sections) {
   record(3, sections.working_state);
 }
 
-std::string SaveState(const Pipeline& pipeline) {
-  const Knowledge knowledge = KnowledgeOf(pipeline);
-  const std::string lasting = EncodeKnowledge(knowledge);
+// Each copy of the samples is gone before the next but one is made.
+static std::string ContentsOf(const Pipeline& pipeline) {
+  Knowledge knowledge = KnowledgeOf(pipeline);
   const std::string working = DumpWorkingState(pipeline, knowledge);
+  const std::string lasting = EncodeKnowledge(std::move(knowledge));
   Sections sections{lasting, WorkingLayout(), working};
-  return Seal(WriteRecord(sections));
+  Record record;
+  constexpr size_t kTagsAndLengthsBytes = 64;
+  record.output().reserve(lasting.size() + working.size() +
+                          kTagsAndLengthsBytes);
+  Fields(record, sections);
+  return std::move(record.output());
+}
+
+std::string SaveState(const Pipeline& pipeline) {
+  return Seal(ContentsOf(pipeline));
 }
 
 absl::StatusOr<Pipeline> RestoreState(std::string_view saved) {
@@ -38,14 +48,11 @@ absl::StatusOr<Pipeline> RestoreState(std::string_view saved) {
   if (!knowledge.ok()) return knowledge.status();
   if (absl::Status status = Validate(*knowledge); !status.ok()) return status;
 
-  if (sections.working_layout == WorkingLayout()) {
-    std::optional<Pipeline> pipeline =
-        LoadWorkingState(sections.working_state, *knowledge);
-    // So all that the two sections share has passed Validate().
-    if (pipeline &&
-        EncodeKnowledge(KnowledgeOf(*pipeline)) == sections.knowledge)
-      return *std::move(pipeline);
-  }
+  std::optional<Pipeline> pipeline = LoadWorkingState(
+      sections.working_layout, sections.working_state, *knowledge);
+  // So all that the two sections share has passed Validate().
+  if (pipeline && EncodeKnowledge(KnowledgeOf(*pipeline)) == sections.knowledge)
+    return *std::move(pipeline);
   return PipelineFrom(*knowledge);
 }
 

@@ -12,6 +12,8 @@ namespace {
 // Raise it when a field of a Serialize() list changes its meaning or its unit,
 // or changes places with another of its type.
 constexpr int kWorkingRevision = 1;
+// Raise it when a lean archive leaves out something else.
+constexpr int kLeanRevision = 1;
 
 void Serialize(Archive& archive, Pipeline& pipeline) {
   archive(pipeline.timeline, pipeline.estimator, pipeline.acceptance);
@@ -19,13 +21,27 @@ void Serialize(Archive& archive, Pipeline& pipeline) {
   archive.PerImu(pipeline.inputs);
 }
 
-Archive::Known KnownFrom(const Knowledge& knowledge) {
-  return {knowledge.config, PackedBelief::Of(knowledge.learnt.belief).upper};
-}
+// What an archive is given, and what is done with it, both ways.
+class Dump {
+ public:
+  Dump(const Knowledge& knowledge, bool lean)
+      : inputs_(knowledge.inputs),
+        known_{knowledge.config,
+               PackedBelief::Of(knowledge.learnt.belief).upper, lean} {}
 
-}  // namespace
+  const Archive::Known& known() const { return known_; }
+  void Visit(Archive& archive, Pipeline& pipeline) const {
+    Serialize(archive, pipeline);
+    if (known_.lean) pipeline.timeline.SerializeQueues(archive, inputs_);
+  }
 
-uint64_t WorkingLayout() {
+ private:
+  std::span<const LastingInput> inputs_;
+  Archive::Known known_;
+};
+
+// That of the releases whose archives were not lean.
+uint64_t FullLayout() {
   static const uint64_t layout = [] {
     Pipeline pipeline;
     const Archive::Known known{pipeline.config, {}};
@@ -40,25 +56,33 @@ uint64_t WorkingLayout() {
   return layout;
 }
 
+}  // namespace
+
+uint64_t WorkingLayout() {
+  return Checksum(absl::StrCat(FullLayout(), "/", kLeanRevision));
+}
+
 std::string DumpWorkingState(const Pipeline& pipeline,
                              const Knowledge& knowledge) {
-  const Archive::Known known = KnownFrom(knowledge);
-  Archive archive = Archive::Writing(known);
+  const Dump dump(knowledge, /*lean=*/true);
+  Archive archive = Archive::Writing(dump.known());
   // One list serves for both ways, and writing changes nothing.
-  Serialize(archive, const_cast<Pipeline&>(pipeline));
+  dump.Visit(archive, const_cast<Pipeline&>(pipeline));
   return std::move(archive.output());
 }
 
-std::optional<Pipeline> LoadWorkingState(std::string_view bytes,
+std::optional<Pipeline> LoadWorkingState(uint64_t layout,
+                                         std::string_view bytes,
                                          const Knowledge& knowledge) {
+  if (layout != WorkingLayout() && layout != FullLayout()) return std::nullopt;
   Pipeline pipeline;
   pipeline.config = knowledge.config;
   pipeline.estimate = knowledge.estimate;
   pipeline.told = knowledge.told;
   pipeline.acceptance = Acceptance(knowledge.accepted);
-  const Archive::Known known = KnownFrom(knowledge);
-  Archive archive = Archive::Reading(known, bytes);
-  Serialize(archive, pipeline);
+  const Dump dump(knowledge, /*lean=*/layout == WorkingLayout());
+  Archive archive = Archive::Reading(dump.known(), bytes);
+  dump.Visit(archive, pipeline);
   if (!archive.complete()) return std::nullopt;
   pipeline.estimator.Resume(pipeline.config);
   return pipeline;

@@ -20,8 +20,9 @@ uint64_t WorkingLayout();
 // Both lean on the pipeline's knowledge, and leave out its bulk.
 std::string DumpWorkingState(const Pipeline& pipeline,
                              const Knowledge& knowledge);
-// Empty unless the bytes are such a dump.
-std::optional<Pipeline> LoadWorkingState(std::string_view bytes,
+// Empty unless the bytes are such a dump, of a layout that it can read.
+std::optional<Pipeline> LoadWorkingState(uint64_t layout,
+                                         std::string_view bytes,
                                          const Knowledge& knowledge);
 
 }  // namespace rigcal
