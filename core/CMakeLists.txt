@@ -6,6 +6,7 @@ add_library(rigcal_core STATIC
   health/agreement.cc
   health/drift.cc
   health/events.cc
+  health/inheritance.cc
   health/observability.cc
   health/report.cc
   health/scales.cc

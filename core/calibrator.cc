@@ -100,6 +100,11 @@ absl::StatusOr<Update> Calibrator::Accept() { return state_->Accept(); }
 
 Update Calibrator::Reset() { return state_->Reset(); }
 
+absl::StatusOr<Update> Calibrator::Relearn(RigConfig config) {
+  if (absl::Status status = config.Validate(); !status.ok()) return status;
+  return state_->Relearn(std::move(config));
+}
+
 absl::Status Calibrator::SetLimits(const Tolerances& tolerances,
                                    const DriftThresholds& thresholds) {
   RigConfig config = state_->config;
@@ -113,7 +118,7 @@ absl::Status Calibrator::SetLimits(const Tolerances& tolerances,
 const RigConfig& Calibrator::config() const { return state_->config; }
 const Estimate& Calibrator::estimate() const { return state_->estimate; }
 const std::optional<Estimate>& Calibrator::accepted() const {
-  return state_->acceptance.accepted().estimate;
+  return state_->acceptance.calibration();
 }
 
 }  // namespace rigcal

@@ -67,6 +67,12 @@ class Calibrator {
   // Forgets all that was learnt, and the accepted calibration. The sequence
   // goes on.
   Update Reset();
+  // Forgets all that was learnt and seen, and goes on with `config`, which may
+  // be any. The sequence goes on, and trips are counted anew. Until Accept() or
+  // Reset(), its alarms stay, and so does the accepted calibration, with the
+  // IMUs and the base that it had. IMUs are watched against it, by name, once
+  // they are learnt again.
+  absl::StatusOr<Update> Relearn(RigConfig config);
   // Changes the tolerances and thresholds, and keeps all that was learnt.
   absl::Status SetLimits(const Tolerances& tolerances,
                          const DriftThresholds& thresholds);

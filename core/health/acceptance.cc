@@ -4,6 +4,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
+#include "absl/strings/str_join.h"
 #include "rigcal/core/health/drift.h"
 #include "rigcal/core/health/events.h"
 #include "rigcal/core/health/findings.h"
@@ -14,6 +15,8 @@ namespace {
 
 // A rig that is watchable this long without being CALIBRATED may never be.
 constexpr int kSecondsToAcceptPartly = 20;
+// IMUs may be renamed without end. The oldest alarms stay.
+constexpr size_t kMostInheritedAlarms = size_t{2} * kMaxImus;
 
 // Counts up while something holds. True once it has for `needed` seconds.
 bool Lasts(bool holds, int needed, int& seconds) {
@@ -36,20 +39,29 @@ void SayWhyNotCalibrated(Health& health) {
        "seconds, with usable samples from every IMU: keep moving"});
 }
 
+Finding FindingOf(const Alarm& alarm, bool inherited) {
+  const std::string who =
+      alarm.rival_id.empty()
+          ? alarm.imu_id
+          : absl::StrCat("either ", alarm.imu_id, " or ", alarm.rival_id);
+  return {FindingCode::kMountMoved, alarm.imu_id,
+          absl::StrFormat("%s has moved, and %s %.1f mm and %.2f° from the "
+                          "accepted calibration%s: check its mount, then "
+                          "accept the new calibration",
+                          who, inherited ? "was" : "is now",
+                          1e3 * alarm.drift.position_m,
+                          alarm.drift.orientation_rad / kRadPerDeg,
+                          inherited ? " before the rig started afresh" : "")};
+}
+
 }  // namespace
 
 Decision Acceptance::Judge(const RigConfig& config, const News& news,
                            Report& report) {
   Estimate& estimate = report.estimate;
+  const bool lost = news.broke_down && watching();
+  if (lost) *this = Heir(estimate, config);
   const bool was_accepted = accepted_.estimate.has_value();
-  const char* lost = nullptr;
-  if (news.broke_down && was_accepted && !any_moved()) {
-    *this = Acceptance(
-        {.estimate = {}, .imus = std::vector<Watch>(counts_.size())});
-    lost =
-        "absurd samples spoilt all that was learnt, so the accepted "
-        "calibration can no longer be watched, and is discarded";
-  }
   accepted_.provisional |= !news.freed.empty();
   UpdateCalibrated(config, report);
   UpdateDrift(config, news, report);
@@ -60,7 +72,8 @@ Decision Acceptance::Judge(const RigConfig& config, const News& news,
     watch.watchable = report.poses[n] == PoseKnowledge::kWatchable;
     const bool steady = Lasts(watch.watchable, kSecondsToAcceptPartly,
                               counts_[n].seconds_watchable);
-    if (!watch.watched && !any_moved() && (accepted_.calibrated || steady))
+    if (!watch.watched && (inherits() || !any_moved()) &&
+        (accepted_.calibrated || steady))
       BeginWatching(n, estimate, decision);
   }
   // What a freed block changes takes some seconds to settle.
@@ -68,13 +81,16 @@ Decision Acceptance::Judge(const RigConfig& config, const News& news,
                            ? accepted_.provisional && !any_moved() &&
                                  seconds_within_ > kSegmentsOfAnEvent &&
                                  news.freed.empty()
-                           : accepted_.imus[0].watched;
+                           : accepted_.imus[0].watched && !inherits();
   if (!news.freed.empty()) seconds_within_ = 0;
   estimate.health.monitored = accepted_.imus[0].watched;
   Describe(estimate);
   SayWhyNotCalibrated(estimate.health);
-  if (lost != nullptr)
-    decision.events.push_back(EventAt(estimate, EventType::kReset, lost));
+  if (lost) {
+    decision.events.push_back(EventAt(
+        estimate, EventType::kReset,
+        "absurd samples spoilt all that was learnt" + WhatStays(estimate)));
+  }
   if (was_accepted && !any_moved()) Renew(estimate, decision);
   if (!accepts) return decision;
   const bool corrects = was_accepted && accepted_.estimate->health.state ==
@@ -116,13 +132,22 @@ void Acceptance::UpdateCalibrated(const RigConfig& config,
 
 void Acceptance::UpdateDrift(const RigConfig& config, const News& news,
                              const Report& report) {
+  std::vector<int> relearnt;
+  for (int n = 0; n < std::ssize(counts_) && inherits(); ++n) {
+    if (accepted_.imus[n].watched && report.poses[n] != PoseKnowledge::kNone)
+      relearnt.push_back(n);
+  }
+  const std::vector<std::optional<JudgedDrift>> since_accepted = JudgeAgainst(
+      accepted_.inherited, report.estimate, relearnt, config.drift_thresholds);
   for (int n = 0; n < std::ssize(news.imus); ++n) {
     Watch& watch = accepted_.imus[n];
     if (report.poses[n] == PoseKnowledge::kNone) continue;
     RelativeImu imu = news.imus[n];
     if (!watch.watched) imu.move = imu.suspicion = std::nullopt;
-    const JudgedDrift judged = JudgeDrift(imu, config.drift_thresholds);
-    if (imu.move || !watch.moved) watch.drift = judged.drift;
+    JudgedDrift judged = JudgeDrift(imu, config.drift_thresholds);
+    const std::optional<JudgedDrift>& compared = since_accepted[n];
+    if (compared) judged = Worse(judged, *compared);
+    if (imu.move || compared || !watch.moved) watch.drift = judged.drift;
     watch.moved |=
         Lasts(judged.alarming, kSegmentsOfAnEvent, counts_[n].seconds_alarming);
     watch.drift.suspected &= !watch.moved;
@@ -177,32 +202,93 @@ void Acceptance::Describe(Estimate& estimate) const {
   std::erase_if(findings, [](const Finding& finding) {
     return finding.code == FindingCode::kMountMoved;
   });
-  const bool pair =
-      std::ranges::count(accepted_.imus, true, &Watch::watched) == 2;
-  auto place = findings.begin();
+  estimate.health.monitored |= inherits();
   for (int n = 0; n < std::ssize(estimate.imus); ++n) {
-    ImuEstimate& imu = estimate.imus[n];
-    imu.drift = accepted_.imus[n].watched ? accepted_.imus[n].drift : Drift();
-    if (!accepted_.imus[n].moved) continue;
-    const std::string who = pair && n > 0
-                                ? absl::StrCat("either ", imu.imu_id, " or ",
-                                               estimate.imus[0].imu_id)
-                                : imu.imu_id;
-    place =
-        1 + findings.insert(
-                place,
-                {FindingCode::kMountMoved, imu.imu_id,
-                 absl::StrFormat("%s has moved, and is now %.1f mm and %.2f° "
-                                 "from the accepted calibration: check its "
-                                 "mount, then accept the new calibration",
-                                 who, 1e3 * imu.drift.position_m,
-                                 imu.drift.orientation_rad / kRadPerDeg)});
+    const Watch& watch = accepted_.imus[n];
+    estimate.imus[n].drift = watch.watched ? watch.drift : Drift();
   }
+  auto place = findings.begin();
+  for (const Alarm& alarm : Alarms(estimate))
+    place = 1 + findings.insert(place, FindingOf(alarm, /*inherited=*/false));
+  for (const Alarm& alarm : accepted_.inherited.alarms) {
+    if (Holds(findings, FindingCode::kMountMoved, alarm.imu_id)) continue;
+    place = 1 + findings.insert(place, FindingOf(alarm, /*inherited=*/true));
+    for (ImuEstimate& imu : estimate.imus) {
+      if (imu.imu_id == alarm.imu_id) imu.drift = alarm.drift;
+    }
+  }
+}
+
+// Those that are not inherited.
+std::vector<Alarm> Acceptance::Alarms(const Estimate& estimate) const {
+  const std::optional<Estimate>& inherited = accepted_.inherited.accepted;
+  const auto has_pose = [&](int n) {
+    return inherited && PoseIn(*inherited, estimate.imus[n].imu_id) != nullptr;
+  };
+  std::vector<Alarm> alarms;
+  for (int n = 0; n < std::ssize(estimate.imus); ++n) {
+    if (!accepted_.imus[n].moved) continue;
+    std::vector<int> witnesses;
+    for (int other = 0; other < std::ssize(estimate.imus); ++other) {
+      if (other != n && accepted_.imus[other].watched &&
+          (!has_pose(n) || has_pose(other)))
+        witnesses.push_back(other);
+    }
+    const bool is_pair = witnesses.size() == 1 && n > 0;
+    alarms.push_back({estimate.imus[n].imu_id,
+                      is_pair ? estimate.imus[witnesses[0]].imu_id : "",
+                      accepted_.imus[n].drift});
+  }
+  return alarms;
+}
+
+Acceptance Acceptance::Heir(const Estimate& last,
+                            const RigConfig& config) const {
+  Inheritance inherited = accepted_.inherited;
+  if (!inherits()) {
+    inherited.accepted = accepted_.estimate;
+    if (accepted_.estimate &&
+        last.health.state == CalibrationState::kCalibrated)
+      inherited.latest = last;
+  }
+  std::vector<Alarm>& alarms = inherited.alarms;
+  for (Alarm& alarm : Alarms(last)) {
+    const auto known = std::ranges::find(alarms, alarm.imu_id, &Alarm::imu_id);
+    if (known != alarms.end()) {
+      *known = std::move(alarm);
+    } else if (alarms.size() < kMostInheritedAlarms) {
+      alarms.push_back(std::move(alarm));
+    }
+  }
+  return Acceptance({.estimate = {},
+                     .imus = std::vector<Watch>(config.imus.size()),
+                     .inherited = std::move(inherited)});
+}
+
+std::string Acceptance::WhatStays(const Estimate& estimate) const {
+  const std::optional<Estimate>& inherited = accepted_.inherited.accepted;
+  if (!inherited) return "";
+  std::vector<std::string> absent;
+  for (const ImuEstimate& imu : inherited->imus) {
+    if (std::ranges::count(estimate.imus, imu.imu_id, &ImuEstimate::imu_id) ==
+        0)
+      absent.push_back(imu.imu_id);
+  }
+  return absl::StrCat(
+      ". The accepted calibration ",
+      any_moved() ? "and its alarm stay" : "stays",
+      ", and IMUs are watched against it once they are learnt again",
+      absent.empty() ? "" : ". The rig now lacks, and cannot watch, ",
+      absl::StrJoin(absent, ", "));
 }
 
 absl::StatusOr<Decision> Acceptance::Accept(Estimate& estimate) {
   for (int n = 1; n < std::ssize(counts_); ++n) {
-    if (accepted_.imus[n].watched && !accepted_.imus[n].watchable) {
+    const Watch& watch = accepted_.imus[n];
+    const bool alarmed =
+        std::ranges::count(accepted_.inherited.alarms, estimate.imus[n].imu_id,
+                           &Alarm::imu_id) > 0;
+    if ((watch.watched || alarmed) && !watch.watchable) {
       return absl::FailedPreconditionError(
           absl::StrCat(estimate.imus[n].imu_id,
                        "'s pose is too uncertain to accept: move the rig until "
@@ -218,6 +304,7 @@ absl::StatusOr<Decision> Acceptance::Accept(Estimate& estimate) {
     watch.renews_unit = watch.renews_pose = false;
     watch.drift.position_m = watch.drift.orientation_rad = 0;
   }
+  accepted_.inherited = {};
   Decision decision;
   for (int n = 1; n < std::ssize(counts_); ++n) {
     if (accepted_.imus[n].watchable) BeginWatching(n, estimate, decision);
@@ -233,7 +320,8 @@ absl::StatusOr<Decision> Acceptance::Accept(Estimate& estimate) {
 }
 
 bool Acceptance::any_moved() const {
-  return std::ranges::any_of(accepted_.imus, &Watch::moved);
+  return std::ranges::any_of(accepted_.imus, &Watch::moved) ||
+         !accepted_.inherited.alarms.empty();
 }
 
 void Acceptance::Serialize(Archive& archive) {

@@ -4,9 +4,11 @@
 #define RIGCAL_CORE_HEALTH_ACCEPTANCE_H_
 
 #include <optional>
+#include <string>
 #include <vector>
 
 #include "absl/status/statusor.h"
+#include "rigcal/core/health/inheritance.h"
 #include "rigcal/core/health/report.h"
 
 namespace rigcal {
@@ -33,6 +35,8 @@ struct Accepted {
   bool provisional = false;
   bool calibrated = false;
   std::vector<Watch> imus;
+  // In place of `estimate`, until an operator accepts one.
+  Inheritance inherited = {};
 };
 
 struct Decision {
@@ -51,10 +55,23 @@ class Acceptance {
   // Makes `estimate`, the last one judged, the accepted one.
   absl::StatusOr<Decision> Accept(Estimate& estimate);
 
+  // What goes on with an estimator of `config` that starts afresh after `last`.
+  Acceptance Heir(const Estimate& last, const RigConfig& config) const;
+
   // Sets an estimate's state, drift and alarms.
   void Describe(Estimate& estimate) const;
+  // Of an inheritance, to be added to a sentence. Empty without one.
+  std::string WhatStays(const Estimate& estimate) const;
 
   const Accepted& accepted() const { return accepted_; }
+  // Its own, or the inherited one.
+  const std::optional<Estimate>& calibration() const {
+    return inherits() ? accepted_.inherited.accepted : accepted_.estimate;
+  }
+  // Whether any pose of the present estimator is watched.
+  bool watching() const {
+    return accepted_.estimate.has_value() || accepted_.imus[0].watched;
+  }
 
   // All but accepted(), which is saved as knowledge.
   void Serialize(Archive& archive);
@@ -73,7 +90,9 @@ class Acceptance {
                    const Report& report);
   void BeginWatching(int imu, const Estimate& estimate, Decision& decision);
   void Renew(const Estimate& estimate, Decision& decision);
+  std::vector<Alarm> Alarms(const Estimate& estimate) const;
   bool any_moved() const;
+  bool inherits() const { return accepted_.inherited.accepted.has_value(); }
 
   Accepted accepted_;
   std::vector<Counts> counts_;

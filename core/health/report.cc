@@ -206,7 +206,7 @@ class Reporter {
         return !in_doubt(n) || Faulted(n, IsSensorFault) ||
                Faulted(member.reference, IsSensorFault);
       };
-      if (s_.before.health.monitored && survives(imu) && survives(0)) {
+      if (s_.watched && survives(imu) && survives(0)) {
         ReturnBlindDirectionsToPrior(s_.config.imus[imu], relative);
         AddLastingErrors(relative_[0], relative);
       } else {

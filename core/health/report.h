@@ -18,6 +18,8 @@ struct ReportSources {
   const Estimator& estimator;
   const News& news;
   const Estimate& before;
+  // Whether this estimator's poses are being watched for drift.
+  bool watched = false;
 };
 
 enum class PoseKnowledge {

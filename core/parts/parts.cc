@@ -237,6 +237,11 @@ absl::StatusOr<PartsChange> WithParts(const Knowledge& before, RigConfig config,
   Accepted& accepted = after.accepted;
   if (before.accepted.estimate)
     accepted.estimate = Rebased(*before.accepted.estimate, after.config);
+  accepted.inherited = before.accepted.inherited;
+  std::erase_if(accepted.inherited.alarms, [&](const Alarm& alarm) {
+    return IndexOf(before.config, alarm.imu_id) >= 0 &&
+           IndexOf(after.config, alarm.imu_id) < 0;
+  });
   accepted.provisional = before.accepted.provisional;
   accepted.calibrated =
       before.accepted.calibrated && replaced.empty() &&

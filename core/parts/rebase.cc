@@ -10,21 +10,29 @@
 namespace rigcal {
 namespace {
 
-Mat6 CovarianceOf(const ImuEstimate& imu) {
+void MakeBase(ImuEstimate& imu) {
+  DescribePose({}, imu);
+  imu.time_offset_s = imu.time_offset_stddev_s = 0;
+  imu.clock_skew = imu.clock_skew_stddev = 0;
+}
+
+}  // namespace
+
+Mat6 PoseCovarianceOf(const ImuEstimate& imu) {
   return Eigen::Map<const Mat6>(imu.pose_covariance.data());
 }
 
-void Restate(const ImuEstimate& base, ImuEstimate& imu) {
+ImuEstimate RelativeTo(const ImuEstimate& base, ImuEstimate imu) {
   const Mat3 from_old = ToEigen(base.orientation).transpose();
   const Vec3 arm_m = ToEigen(imu.position_m) - ToEigen(base.position_m);
   Mat6 by_own = Mat6::Zero();
   by_own.topLeftCorner<3, 3>() = by_own.bottomRightCorner<3, 3>() = from_old;
   Mat6 by_base = -by_own;
   by_base.topRightCorner<3, 3>() = from_old * Hat(arm_m);
-  const Mat6 covariance = by_own.lazyProduct(CovarianceOf(imu))
+  const Mat6 covariance = by_own.lazyProduct(PoseCovarianceOf(imu))
                               .eval()
                               .lazyProduct(by_own.transpose()) +
-                          by_base.lazyProduct(CovarianceOf(base))
+                          by_base.lazyProduct(PoseCovarianceOf(base))
                               .eval()
                               .lazyProduct(by_base.transpose());
   DescribePose({.position_m = from_old * arm_m,
@@ -37,15 +45,8 @@ void Restate(const ImuEstimate& base, ImuEstimate& imu) {
       std::hypot(imu.time_offset_stddev_s, base.time_offset_stddev_s);
   imu.clock_skew_stddev =
       std::hypot(imu.clock_skew_stddev, base.clock_skew_stddev);
+  return imu;
 }
-
-void MakeBase(ImuEstimate& imu) {
-  DescribePose({}, imu);
-  imu.time_offset_s = imu.time_offset_stddev_s = 0;
-  imu.clock_skew = imu.clock_skew_stddev = 0;
-}
-
-}  // namespace
 
 Estimate Rebased(const Estimate& estimate, const RigConfig& config) {
   const auto find = [&](const std::string& id) {
@@ -58,8 +59,7 @@ Estimate Rebased(const Estimate& estimate, const RigConfig& config) {
   for (ImuEstimate& imu : next.imus) {
     const auto old = find(imu.imu_id);
     if (old == estimate.imus.end()) continue;
-    imu = *old;
-    if (!same_base) Restate(base, imu);
+    imu = same_base ? *old : RelativeTo(base, *old);
   }
   std::erase_if(next.health.findings, [&](const Finding& finding) {
     return !finding.imu_id.empty() &&

@@ -66,8 +66,8 @@ std::optional<Update> Pipeline::Step() {
   NoteClocks(news);
   if (!any_samples && !news.broke_down) return std::nullopt;
 
-  Report report =
-      MakeReport({config, timeline, tracks, inputs, estimator, news, estimate});
+  Report report = MakeReport({config, timeline, tracks, inputs, estimator, news,
+                              estimate, acceptance.watching()});
   report.estimate.sequence = estimate.sequence + 1;
   Decision decision = acceptance.Judge(config, news, report);
   if (news.adopted) {
@@ -189,8 +189,7 @@ Update Pipeline::Publish(Estimate next, Decision decision) {
 // IMUs that all have the same wrong unit agree, and may have joined before it
 // showed.
 bool Pipeline::Misled() const {
-  for (int n = 0; n < std::ssize(inputs) && !acceptance.accepted().estimate;
-       ++n) {
+  for (int n = 0; n < std::ssize(inputs) && !acceptance.watching(); ++n) {
     if (!inputs[n].checks().gravity().verdict().sound() &&
         estimator.member(n).standing != Standing::kWaiting)
       return true;
@@ -223,6 +222,19 @@ Update Pipeline::Reset() {
   next.trip = estimate.trip;
   std::vector<Event> events = {
       EventAt(next, EventType::kReset, "all that was learnt was discarded")};
+  return Publish(std::move(next), {std::move(events), {}});
+}
+
+Update Pipeline::Relearn(RigConfig rig) {
+  Pipeline fresh(std::move(rig));
+  fresh.acceptance = acceptance.Heir(estimate, fresh.config);
+  Estimate next = std::exchange(fresh.estimate, std::move(estimate));
+  *this = std::move(fresh);
+  next.sequence = estimate.sequence + 1;
+  acceptance.Describe(next);
+  std::vector<Event> events = {EventAt(
+      next, EventType::kReset,
+      "all that was learnt was discarded" + acceptance.WhatStays(next))};
   return Publish(std::move(next), {std::move(events), {}});
 }
 

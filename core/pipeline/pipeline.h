@@ -26,6 +26,7 @@ struct Pipeline {
 
   absl::StatusOr<Update> Accept();
   Update Reset();
+  Update Relearn(RigConfig rig);
 
   size_t memory_bytes() const;
 

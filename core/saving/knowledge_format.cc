@@ -196,6 +196,12 @@ static void Fields(Record& record, Watch& watch) {
   record(6, watch.renews_pose);
 }
 
+static void Fields(Record& record, Alarm& alarm) {
+  record(1, alarm.imu_id);
+  record(2, alarm.rival_id);
+  record(3, alarm.drift);
+}
+
 namespace {
 
 struct StoredImu {
@@ -233,6 +239,7 @@ struct StoredRig {
   bool calibrated = false;
   Trips trips;
   DropCounts told;
+  Inheritance inherited;
 };
 
 void Fields(Record& record, StoredRig& rig) {
@@ -250,6 +257,9 @@ void Fields(Record& record, StoredRig& rig) {
   record(12, rig.trips);
   record(13, rig.told.resent);
   record(14, rig.told.older);
+  record(15, rig.inherited.accepted);
+  record(16, rig.inherited.latest);
+  record(17, rig.inherited.alarms);
 }
 
 // -1 if there is none.
@@ -274,7 +284,8 @@ std::string EncodeKnowledge(Knowledge knowledge) {
                 .provisional = knowledge.accepted.provisional,
                 .calibrated = knowledge.accepted.calibrated,
                 .trips = knowledge.trips,
-                .told = knowledge.told};
+                .told = knowledge.told,
+                .inherited = knowledge.accepted.inherited};
   if (knowledge.started()) rig.belief = StoredBelief::Of(learnt);
   for (size_t n = 0; n < imus.size(); ++n) {
     const BandTable& levels = learnt.noise_levels[n];
@@ -303,6 +314,7 @@ absl::StatusOr<Knowledge> DecodeKnowledge(std::string_view bytes) {
   accepted.estimate = std::move(rig.accepted);
   accepted.provisional = rig.provisional;
   accepted.calibrated = rig.calibrated;
+  accepted.inherited = std::move(rig.inherited);
 
   Learnt& learnt = knowledge.learnt;
   for (StoredImu& imu : rig.imus) {

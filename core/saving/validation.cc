@@ -135,6 +135,11 @@ absl::Status Validate(const Knowledge& knowledge) {
       !IsOfRig(config,
                knowledge.accepted.estimate.value_or(knowledge.estimate)))
     return Unsound("an estimate is not of its rig");
+  if (const auto& inherited = knowledge.accepted.inherited.accepted;
+      inherited &&
+      (knowledge.accepted.estimate || !HasName(inherited->health.state) ||
+       inherited->imus.size() < kMinImus))
+    return Unsound("the calibration that it inherited is none");
   if (knowledge.started() &&
       !(IsSound(config, learnt.layout) && IsSound(learnt)))
     return Unsound("what it has learnt is no proper distribution");

@@ -14,7 +14,7 @@ rigcal_test(calibrator_test
   SOURCES calibrator_test.cc drivers_test.cc faults_test.cc held_test.cc vehicles_test.cc
   LIBRARIES rigcal_simulation)
 rigcal_test(life_test
-  SOURCES logs_test.cc parts_test.cc trips_test.cc
+  SOURCES inheritance_test.cc logs_test.cc parts_test.cc trips_test.cc
   LIBRARIES rigcal_batch rigcal_simulation)
 rigcal_python_test(accuracy_test.py)
 
