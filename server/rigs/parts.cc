@@ -132,6 +132,11 @@ absl::Status CheckNames(const v1::RigConfig& config,
   return absl::OkStatus();
 }
 
+void CopyLimits(const v1::RigConfig& from, v1::RigConfig& to) {
+  *to.mutable_tolerances() = from.tolerances();
+  *to.mutable_drift_thresholds() = from.drift_thresholds();
+}
+
 absl::Status CheckCount(int imus) {
   if (imus >= kMinImus && imus <= kMaxImus) return absl::OkStatus();
   return absl::FailedPreconditionError(
@@ -173,9 +178,24 @@ absl::StatusOr<RigConfig> MatchUpload(const StoredConfig& rig,
   }
   RIGCAL_RETURN_IF_ERROR(CheckSettings(rig, ToProto(wanted)));
   RIGCAL_RETURN_IF_ERROR(CheckCount(matched.imus_size()));
-  *matched.mutable_tolerances() = restated.tolerances();
-  *matched.mutable_drift_thresholds() = restated.drift_thresholds();
+  CopyLimits(rig.notes.thresholds_pinned() ? rig.config : restated, matched);
   return FromProto(matched);
+}
+
+absl::StatusOr<RigConfig> ConfigAfterReset(const StoredConfig& rig,
+                                           const RigConfig& wanted) {
+  if (!rig.notes.thresholds_pinned()) return wanted;
+  v1::RigConfig config = ToProto(wanted);
+  CopyLimits(rig.config, config);
+  return FromProto(config);
+}
+
+absl::StatusOr<RigConfig> ApplyPin(const StoredConfig& rig,
+                                   const v1::PinThresholdsRequest& request) {
+  v1::RigConfig config = rig.config;
+  config.mutable_tolerances()->MergeFrom(request.tolerances());
+  config.mutable_drift_thresholds()->MergeFrom(request.drift_thresholds());
+  return FromProto(config);
 }
 
 absl::StatusOr<RigConfig> ApplyChange(const StoredConfig& rig,

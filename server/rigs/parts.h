@@ -34,7 +34,13 @@ bool IsResumed(const StoredConfig& rig, const Opening& opening);
 absl::StatusOr<RigConfig> MatchUpload(const StoredConfig& rig,
                                       const RigConfig& wanted,
                                       bool reset_if_changed);
+// The config with which it starts afresh instead. Both keep pinned limits.
+absl::StatusOr<RigConfig> ConfigAfterReset(const StoredConfig& rig,
+                                           const RigConfig& wanted);
 
+// INVALID_ARGUMENT, naming the field, for a value out of range.
+absl::StatusOr<RigConfig> ApplyPin(const StoredConfig& rig,
+                                   const v1::PinThresholdsRequest& request);
 // The config after a request that ValidateChange() has passed.
 absl::StatusOr<RigConfig> ApplyChange(const StoredConfig& rig,
                                       const v1::ChangePartsRequest& change);

@@ -23,11 +23,6 @@ constexpr int kMaxSmallBytes = 64 << 10;
 // Leaves room to count on within a signed database column.
 constexpr uint64_t kMaxAcknowledgedBatch = uint64_t{1} << 62;
 
-// Stamps in the wrong unit are refused after a few samples. Once an IMU has
-// passed, it takes more than a driver's stalled buffer, stamped on arrival.
-constexpr int kFirstRunSamples = 2'000;
-constexpr int kLaterRunSamples = 64'000;
-
 absl::Status Parse(std::string_view bytes,
                    google::protobuf::MessageLite* message) {
   if (message->ParseFromArray(bytes.data(), static_cast<int>(bytes.size()))) {
@@ -158,41 +153,6 @@ absl::Status ValidateChange(const v1::ChangePartsRequest& change) {
           field + ".id must be in add or replace, and in settings only once");
     }
     RIGCAL_RETURN_IF_ERROR(CheckSettings(change.settings(i), field));
-  }
-  return absl::OkStatus();
-}
-
-bool RateGuard::IsTooFast(Run& run, int64_t stamp_ns) {
-  if (run.count == 0 || stamp_ns < run.last_ns) {
-    run.first_ns = run.last_ns = stamp_ns;
-    run.count = 1;
-  }
-  if (stamp_ns == run.last_ns) return false;
-  run.last_ns = stamp_ns;
-  const int intervals = run.count++;
-  if (intervals < (run.has_passed ? kLaterRunSamples : kFirstRunSamples)) {
-    return false;
-  }
-  run.count = 0;
-  run.has_passed = true;
-  const uint64_t span_ns =
-      static_cast<uint64_t>(run.last_ns) - static_cast<uint64_t>(run.first_ns);
-  return span_ns < intervals * uint64_t{1'000'000'000} / kMaxSampleRateHz;
-}
-
-absl::Status RateGuard::Check(const v1::Batch& batch) {
-  for (int entry = 0; entry < batch.imus_size(); ++entry) {
-    const v1::ImuSamples& packed = batch.imus(entry);
-    if (packed.imu_index() >= runs_.size())
-      runs_.resize(packed.imu_index() + 1);
-    for (const int64_t stamp_ns : packed.stamps_ns()) {
-      if (IsTooFast(runs_[packed.imu_index()], stamp_ns)) {
-        return absl::InvalidArgumentError(absl::StrFormat(
-            "batch.imus[%d].stamps_ns gives a rate above the limit of %d Hz: "
-            "check that stamps are in nanoseconds",
-            entry, kMaxSampleRateHz));
-      }
-    }
   }
   return absl::OkStatus();
 }

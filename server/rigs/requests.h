@@ -3,9 +3,7 @@
 #ifndef RIGCAL_SERVER_RIGS_REQUESTS_H_
 #define RIGCAL_SERVER_RIGS_REQUESTS_H_
 
-#include <cstdint>
 #include <string_view>
-#include <vector>
 
 #include "absl/status/statusor.h"
 #include "rigcal/server/rigs/parts.h"
@@ -23,26 +21,6 @@ absl::Status ParseUploadRequest(std::string_view bytes,
 absl::StatusOr<Opening> ValidateOpen(const v1::OpenRig& open);
 // All that can be told without the rig.
 absl::Status ValidateChange(const v1::ChangePartsRequest& change);
-
-// Holds each IMU of an upload to kMaxSampleRateHz, across batches.
-class RateGuard {
- public:
-  // Takes a batch that ValidateBatch() has passed.
-  absl::Status Check(const v1::Batch& batch);
-
- private:
-  // A run of stamps that do not go back.
-  struct Run {
-    int64_t first_ns = 0;
-    int64_t last_ns = 0;
-    // Of distinct stamps.
-    int count = 0;
-    bool has_passed = false;
-  };
-  static bool IsTooFast(Run& run, int64_t stamp_ns);
-
-  std::vector<Run> runs_;
-};
 
 }  // namespace rigcal::server
 

@@ -38,7 +38,8 @@ RigState::RigState(std::string rig_id, v1::RigConfig config,
                    Calibrator calibrator)
     : rig_id_(std::move(rig_id)),
       rig_{std::move(config), {}},
-      calibrator_(std::move(calibrator)) {}
+      calibrator_(std::move(calibrator)),
+      rate_guard_({}, calibrator_.estimate()) {}
 
 absl::StatusOr<RigState> RigState::Create(std::string rig_id,
                                           const RigConfig& config) {
@@ -56,8 +57,14 @@ absl::StatusOr<RigState> RigState::Restore(const StoredRig& stored) {
     return absl::InternalError("a rig was loaded in part");
   auto calibrator = Calibrator::Restore(stored.checkpoint->state);
   RIGCAL_RETURN_IF_ERROR(calibrator.status());
+  if (std::ssize(calibrator->config().imus) !=
+      stored.checkpoint->config.imus_size()) {
+    return absl::DataLossError(
+        "the stored config and estimator state have different IMUs");
+  }
   RigState state(stored.header.rig_id, stored.checkpoint->config,
                  *std::move(calibrator));
+  state.rate_guard_ = RateGuard(stored.notes, state.calibrator_.estimate());
   RIGCAL_RETURN_IF_ERROR(state.Replay(stored));
   return state;
 }
@@ -92,8 +99,7 @@ absl::Status RigState::Replay(const StoredRig& stored) {
 absl::Status RigState::Open(const Opening& opening) {
   if (IsResumed(rig_, opening)) return absl::OkStatus();
   if (opening.config) {
-    RIGCAL_RETURN_IF_ERROR(
-        Reconfigure(*opening.config, opening.reset_if_changed));
+    RIGCAL_RETURN_IF_ERROR(Reconfigure(*opening.config, opening));
   }
   RigNotes& notes = ChangeNotes();
   if (notes.upload_id() != opening.upload_id) {
@@ -112,36 +118,66 @@ absl::Status RigState::Open(const Opening& opening) {
 }
 
 absl::Status RigState::Reconfigure(const RigConfig& config,
-                                   bool reset_if_changed) {
-  const auto matched = MatchUpload(rig_, config, reset_if_changed);
+                                   const Opening& opening) {
+  const v1::RigConfig before = rig_.config;
+  const auto matched = MatchUpload(rig_, config, opening.reset_if_changed);
   if (!matched.ok()) {
-    return reset_if_changed ? StartAfresh(config) : matched.status();
+    if (!opening.reset_if_changed) return matched.status();
+    RIGCAL_RETURN_IF_ERROR(StartAfresh(config, opening.grant));
+    KeepChanges("an upload", opening.grant,
+                ChangesOfConfig(before, rig_.config));
+    return absl::OkStatus();
   }
-  v1::RigConfig wanted = ToProto(*matched);
+  RIGCAL_RETURN_IF_ERROR(std::ssize(matched->imus) > before.imus_size()
+                             ? SetParts(*matched, {})
+                             : SetLimits(*matched));
+  KeepChanges("an upload", opening.grant, ChangesOfLimits(before, rig_.config));
+  return absl::OkStatus();
+}
+
+absl::Status RigState::StartAfresh(const RigConfig& wanted,
+                                   const Grant& caller) {
+  const absl::StatusOr<RigConfig> config = ConfigAfterReset(rig_, wanted);
+  RIGCAL_RETURN_IF_ERROR(config.status());
+  if (caller.role == Role::kAdmin) {
+    auto fresh = Calibrator::Create(*config);
+    RIGCAL_RETURN_IF_ERROR(fresh.status());
+    calibrator_ = *std::move(fresh);
+    sequence_offset_ = current_->sequence();
+    Reset();
+  } else {
+    const absl::StatusOr<Update> update = calibrator_.Relearn(*config);
+    RIGCAL_RETURN_IF_ERROR(update.status());
+    KeepReset(*update);
+  }
+  SetConfig(ToProto(*config));
+  RigNotes& notes = ChangeNotes();
+  notes.clear_removed_imus();
+  notes.clear_parts_changed_sequence();
+  notes.clear_footprint_bytes();
+  return absl::OkStatus();
+}
+
+absl::Status RigState::SetLimits(const RigConfig& config) {
+  v1::RigConfig wanted = ToProto(config);
   if (MessageDifferencer::Equals(wanted, rig_.config)) return absl::OkStatus();
-  if (wanted.imus_size() > rig_.config.imus_size()) {
-    RIGCAL_RETURN_IF_ERROR(SetParts(*matched, {}));
-  }
   RIGCAL_RETURN_IF_ERROR(
       calibrator_.SetLimits(config.tolerances, config.drift_thresholds));
-  rig_.config = std::move(wanted);
+  SetConfig(std::move(wanted));
+  return absl::OkStatus();
+}
+
+void RigState::SetConfig(v1::RigConfig config) {
+  rate_guard_.Store(rig_.config, ChangeNotes());
+  rate_guard_ = RateGuard(rig_.notes, calibrator_.estimate());
+  rate_meter_ = {};
+  rig_.config = std::move(config);
+  PlaceUpload();
   needs_checkpoint_ = true;
-  return absl::OkStatus();
 }
 
-absl::Status RigState::StartAfresh(const RigConfig& config) {
-  auto fresh = Calibrator::Create(config);
-  RIGCAL_RETURN_IF_ERROR(fresh.status());
-  calibrator_ = *std::move(fresh);
-  sequence_offset_ = current_->sequence();
-  rig_.config = ToProto(config);
-  ChangeNotes().clear_removed_imus();
-  ChangeNotes().clear_parts_changed_sequence();
-  Reset();
-  return absl::OkStatus();
-}
-
-absl::Status RigState::ChangeParts(const v1::ChangePartsRequest& change) {
+absl::Status RigState::ChangeParts(const v1::ChangePartsRequest& change,
+                                   const Grant& caller) {
   const absl::StatusOr<RigConfig> config = ApplyChange(rig_, change);
   RIGCAL_RETURN_IF_ERROR(config.status());
   // All that it asks for is the base that the rig has.
@@ -151,7 +187,10 @@ absl::Status RigState::ChangeParts(const v1::ChangePartsRequest& change) {
   }
   const std::vector<std::string> replaced(change.replace().begin(),
                                           change.replace().end());
-  return SetParts(*config, replaced);
+  const Changes changes = ChangesOfSettings(rig_, change);
+  RIGCAL_RETURN_IF_ERROR(SetParts(*config, replaced));
+  KeepChanges("ChangeParts", caller, changes);
+  return absl::OkStatus();
 }
 
 absl::Status RigState::SetParts(const RigConfig& config,
@@ -163,9 +202,7 @@ absl::Status RigState::SetParts(const RigConfig& config,
   ChangeNotes().set_parts_changed_sequence(current_->sequence());
   v1::RigConfig changed = ToProto(config);
   NoteRemovals(changed, rig_);
-  rig_.config = std::move(changed);
-  PlaceUpload();
-  needs_checkpoint_ = true;
+  SetConfig(std::move(changed));
   return absl::OkStatus();
 }
 
@@ -206,6 +243,8 @@ v1::UploadRequest RigState::InRigOrder(const v1::Batch& batch) {
 std::vector<Update> RigState::Solve(const v1::Batch& batch) {
   // The calibrator refuses only what ValidateBatch() has refused.
   std::vector<Update> updates;
+  rate_guard_.Add(batch);
+  rate_meter_.Add(batch);
   if (batch.number() == 1) calibrator_.BeginLog();
   if (!batch.trip_id().empty()) {
     updates = calibrator_.BeginTrip(batch.trip_id()).value_or(updates);
@@ -219,6 +258,11 @@ std::vector<Update> RigState::Solve(const v1::Batch& batch) {
   Append(calibrator_.Process(), updates);
   if (batch.flush()) Append(calibrator_.Flush(), updates);
   return updates;
+}
+
+absl::Status RigState::CheckBatch(const v1::Batch& batch) const {
+  RIGCAL_RETURN_IF_ERROR(ValidateBatch(batch, upload_imu_count()));
+  return rate_guard_.Check(batch, places_);
 }
 
 void RigState::AddBatch(const v1::Batch& batch,
@@ -243,17 +287,20 @@ absl::Status RigState::AddBatches(std::string_view batches) {
                         std::bind_front(&RigState::AddBatch, this));
 }
 
-absl::Status RigState::PinThresholds(const v1::PinThresholdsRequest& request) {
-  v1::RigConfig wanted = rig_.config;
-  wanted.mutable_tolerances()->MergeFrom(request.tolerances());
-  wanted.mutable_drift_thresholds()->MergeFrom(request.drift_thresholds());
-  const absl::StatusOr<RigConfig> config = FromProto(wanted);
+absl::Status RigState::PinThresholds(const v1::PinThresholdsRequest& request,
+                                     const Grant& caller) {
+  const absl::StatusOr<RigConfig> config = ApplyPin(rig_, request);
   RIGCAL_RETURN_IF_ERROR(config.status());
-  RIGCAL_RETURN_IF_ERROR(
-      calibrator_.SetLimits(config->tolerances, config->drift_thresholds));
-  rig_.config = std::move(wanted);
-  ChangeNotes().set_thresholds_pinned(!request.unpin());
-  needs_checkpoint_ = true;
+  Changes changes = ChangesOfLimits(rig_.config, ToProto(*config));
+  RIGCAL_RETURN_IF_ERROR(SetLimits(*config));
+  if (rig_.notes.thresholds_pinned() == request.unpin()) {
+    ChangeNotes().set_thresholds_pinned(!request.unpin());
+    changes.emplace_back(request.unpin()
+                             ? "thresholds_pinned from true to false"
+                             : "thresholds_pinned from false to true");
+    needs_checkpoint_ = true;
+  }
+  KeepChanges("PinThresholds", caller, changes);
   return absl::OkStatus();
 }
 
@@ -265,8 +312,9 @@ absl::Status RigState::Accept() {
   return absl::OkStatus();
 }
 
-void RigState::Reset() {
-  const Update update = calibrator_.Reset();
+void RigState::Reset() { KeepReset(calibrator_.Reset()); }
+
+void RigState::KeepReset(const Update& update) {
   if (update.estimate.trip.number == 0) {
     *ChangeNotes().mutable_trip_before_reset() = current_->trip();
   }
@@ -311,6 +359,55 @@ void RigState::Keep(const Update& update) {
   }
 }
 
+void RigState::KeepChanges(std::string_view means, const Grant& caller,
+                           const Changes& changes) {
+  if (changes.empty()) return;
+  v1::Event& event = unsaved_.events.emplace_back();
+  event.set_rig_id(rig_id_);
+  event.set_type(v1::Event::CONFIG_CHANGED);
+  event.set_estimate_sequence(current_->sequence());
+  event.set_data_time_ns(current_->data_time_ns());
+  event.set_state(current_->health().state());
+  event.set_message(DescribeChanges(means, caller, changes));
+}
+
+Holdings RigState::holdings() const {
+  return {calibrator_.memory_bytes(), unsaved_.batches.size() + as_sent_.size(),
+          unsaved_.estimates.size()};
+}
+
+int64_t RigState::FootprintAt(const RateMeter& meter, Holdings held) const {
+  held.batch_bytes = std::max(held.batch_bytes, written_bytes_);
+  held.estimates = std::max(held.estimates, written_estimates_);
+  const std::vector<double> rates_hz = meter.RatesHz();
+  const int64_t bytes = Footprint(rig_.config.imus_size(), rates_hz, held);
+  return rates_hz.empty() ? std::max(bytes, FootprintOf(rig_)) : bytes;
+}
+
+int64_t RigState::footprint_bytes() const {
+  return FootprintAt(rate_meter_, holdings());
+}
+
+int64_t RigState::FootprintWith(const v1::Batch& batch) const {
+  RateMeter meter = rate_meter_;
+  Holdings held = holdings();
+  const double span_s =
+      meter.Add(batch, upload_is_in_order_ ? std::span<const int>() : places_);
+  held.Add(batch, span_s);
+  return FootprintAt(meter, held);
+}
+
+// A write with notes is slow, so only much growth is worth one of its own.
+void RigState::NoteFootprint() {
+  const std::vector<double> rates_hz = rate_meter_.RatesHz();
+  if (rates_hz.empty()) return;
+  const int64_t bytes = Footprint(rig_.config.imus_size(), rates_hz,
+                                  {calibrator_.memory_bytes()});
+  if (notes_changed_ || bytes - bytes / 3 > FootprintOf(rig_)) {
+    ChangeNotes().set_footprint_bytes(bytes);
+  }
+}
+
 bool RigState::IsCheckpointDue() const {
   // A backup has an uploading rig as of its checkpoint, which therefore must
   // not be behind what was accepted, an alarm, or the end of a recording.
@@ -333,6 +430,7 @@ RigWrite RigState::TakeWrite(bool checkpoint) {
   log_bytes_ += unsaved_.batches.size();
   if (checkpoint || needs_checkpoint_ || IsCheckpointDue()) {
     unsaved_.checkpoint = {rig_.config, calibrator_.Save()};
+    rate_guard_.Store(rig_.config, ChangeNotes());
     needs_checkpoint_ = false;
     log_records_ = log_estimates_ = log_bytes_ = 0;
   }
@@ -340,6 +438,9 @@ RigWrite RigState::TakeWrite(bool checkpoint) {
     saved_accepted_ = calibrator_.accepted();
     unsaved_.accepted = PublishAccepted();
   }
+  written_bytes_ = unsaved_.batches.size() + as_sent_.size();
+  written_estimates_ = unsaved_.estimates.size();
+  NoteFootprint();
   if (std::exchange(notes_changed_, false)) unsaved_.notes = rig_.notes;
   as_sent_ = std::string();
   unsaved_.rig_id = rig_id_;

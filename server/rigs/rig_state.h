@@ -10,7 +10,10 @@
 
 #include "absl/status/statusor.h"
 #include "rigcal/core/calibrator.h"
+#include "rigcal/server/rigs/config_changes.h"
+#include "rigcal/server/rigs/footprint.h"
 #include "rigcal/server/rigs/parts.h"
+#include "rigcal/server/rigs/rate_guard.h"
 #include "rigcal/server/store/records.h"
 #include "rigcal/v1/messages.pb.h"
 
@@ -34,12 +37,17 @@ class RigState {
 
   // As OpenRig is documented. Batches then count IMUs as that upload does.
   absl::Status Open(const Opening& opening);
-  // Takes a valid batch, and the UploadRequest that it came in.
+  // INVALID_ARGUMENT, naming the field, if the batch is malformed or too fast.
+  absl::Status CheckBatch(const v1::Batch& batch) const;
+  // Takes a batch that has passed, and the UploadRequest that it came in.
   void AddBatch(const v1::Batch& batch, std::string_view request_bytes);
   // Adds again the unsaved_as_sent() of a write that was refused.
   absl::Status AddBatches(std::string_view batches);
-  absl::Status ChangeParts(const v1::ChangePartsRequest& change);
-  absl::Status PinThresholds(const v1::PinThresholdsRequest& request);
+  // The event of a change of config names `caller`.
+  absl::Status ChangeParts(const v1::ChangePartsRequest& change,
+                           const Grant& caller = {});
+  absl::Status PinThresholds(const v1::PinThresholdsRequest& request,
+                             const Grant& caller = {});
   absl::Status Accept();
   void Reset();
 
@@ -58,6 +66,11 @@ class RigState {
   // Whether restoring it would have batches to replay.
   bool has_log() const { return log_records_ > 0; }
 
+  // The most memory that it may come to need at the rates seen of late, and the
+  // same after a batch that has passed. Both are cheap: see footprint.h.
+  int64_t footprint_bytes() const;
+  int64_t FootprintWith(const v1::Batch& batch) const;
+
   const Fence& fence() const { return fence_; }
   const SharedEstimate& current() const { return current_; }
   int upload_imu_count() const { return std::ssize(places_); }
@@ -67,8 +80,11 @@ class RigState {
 
  private:
   RigState(std::string rig_id, v1::RigConfig config, Calibrator calibrator);
-  absl::Status Reconfigure(const RigConfig& config, bool reset_if_changed);
-  absl::Status StartAfresh(const RigConfig& config);
+  absl::Status Reconfigure(const RigConfig& config, const Opening& opening);
+  absl::Status StartAfresh(const RigConfig& wanted, const Grant& caller);
+  absl::Status SetLimits(const RigConfig& config);
+  // Follows the calibrator's change to the same.
+  void SetConfig(v1::RigConfig config);
   absl::Status SetParts(const RigConfig& config,
                         std::span<const std::string> replaced);
   void PlaceUpload();
@@ -80,7 +96,13 @@ class RigState {
   std::shared_ptr<v1::Estimate> Publish(const Estimate& estimate) const;
   SharedEstimate PublishAccepted() const;
   void Keep(const Update& update);
+  void KeepReset(const Update& update);
+  void KeepChanges(std::string_view means, const Grant& caller,
+                   const Changes& changes);
   bool IsCheckpointDue() const;
+  Holdings holdings() const;
+  int64_t FootprintAt(const RateMeter& meter, Holdings held) const;
+  void NoteFootprint();
 
   std::string rig_id_;
   // The config is as it was given, whatever this release's calibrator makes of
@@ -90,6 +112,8 @@ class RigState {
   std::vector<int> places_;
   bool upload_is_in_order_ = true;
   Calibrator calibrator_;
+  RateGuard rate_guard_;
+  RateMeter rate_meter_;
   Fence fence_;
   // The rig's sequence goes on when its calibrator is replaced, or when a later
   // release makes more or fewer estimates of the log. Modulo 2^64.
@@ -106,6 +130,9 @@ class RigState {
   size_t log_records_ = 0;
   size_t log_estimates_ = 0;
   size_t log_bytes_ = 0;
+  // Of the last write, which may still be under way.
+  size_t written_bytes_ = 0;
+  size_t written_estimates_ = 0;
 };
 
 }  // namespace rigcal::server

@@ -84,8 +84,7 @@ absl::Status Upload::TakeBatch(const v1::Batch& batch,
   }
   if (batch.number() <= received_) return absl::OkStatus();
   if (!state_) RIGCAL_RETURN_IF_ERROR(Load());
-  RIGCAL_RETURN_IF_ERROR(ValidateBatch(batch, state_->upload_imu_count()));
-  RIGCAL_RETURN_IF_ERROR(rate_guard_.Check(batch));
+  RIGCAL_RETURN_IF_ERROR(state_->CheckBatch(batch));
 
   state_->AddBatch(batch, message);
   ++received_;

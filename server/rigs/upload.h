@@ -63,7 +63,6 @@ class Upload final : public Session {
   bool opened_ = false;
   // Absent while the rig is idle.
   std::optional<RigState> state_;
-  RateGuard rate_guard_;
 
   uint64_t received_ = 0;
   uint64_t acknowledged_ = 0;

@@ -113,7 +113,9 @@ class Parts:
         learnt = self.learn()
         afresh = self.open(("imu2", "imu0"), reset_if_changed=True).opening_estimate
         self.assertEqual(ids(afresh), ("imu2", "imu0"))
-        self.assertEqual(self.events_after(learnt.sequence), [("RESET", "")])
+        self.assertEqual(self.events_after(learnt.sequence), [
+            ("RESET", ""), ("CONFIG_CHANGED", "")
+        ])
 
     def test_a_removed_imu_is_counted_and_stays_out_until_it_is_added(self):
         config = config_of(IMUS)
@@ -177,7 +179,8 @@ class Parts:
         new.imus[1].gyroscope_range_rad_s = 35
         changed = self.change(replace=["imu1"], settings=[new.imus[1]])
         self.assertEqual(
-            self.events_after(changed.sequence - 1), [("IMU_REPLACED", "imu1")]
+            self.events_after(changed.sequence - 1),
+            [("IMU_REPLACED", "imu1"), ("CONFIG_CHANGED", "")],
         )
         resumed = self.open(upload_id=upload.upload_id).deliver(batches[40:])
         self.assert_right(resumed.estimates[-1], IMUS)
