@@ -2,7 +2,10 @@
 
 #include <sched.h>
 
+#include <algorithm>
+
 #include "absl/strings/str_cat.h"
+#include "absl/strings/str_format.h"
 #include "rigcal/server/log.h"
 
 namespace rigcal::server {
@@ -18,22 +21,48 @@ int UsableCores() {
                                                          : 1;
 }
 
+// The rest is for the program, the store's caches, tokens and the fleet's
+// summary, and for what the allocator cannot reuse.
+int64_t LeasableBytes(const FleetOptions& options) {
+  const int64_t bytes = options.max_memory_bytes;
+  return bytes - TransportMemoryBytes(options) - bytes / 8 -
+         std::min<int64_t>(bytes / 4, 48 << 20);
+}
+
 }  // namespace
 
 Backend::Backend(FleetOptions fleet_options, Store& open_store)
     : options(std::move(fleet_options)),
       store(open_store),
+      memory(LeasableBytes(options)),
       committer(store, meter),
+      shared_reads(store),
       solvers("solver", options.workers > 0 ? options.workers : UsableCores()),
       loaders("loader", kLoaderThreads),
       readers("reader", kReaderThreads),
       courier("courier", 1) {}
 
-Backend::~Backend() {
+void Backend::Stop() {
   // They post to each other, so all stop before any is destroyed.
   committer.Stop();
+  shared_reads.Stop();
   for (ThreadPool* pool : {&solvers, &loaders, &readers, &courier})
     pool->Stop();
+}
+
+absl::Status Backend::Charge(Allowance::Lease& lease, int64_t bytes) {
+  const Allowance::Verdict verdict = lease.Resize(bytes);
+  if (verdict == Allowance::Verdict::kGranted) return absl::OkStatus();
+  meter.Update([](ServiceStats& stats) { ++stats.refused_limit; });
+  return absl::UnavailableError(absl::StrFormat(
+      "this needs %.1f MB of memory, and %s (%.0f of %.0f MB are taken): try "
+      "later, add a replica, or raise the server's --max-memory",
+      1e-6 * static_cast<double>(bytes),
+      verdict == Allowance::Verdict::kFull
+          ? "the server has too little left"
+          : "this token has its share of the server's",
+      1e-6 * static_cast<double>(memory.taken()),
+      1e-6 * static_cast<double>(memory.capacity())));
 }
 
 absl::StatusOr<RigState> Backend::LoadRig(const std::string& rig_id) {

@@ -1,5 +1,8 @@
 #include "rigcal/server/rigs/committer.h"
 
+#include <algorithm>
+#include <utility>
+
 namespace rigcal::server {
 namespace {
 
@@ -15,58 +18,77 @@ constexpr std::chrono::microseconds kMaxGather{20'000};
 }  // namespace
 
 void Committer::Submit(RigWrite* write, Done done) {
-  const std::lock_guard lock(mutex_);
-  queue_.push_back({write, std::move(done)});
-  if (running_) return;
-  running_ = true;
-  thread_.Post([this] { CommitAll(); });
+  Enqueue(store_.MayAppend(*write) ? appends_ : writes_,
+          {write, std::move(done)});
 }
 
-void Committer::CommitAll() {
+void Committer::Stop() {
+  appends_.thread.Stop();
+  writes_.thread.Stop();
+}
+
+void Committer::Enqueue(Lane& lane, Entry entry) {
+  const std::lock_guard lock(lane.mutex);
+  lane.queue.push_back(std::move(entry));
+  if (std::exchange(lane.running, true)) return;
+  lane.thread.Post([this, &lane] { CommitAll(lane); });
+}
+
+void Committer::CommitAll(Lane& lane) {
   for (bool is_behind = false;;) {
     if (!is_behind) {
       const int64_t others = meter_.stats().resident_rigs - 1;
       std::this_thread::sleep_until(
-          last_start_ + std::min(others * kGatherPerOtherRig, kMaxGather));
+          lane.last_start + std::min(others * kGatherPerOtherRig, kMaxGather));
     }
-    const std::vector<Entry> group = TakeGroup(is_behind);
+    std::vector<Entry> group = TakeGroup(lane, is_behind);
     if (group.empty()) return;
-    Commit(group);
+    Commit(lane, std::move(group));
   }
 }
 
-std::vector<Committer::Entry> Committer::TakeGroup(bool& is_behind) {
-  const std::lock_guard lock(mutex_);
+std::vector<Committer::Entry> Committer::TakeGroup(Lane& lane,
+                                                   bool& is_behind) {
+  const std::lock_guard lock(lane.mutex);
   std::vector<Entry> group;
   size_t bytes = 0;
-  while (!queue_.empty() && bytes < kFullGroupBytes &&
+  while (!lane.queue.empty() && bytes < kFullGroupBytes &&
          group.size() < kFullGroupWrites) {
-    const RigWrite& write = *queue_.front().write;
+    const RigWrite& write = *lane.queue.front().write;
     bytes += write.checkpoint ? write.checkpoint->state.size()
                               : write.batches.size();
-    group.push_back(std::move(queue_.front()));
-    queue_.pop_front();
+    group.push_back(std::move(lane.queue.front()));
+    lane.queue.pop_front();
   }
-  running_ = !group.empty();
-  is_behind = !queue_.empty();
+  lane.running = !group.empty();
+  is_behind = !lane.queue.empty();
   return group;
 }
 
-void Committer::Commit(const std::vector<Entry>& group) {
+void Committer::Commit(Lane& lane, std::vector<Entry> group) {
   std::vector<RigWrite*> writes;
   writes.reserve(group.size());
   for (const Entry& entry : group) writes.push_back(entry.write);
-  last_start_ = Clock::now();
+  lane.last_start = Clock::now();
   const absl::Status health = store_.Health();
-  const std::vector<absl::Status> fates =
-      health.ok() ? store_.Write(writes) : std::vector(group.size(), health);
+  std::vector<std::optional<absl::Status>> fates(group.size(), health);
+  if (health.ok() && &lane == &appends_) {
+    fates = store_.Append(writes);
+  } else if (health.ok()) {
+    std::ranges::copy(store_.Write(writes), fates.begin());
+  }
   meter_.Update([&](ServiceStats& stats) {
-    Observe(Clock::now() - last_start_, stats.commit);
-    for (const absl::Status& fate : fates) {
-      if (!fate.ok() && !absl::IsAborted(fate)) ++stats.store_errors;
-    }
+    Observe(Clock::now() - lane.last_start, stats.commit);
+    // The store counts those that reach it.
+    if (!health.ok()) stats.store_errors += group.size();
   });
-  for (size_t i = 0; i < group.size(); ++i) group[i].done(fates[i]);
+  for (size_t i = 0; i < group.size(); ++i) {
+    if (const std::optional<absl::Status>& fate = fates[i]) {
+      group[i].done(*fate);
+    } else {
+      Enqueue(writes_, std::move(group[i]));
+    }
+  }
 }
 
 }  // namespace rigcal::server

@@ -22,26 +22,33 @@ class Committer {
 
   // `write` must live until `done` is called, which must not block.
   void Submit(RigWrite* write, Done done);
-  void Stop() { thread_.Stop(); }
+  void Stop();
 
  private:
   struct Entry {
     RigWrite* write;
     Done done;
   };
+  struct Lane {
+    explicit Lane(const char* name) : thread(name, 1) {}
+    std::mutex mutex;
+    std::deque<Entry> queue;
+    bool running = false;
+    Clock::time_point last_start;
+    ThreadPool thread;
+  };
 
-  void CommitAll();
+  void Enqueue(Lane& lane, Entry entry);
+  void CommitAll(Lane& lane);
   // `is_behind` says whether writes were left for the next group.
-  std::vector<Entry> TakeGroup(bool& is_behind);
-  void Commit(const std::vector<Entry>& group);
+  static std::vector<Entry> TakeGroup(Lane& lane, bool& is_behind);
+  void Commit(Lane& lane, std::vector<Entry> group);
 
   Store& store_;
   Meter& meter_;
-  std::mutex mutex_;
-  std::deque<Entry> queue_;
-  bool running_ = false;
-  Clock::time_point last_start_;
-  ThreadPool thread_{"committer", 1};
+  // Apart, so that an ordinary write waits for no checkpoint and no upkeep.
+  Lane writes_{"committer"};
+  Lane appends_{"appender"};
 };
 
 }  // namespace rigcal::server

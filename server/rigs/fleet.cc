@@ -8,6 +8,7 @@
 #include "absl/strings/str_cat.h"
 #include "rigcal/proto/upload.h"
 #include "rigcal/server/log.h"
+#include "rigcal/server/rigs/footprint.h"
 #include "rigcal/server/rigs/upload.h"
 #include "rigcal/server/rigs/watch.h"
 #include "rigcal/server/status_macros.h"
@@ -22,7 +23,9 @@ constexpr std::chrono::seconds kUpkeepInterval{1};
 // Between two rounds of upkeep while there is more to do, to let uploads in.
 constexpr std::chrono::milliseconds kUpkeepPause{20};
 // With the transport's own wait, inside a container's usual 10 s to stop.
-constexpr std::chrono::seconds kDrainTimeout{5};
+constexpr std::chrono::seconds kDrainTimeout{4};
+// Few commands run at once, and on a rig of this size a full server takes them.
+constexpr int64_t kFreeCommandBytes = 8 << 20;
 
 // Returns false once told to stop.
 bool Sleep(const std::stop_token& stop, std::chrono::milliseconds duration) {
@@ -67,6 +70,9 @@ absl::StatusOr<std::unique_ptr<Fleet>> Fleet::Open(FleetOptions options) {
 
 Fleet::~Fleet() {
   for (std::jthread& thread : threads_) thread.request_stop();
+  threads_.clear();
+  // While all that they tell of their work is still there.
+  if (backend_ != nullptr) backend_->Stop();
 }
 
 absl::StatusOr<std::shared_ptr<StreamListener>> Fleet::StartUpload(
@@ -100,6 +106,12 @@ absl::StatusOr<v1::Estimate> Fleet::Command(
     const char* done_message, const Grant& grant, const std::string& rig_id,
     const std::function<absl::Status(RigState&)>& command) {
   RIGCAL_RETURN_IF_ERROR(CheckRequestedRig(grant, rig_id));
+  const auto stored = store_->ReadConfig(rig_id);
+  RIGCAL_RETURN_IF_ERROR(backend_->ReportDamage(rig_id, stored.status()));
+  Allowance::Lease memory(backend_->memory, "");
+  if (const int64_t bytes = FootprintOf(*stored); bytes > kFreeCommandBytes) {
+    RIGCAL_RETURN_IF_ERROR(backend_->Charge(memory, bytes));
+  }
   // Most of the replay is done before the rig is locked.
   absl::StatusOr<RigState> state = backend_->LoadRig(rig_id);
   RIGCAL_RETURN_IF_ERROR(state.status());
@@ -141,14 +153,15 @@ absl::StatusOr<v1::Estimate> Fleet::ChangeParts(
     const Grant& grant, const v1::ChangePartsRequest& request) {
   RIGCAL_RETURN_IF_ERROR(CheckRequestedRig(grant, request.rig_id()));
   RIGCAL_RETURN_IF_ERROR(ValidateChange(request));
-  return Command("parts changed", grant, request.rig_id(),
-                 [&](RigState& state) { return state.ChangeParts(request); });
+  return Command(
+      "parts changed", grant, request.rig_id(),
+      [&](RigState& state) { return state.ChangeParts(request, grant); });
 }
 
 absl::StatusOr<v1::Rig> Fleet::PinThresholds(
     const Grant& grant, const v1::PinThresholdsRequest& request) {
   const auto pin = [&](RigState& state) {
-    return state.PinThresholds(request);
+    return state.PinThresholds(request, grant);
   };
   RIGCAL_RETURN_IF_ERROR(
       Command(request.unpin() ? "thresholds unpinned" : "thresholds pinned",
@@ -179,6 +192,12 @@ ServiceStats Fleet::Stats() const {
   ServiceStats stats = backend_->meter.stats();
   stats.uploads = uploads_.size();
   stats.watchers = watches_.size();
+  stats.memory_budget_bytes = backend_->memory.capacity();
+  stats.memory_granted_bytes = backend_->memory.taken();
+  const StoreTroubles troubles = store_->troubles();
+  stats.store_errors += troubles.errors;
+  stats.damaged_records += troubles.damage;
+  stats.store_setbacks += troubles.setbacks;
   return stats;
 }
 
@@ -195,6 +214,10 @@ FleetChanges Fleet::TakeChanges() {
 }
 
 void Fleet::Dispatch(const Change& change) {
+  if (backend_ == nullptr) return;  // The store is still being opened.
+  if (change.events || change.rig_id.empty()) {
+    backend_->shared_reads.ExpectEvents();
+  }
   if (const std::lock_guard lock(changes_mutex_); change.rig_id.empty()) {
     changes_ = {.all = true};
   } else if (!changes_.all) {
@@ -202,9 +225,19 @@ void Fleet::Dispatch(const Change& change) {
   }
   const auto notify = [&change](Session& session) { session.Notify(change); };
   if (change.rig_id.empty()) return watches_.ForAll(notify);
+  if (change.owner) uploads_.ForRig(change.rig_id, notify);
+  if (!change.estimate) return;
+  if (change.current != nullptr) return TellWatchers(change);
+  if (watches_.Has(change.rig_id) || watches_.Has("")) {
+    backend_->shared_reads.Complete(
+        change, std::bind_front(&Fleet::TellWatchers, this));
+  }
+}
+
+void Fleet::TellWatchers(const Change& change) {
+  const auto notify = [&change](Session& session) { session.Notify(change); };
   watches_.ForRig(change.rig_id, notify);
   watches_.ForRig("", notify);
-  if (change.owner) uploads_.ForRig(change.rig_id, notify);
 }
 
 void Fleet::KeepTime(const std::stop_token& stop) {
@@ -229,8 +262,9 @@ void Fleet::EndRevokedSessions() {
   const auto check = [this](Session& session) {
     const Caller& caller = session.caller();
     const auto grant = tokens_->Authorize(caller.token, caller.grant.role);
+    // Never for good: the caller may have a new token by now.
     if (!grant.ok()) {
-      session.End(grant.status());
+      session.End(absl::UnavailableError("the token was revoked: reconnect"));
     } else if (*grant != caller.grant) {
       session.End(absl::UnavailableError("the token has changed: reconnect"));
     }
@@ -250,6 +284,7 @@ void Fleet::KeepHouse(const std::stop_token& stop) {
       ready_since = Clock::now();
       continue;
     }
+    more |= store_->Settle().value_or(false);
     // No rig is silent because the service was away.
     if (Clock::now() - ready_since >= options.silent_after) {
       more |= store_->MarkSilentRigs(options.silent_after).value_or(false);

@@ -78,6 +78,7 @@ class Fleet final : public FleetView {
       const char* done_message, const Grant& grant, const std::string& rig_id,
       const std::function<absl::Status(RigState&)>& command);
   void Dispatch(const Change& change);
+  void TellWatchers(const Change& change);
   void KeepTime(const std::stop_token& stop);
   void EndRevokedSessions();
   void KeepHouse(const std::stop_token& stop);

@@ -57,10 +57,6 @@ absl::Status ReadNumber(const Paging& paging, uint64_t& number) {
   return absl::OkStatus();
 }
 
-RigFilter FilterOf(const Grant& grant) {
-  return [&grant](const std::string& rig_id) { return grant.Covers(rig_id); };
-}
-
 }  // namespace
 
 absl::StatusOr<v1::Rig> Fleet::GetRig(const Grant& grant,
@@ -80,7 +76,7 @@ absl::StatusOr<v1::ListRigsResponse> Fleet::ListRigs(
   constexpr char kList = 'r';
   const auto paging = ReadPaging(kList, request);
   RIGCAL_RETURN_IF_ERROR(paging.status());
-  auto page = store_->ListRigs(paging->key, paging->limit, FilterOf(grant));
+  auto page = store_->ListRigs(paging->key, paging->limit, grant.rigs);
   RIGCAL_RETURN_IF_ERROR(page.status());
   v1::ListRigsResponse response;
   if (page->more) {
@@ -155,7 +151,7 @@ absl::StatusOr<v1::ListEventsResponse> Fleet::ListEvents(
   const auto paging = ReadPaging(list, request);
   RIGCAL_RETURN_IF_ERROR(paging.status());
   EventQuery query = {.rig_id = rig_id,
-                      .filter = FilterOf(grant),
+                      .rigs = grant.rigs,
                       .newest_first = request.newest_first(),
                       .limit = paging->limit};
   RIGCAL_RETURN_IF_ERROR(ReadNumber(*paging, query.cursor));

@@ -9,9 +9,13 @@ absl::Status Roster::Add(const std::string& rig_id,
                          std::shared_ptr<Session> session) {
   const std::lock_guard lock(mutex_);
   if (!closed_.ok()) return closed_;
-  if (size_ >= limit_) {
+  const Allowance::Verdict verdict = slots_.TakeOne(session->caller().grant.id);
+  if (verdict != Allowance::Verdict::kGranted) {
     return absl::ResourceExhaustedError(
-        absl::StrCat("this server has its limit of ", limit_, " ", kind_,
+        absl::StrCat(verdict == Allowance::Verdict::kFull
+                         ? "this server has its limit of "
+                         : "this token has its share of the server's ",
+                     slots_.capacity(), " ", kind_,
                      ": try later, add a replica, or raise --max-", kind_));
   }
   sessions_[rig_id].insert(std::move(session));
@@ -37,6 +41,7 @@ void Roster::Remove(const std::string& rig_id,
                     const std::shared_ptr<Session>& session) {
   const std::lock_guard lock(mutex_);
   Erase(rig_id, session);
+  slots_.Give(session->caller().grant.id, 1);
   if (--size_ == 0) emptied_.notify_all();
 }
 
@@ -52,6 +57,11 @@ void Roster::ForAll(const Visitor& visit) {
   for (const auto& [rig_id, filed] : sessions_) {
     for (const auto& session : filed) visit(*session);
   }
+}
+
+bool Roster::Has(const std::string& rig_id) const {
+  const std::lock_guard lock(mutex_);
+  return sessions_.contains(rig_id);
 }
 
 void Roster::Close(const absl::Status& status) {

@@ -11,6 +11,7 @@
 #include <unordered_set>
 
 #include "absl/status/status.h"
+#include "rigcal/server/rigs/allowance.h"
 
 namespace rigcal::server {
 
@@ -23,9 +24,10 @@ class Roster {
   using Visitor = std::function<void(Session&)>;
 
   // `kind` is "uploads" or "watchers", as in the flag that sets `limit`.
-  Roster(std::string kind, int limit) : kind_(std::move(kind)), limit_(limit) {}
+  Roster(std::string kind, int limit) : kind_(std::move(kind)), slots_(limit) {}
 
-  // RESOURCE_EXHAUSTED at the limit, and UNAVAILABLE after Close().
+  // RESOURCE_EXHAUSTED at the limit or the token's share of it, and UNAVAILABLE
+  // after Close().
   absl::Status Add(const std::string& rig_id, std::shared_ptr<Session> session);
   void Refile(const std::string& from, const std::string& to,
               const std::shared_ptr<Session>& session);
@@ -35,6 +37,7 @@ class Roster {
   // A visitor runs under the roster's lock.
   void ForRig(const std::string& rig_id, const Visitor& visit);
   void ForAll(const Visitor& visit);
+  bool Has(const std::string& rig_id) const;
 
   // Ends every session with `status`, and refuses new ones with it.
   void Close(const absl::Status& status);
@@ -46,7 +49,7 @@ class Roster {
              const std::shared_ptr<Session>& session);
 
   const std::string kind_;
-  const int limit_;
+  Allowance slots_;
   mutable std::mutex mutex_;
   std::condition_variable emptied_;
   std::unordered_map<std::string, std::unordered_set<std::shared_ptr<Session>>>

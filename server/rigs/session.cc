@@ -9,6 +9,8 @@ namespace {
 constexpr Clock::time_point kNever = Clock::time_point::max();
 // How long a stream that is ending waits for its peer to take a response.
 constexpr std::chrono::seconds kLinger{30};
+// A connection and a call in gRPC, and a response on its way.
+constexpr int64_t kStreamBytes = 96 << 10;
 
 }  // namespace
 
@@ -19,9 +21,15 @@ Session::Session(Backend& backend, ThreadPool& home, Roster& roster,
       roster_(roster),
       caller_(std::move(caller)),
       stream_(stream),
+      memory_(backend.memory, caller_.grant.id),
       rig_id_(std::move(rig_id)) {}
 
+absl::Status Session::Charge(int64_t bytes) {
+  return backend_.Charge(memory_, kStreamBytes + bytes);
+}
+
 absl::Status Session::Start() {
+  RIGCAL_RETURN_IF_ERROR(Charge(0));
   RIGCAL_RETURN_IF_ERROR(roster_.Add(rig_id_, shared_from_this()));
   Post(home_, [] {});
   return absl::OkStatus();
@@ -124,6 +132,7 @@ Clock::time_point Session::FinishWhenSent(Clock::time_point now) {
   const absl::Status status = closing_.value_or(absl::OkStatus());
   backend_.meter.CountRefusal(status);
   // In this order, whoever sees the end also finds the place free.
+  memory_.Resize(0);
   roster_.Remove(rig_id_, shared_from_this());
   stream_.Finish(status);
   return kNever;

@@ -61,6 +61,8 @@ class Session : public StreamListener,
   // Finishes the stream after the responses that are queued.
   void Close(absl::Status status);
   void FileUnder(const std::string& rig_id);
+  // Of memory, beside what every stream takes. UNAVAILABLE if it does not fit.
+  absl::Status Charge(int64_t bytes);
 
   // Responses that the peer has not taken yet.
   size_t backlog() const { return outbox_.size() + (writing_ ? 1 : 0); }
@@ -88,6 +90,7 @@ class Session : public StreamListener,
   Roster& roster_;
   const Caller caller_;
   Stream& stream_;
+  Allowance::Lease memory_;
   std::atomic<Clock::time_point> due_ = Clock::time_point::max();
   std::atomic<bool> cancelled_ = false;
 

@@ -23,6 +23,11 @@ constexpr int kEstimatesPerResponse = 32;
 // Twelve heartbeats missed, or as long without taking a response.
 constexpr std::chrono::seconds kQuietTimeout{60};
 
+absl::Status WentBack() {
+  return absl::UnavailableError(
+      "the store went back to an earlier state: open again");
+}
+
 }  // namespace
 
 Upload::Upload(Backend& backend, Roster& roster, Caller caller, Stream& stream)
@@ -85,6 +90,7 @@ absl::Status Upload::TakeBatch(const v1::Batch& batch,
   if (batch.number() <= received_) return absl::OkStatus();
   if (!state_) RIGCAL_RETURN_IF_ERROR(Load());
   RIGCAL_RETURN_IF_ERROR(state_->CheckBatch(batch));
+  RIGCAL_RETURN_IF_ERROR(Reserve(state_->FootprintWith(batch)));
 
   state_->AddBatch(batch, message);
   ++received_;
@@ -119,6 +125,7 @@ absl::Status Upload::Open(const v1::OpenRig& open) {
   RIGCAL_RETURN_IF_ERROR(header.status());
   claim_ = header->fence;
   received_ = acknowledged_ = header->last_batch;
+  lost_batches_ = header->lost_batches;
   last_batch_time_ = Clock::now();
   RIGCAL_RETURN_IF_ERROR(Load());
   RIGCAL_RETURN_IF_ERROR(state_->Open(*opening));
@@ -132,6 +139,7 @@ absl::Status Upload::CreateOrCheck(const Opening& opening) {
   const std::optional<RigConfig>& config = opening.config;
   const auto stored = backend().store.ReadConfig(rig_id());
   if (stored.ok()) {
+    RIGCAL_RETURN_IF_ERROR(Reserve(FootprintOf(*stored)));
     if (!config || opening.reset_if_changed || IsResumed(*stored, opening)) {
       return absl::OkStatus();
     }
@@ -143,6 +151,7 @@ absl::Status Upload::CreateOrCheck(const Opening& opening) {
   if (!config) {
     return absl::InvalidArgumentError("open.config is needed for a new rig");
   }
+  RIGCAL_RETURN_IF_ERROR(Reserve(FootprintOf({.config = ToProto(*config)})));
   auto fresh = RigState::Create(rig_id(), *config);
   RIGCAL_RETURN_IF_ERROR(fresh.status());
   RIGCAL_RETURN_IF_ERROR(fresh->Open(opening));
@@ -154,6 +163,7 @@ void Upload::SendOpened(const v1::Estimate& current) {
   opened_ = true;
   v1::UploadResponse response = Acknowledgement();
   response.set_opened(true);
+  response.set_lost_batches(lost_batches_);
   *response.add_estimates() = current;
   Send(response.SerializeAsString());
   Log(LogLevel::kInfo, "upload opened",
@@ -178,6 +188,8 @@ std::string Upload::Heartbeat() const {
 
 Clock::time_point Upload::Advance(Clock::time_point now) {
   const Clock::time_point commit_due = CommitIfDue(now);
+  // Its last checkpoint is in memory until it is stored.
+  if (opened_ && !state_ && !committing_) Charge(0).IgnoreError();
   if (!ending_) return std::min(commit_due, ReadIfThereIsRoom(now));
   if (!committing_) {
     Log(LogLevel::kInfo, "upload ended",
@@ -305,21 +317,35 @@ absl::Status Upload::Redo() {
 
 absl::Status Upload::CheckOwner() {
   const auto header = backend().store.ReadHeader(rig_id());
-  if (absl::IsNotFound(header.status()) ||
-      (header.ok() && header->fence.key != claim_->key)) {
-    return absl::AbortedError("rig \"" + rig_id() + "\" was deleted");
+  const bool is_gone = absl::IsNotFound(header.status());
+  if (!is_gone) RIGCAL_RETURN_IF_ERROR(header.status());
+  if (!is_gone && header->fence.key == claim_->key &&
+      header->fence.epoch == claim_->epoch) {
+    return header->last_batch < acknowledged_ ? WentBack() : absl::OkStatus();
   }
-  RIGCAL_RETURN_IF_ERROR(header.status());
-  if (header->fence.epoch == claim_->epoch) return absl::OkStatus();
-  if (header->upload_id == upload_id_) {
-    // That stream may be the dead one, whose claim was late.
-    return absl::UnavailableError("another stream has resumed this upload");
+  // Only the store's own note of it ends an upload for good.
+  const absl::Status ended = backend().store.CheckUpload(rig_id(), upload_id_);
+  if (absl::IsAborted(ended)) {
+    return absl::AbortedError(
+        is_gone || header->fence.key != claim_->key
+            ? "rig \"" + rig_id() + "\" was deleted"
+            : "a newer upload has taken over rig \"" + rig_id() +
+                  "\". Check that no two vehicles share the id");
   }
-  return absl::AbortedError("a newer upload has taken over rig \"" + rig_id() +
-                            "\". Check that no two vehicles share the id");
+  RIGCAL_RETURN_IF_ERROR(ended);
+  if (is_gone || header->fence.epoch < claim_->epoch) return WentBack();
+  // That stream may be the dead one, whose claim was late.
+  return absl::UnavailableError("another stream has resumed this upload");
+}
+
+absl::Status Upload::Reserve(int64_t footprint_bytes) {
+  RIGCAL_RETURN_IF_ERROR(Charge(footprint_bytes));
+  footprint_bytes_ = footprint_bytes;
+  return absl::OkStatus();
 }
 
 absl::Status Upload::Load() {
+  RIGCAL_RETURN_IF_ERROR(Reserve(footprint_bytes_));
   absl::StatusOr<RigState> state = backend().LoadRig(rig_id());
   // Afterwards, so that a state with another stream's fence is never kept.
   RIGCAL_RETURN_IF_ERROR(CheckOwner());

@@ -44,6 +44,8 @@ class Upload final : public Session {
   absl::Status CheckOwner();
   absl::Status Load();
   void Unload();
+  // Before the rig may grow to this.
+  absl::Status Reserve(int64_t footprint_bytes);
   // Stop() for when nothing more can be stored.
   void Fail(absl::Status status);
 
@@ -63,9 +65,12 @@ class Upload final : public Session {
   bool opened_ = false;
   // Absent while the rig is idle.
   std::optional<RigState> state_;
+  // What it was last charged for.
+  int64_t footprint_bytes_ = 0;
 
   uint64_t received_ = 0;
   uint64_t acknowledged_ = 0;
+  uint64_t lost_batches_ = 0;
   UploadTally acknowledged_tally_;
   Step unsaved_step_;
   Clock::time_point commit_by_ = Clock::time_point::max();

@@ -13,6 +13,8 @@ constexpr int kEstimatesPerResponse = 32;
 constexpr int kEventsPerResponse = 256;
 // Between attempts to read a store that is away.
 constexpr std::chrono::milliseconds kRetryInterval{500};
+// What it remembers of a rig, with a long id.
+constexpr int64_t kBytesPerRig = 256;
 
 }  // namespace
 
@@ -32,7 +34,11 @@ void Watch::Notify(const Change& change) {
   const std::lock_guard lock(mutex_);
   anything_changed_ |= anything;
   events_changed_ |= change.events;
-  if (!anything) {
+  if (anything) {
+    // All is read again, and these may be from a time that the store has lost.
+    changed_.clear();
+    changed_order_.clear();
+  } else {
     const News latest = {change.rig_id, change.current, change.version};
     const auto [held, added] = changed_.emplace(change.rig_id, latest);
     if (added) {
@@ -100,8 +106,13 @@ void Watch::Deliver(const Work& work) {
     const std::lock_guard lock(mutex_);
     anything_changed_ = true;
   }
-  if (started_ && response.estimates().empty() && response.events().empty()) {
+  if (started_ && response.estimates().empty() && response.events().empty() &&
+      !response.store_went_back()) {
     return;
+  }
+  if (sent_.size() > 1) {
+    absl::Status charged = Charge(kBytesPerRig * std::ssize(sent_));
+    if (!charged.ok()) return Close(std::move(charged));
   }
   started_ = true;
   response.set_event_cursor(cursor_);
@@ -110,10 +121,10 @@ void Watch::Deliver(const Work& work) {
 
 absl::Status Watch::Fill(const Work& work, v1::WatchResponse& response) {
   if (!started_) {
-    const absl::StatusOr<uint64_t> last = backend().store.LastEventId();
-    RIGCAL_RETURN_IF_ERROR(last.status());
-    // A cursor beyond the last event is from a store that has been replaced.
-    cursor_ = std::min(requested_cursor_.value_or(*last), *last);
+    const absl::StatusOr<uint64_t> cursor =
+        requested_cursor_ ? *requested_cursor_ : backend().store.LastEventId();
+    RIGCAL_RETURN_IF_ERROR(cursor.status());
+    cursor_ = *cursor;
   }
   for (const News& news : work.news) {
     if (news.estimate == nullptr) {
@@ -134,30 +145,28 @@ absl::Status Watch::AddRig(const std::string& rig_id,
     return absl::OkStatus();
   }
   RIGCAL_RETURN_IF_ERROR(found.status());
-  if (found->rig.has_estimate()) {
-    AddIfNew(found->rig.estimate(), found->version, response);
-  }
+  AddRead(*found, response);
   return absl::OkStatus();
 }
 
 absl::Status Watch::AddSurveyPage(v1::WatchResponse& response) {
-  const auto page = backend().store.ListRigs(survey_after_.value_or(""),
-                                             kEstimatesPerResponse, Filter());
+  const auto page = backend().store.ListRigs(
+      survey_after_.value_or(""), kEstimatesPerResponse, caller().grant.rigs);
   RIGCAL_RETURN_IF_ERROR(page.status());
-  for (const auto& [rig, version] : page->items) {
-    if (rig.has_estimate()) AddIfNew(rig.estimate(), version, response);
-  }
+  for (const VersionedRig& found : page->items) AddRead(found, response);
   survey_after_.reset();
   if (page->more) survey_after_ = page->items.back().rig.rig_id();
   return absl::OkStatus();
 }
 
 absl::Status Watch::AddEvents(v1::WatchResponse& response) {
-  auto page = backend().store.ListEvents({.rig_id = rig_id(),
-                                          .filter = Filter(),
-                                          .cursor = cursor_,
-                                          .limit = kEventsPerResponse});
+  auto page = backend().shared_reads.ListEvents({.rig_id = rig_id(),
+                                                 .rigs = caller().grant.rigs,
+                                                 .cursor = cursor_,
+                                                 .watching = true,
+                                                 .limit = kEventsPerResponse});
   RIGCAL_RETURN_IF_ERROR(page.status());
+  if (page->went_back) response.set_store_went_back(true);
   for (v1::Event& event : page->items)
     *response.add_events() = std::move(event);
   cursor_ = page->cursor;
@@ -179,8 +188,14 @@ void Watch::AddIfNew(const v1::Estimate& estimate, const Version& version,
   sent = now;
 }
 
-RigFilter Watch::Filter() const {
-  return [this](const std::string& id) { return caller().grant.Covers(id); };
+// What was sent before a read began is never ahead of it in a sound store.
+void Watch::AddRead(const VersionedRig& found, v1::WatchResponse& response) {
+  if (!found.rig.has_estimate()) return;
+  if (Sent& sent = sent_[found.rig.rig_id()]; found.version < sent.version) {
+    response.set_store_went_back(true);
+    sent = {};
+  }
+  AddIfNew(found.rig.estimate(), found.version, response);
 }
 
 std::string Watch::Heartbeat() const {

@@ -57,7 +57,7 @@ class Watch final : public Session {
   absl::Status AddEvents(v1::WatchResponse& response);
   void AddIfNew(const v1::Estimate& estimate, const Version& version,
                 v1::WatchResponse& response);
-  RigFilter Filter() const;
+  void AddRead(const VersionedRig& found, v1::WatchResponse& response);
 
   // What Notify() leaves for the session's tasks.
   std::mutex mutex_;

@@ -41,6 +41,18 @@ class Connection {
   virtual absl::StatusOr<Rows> Execute(
       const std::string& sql, std::span<const Parameter> parameters) = 0;
 
+  // The same, but it may return before the database has answered. `rows`,
+  // unless null, is filled by the next Execute() or Sync(), which report a
+  // failure.
+  virtual absl::Status Queue(const std::string& sql,
+                             std::span<const Parameter> parameters,
+                             Rows* rows) {
+    absl::StatusOr<Rows> result = Execute(sql, parameters);
+    if (result.ok() && rows != nullptr) *rows = std::move(*result);
+    return result.status();
+  }
+  virtual absl::Status Sync() { return absl::OkStatus(); }
+
   // The payloads that LISTEN has received, after waiting `timeout` for one.
   virtual absl::StatusOr<std::vector<std::string>> AwaitNotifications(
       std::chrono::milliseconds /*timeout*/) {

@@ -6,18 +6,69 @@
 
 #include <cerrno>
 #include <filesystem>
+#include <utility>
 
+#include "absl/strings/str_cat.h"
 #include "rigcal/server/status_macros.h"
 
 namespace rigcal::server {
 
-Rows Transaction::Execute(const std::string& sql,
-                          std::span<const Parameter> parameters) {
-  if (!status_.ok()) return {};
-  absl::StatusOr<Rows> rows = connection_.Execute(sql, parameters);
-  if (rows.ok()) return *std::move(rows);
-  status_ = rows.status();
-  return {};
+namespace {
+
+constexpr char kBeginPostgresRead[] =
+    "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY";
+constexpr char kBeginPostgresWrite[] = "BEGIN ISOLATION LEVEL READ COMMITTED";
+
+}  // namespace
+
+bool Transaction::postgres() const { return database_.postgres(); }
+
+void Transaction::Note(absl::Status status) {
+  if (status.ok()) return;
+  database_.report_(status);
+  status_ = std::move(status);
+}
+
+void Transaction::Report(const absl::Status& damage) {
+  database_.report_(damage);
+}
+
+absl::Status Transaction::TakeDamage() {
+  if (!absl::IsDataLoss(status_)) return absl::OkStatus();
+  absl::Status damage = std::exchange(status_, absl::OkStatus());
+  if (postgres()) {
+    Run("ROLLBACK");
+    Run(kBeginPostgresRead);
+  }
+  return damage;
+}
+
+void Transaction::Remove(const char* table, int64_t rig_key,
+                         const std::string& condition) {
+  Do(absl::StrCat(is_wary_ ? "UPDATE " : "DELETE FROM ", table,
+                  is_wary_ ? " SET rig_key = -rig_key" : "",
+                  " WHERE rig_key = $1", condition.empty() ? "" : " AND ",
+                  condition),
+     rig_key);
+}
+
+std::string Transaction::InsertStatement(const char* table, const char* columns,
+                                         int count) const {
+  const bool in_front = database_.damaged_ends_.contains(table);
+  std::string sql = absl::StrCat("INSERT INTO ", table, " (", columns,
+                                 in_front ? ", rowid" : "", ") VALUES ($1");
+  for (int i = 2; i <= count; ++i) absl::StrAppend(&sql, ", $", i);
+  if (in_front)
+    absl::StrAppend(&sql, ", (SELECT min(rowid) - 1 FROM ", table, ")");
+  return sql + ")";
+}
+
+void Transaction::AvoidLastPage(const char* table) {
+  if (postgres()) return;
+  // The damage may be elsewhere, such as in an index.
+  const std::string last = absl::StrCat("SELECT max(rowid) FROM ", table);
+  if (!connection_.Execute(last, {}).ok())
+    database_.damaged_ends_.insert(table);
 }
 
 Database::Database(Kind kind, std::string location)
@@ -71,8 +122,18 @@ absl::Status Database::LockFile() {
   return absl::OkStatus();
 }
 
-absl::StatusOr<std::unique_ptr<Connection>> Database::Connect() const {
-  return postgres() ? ConnectToPostgres(location_) : ConnectToSqlite(location_);
+absl::StatusOr<std::unique_ptr<Connection>> Database::Connect() {
+  auto connection =
+      postgres() ? ConnectToPostgres(location_) : ConnectToSqlite(location_);
+  if (!connection.ok()) report_(connection.status());
+  if (!connection.ok() || !postgres() || !greet_) return connection;
+  Transaction transaction(*this, **connection);
+  transaction.Do(kBeginPostgresWrite);
+  const absl::Status greeted = greet_(transaction);
+  if (greeted.ok()) transaction.Run("COMMIT");
+  RIGCAL_RETURN_IF_ERROR(transaction.status());
+  RIGCAL_RETURN_IF_ERROR(greeted);
+  return connection;
 }
 
 absl::Status Database::EnableWriteAheadLog() {
@@ -85,16 +146,11 @@ absl::Status Database::EnableWriteAheadLog() {
 absl::Status Database::Read(const Body& body) {
   // A database in memory exists only in its one connection.
   if (kind_ == Kind::kMemory) return Write(body);
-  return Transact(
-      readers_,
-      postgres() ? "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY" : "BEGIN",
-      body);
+  return Transact(readers_, postgres() ? kBeginPostgresRead : "BEGIN", body);
 }
 
 absl::Status Database::Write(const Body& body) {
-  if (postgres()) {
-    return Transact(writers_, "BEGIN ISOLATION LEVEL READ COMMITTED", body);
-  }
+  if (postgres()) return Transact(writers_, kBeginPostgresWrite, body);
   const std::lock_guard lock(writer_mutex_);
   return Transact(writers_, "BEGIN IMMEDIATE", body);
 }
@@ -112,6 +168,7 @@ absl::StatusOr<std::unique_ptr<Connection>> Database::Begin(Pool& pool,
   if (connection != nullptr) {
     const absl::Status begun = connection->Execute(begin, {}).status();
     if (begun.ok()) return connection;
+    report_(begun);
     const std::lock_guard lock(pool_mutex_);
     if (!postgres()) {
       pool.push_back(std::move(connection));
@@ -123,7 +180,9 @@ absl::StatusOr<std::unique_ptr<Connection>> Database::Begin(Pool& pool,
   }
   auto fresh = Connect();
   RIGCAL_RETURN_IF_ERROR(fresh.status());
-  RIGCAL_RETURN_IF_ERROR((*fresh)->Execute(begin, {}).status());
+  Transaction transaction(*this, **fresh);
+  transaction.Run(begin);
+  RIGCAL_RETURN_IF_ERROR(transaction.status());
   return fresh;
 }
 
@@ -131,9 +190,12 @@ absl::Status Database::Transact(Pool& pool, const char* begin,
                                 const Body& body) {
   auto connection = Begin(pool, begin);
   RIGCAL_RETURN_IF_ERROR(connection.status());
-  Transaction transaction(**connection, postgres());
+  Transaction transaction(*this, **connection);
   absl::Status status = body(transaction);
-  if (status.ok()) transaction.Run("COMMIT");
+  // SQLite refuses to commit even a read that has met a damaged page.
+  const bool is_sqlite_read = &pool == &readers_ && !postgres();
+  if (status.ok()) transaction.Do(is_sqlite_read ? "ROLLBACK" : "COMMIT");
+  transaction.Sync();
   if (!transaction.status().ok()) {
     status = transaction.status();
     // Closing it rolls back, without waiting for a database that may be gone.

@@ -26,26 +26,20 @@ class Journal {
                     const std::string& message);
   void Announce(Change change) { changes_.push_back(std::move(change)); }
 
-  // Writes the events and notifies the other replicas. It comes last, to hold
-  // the lock on the event counter for the shortest time. Returns the changes.
-  std::vector<Change> Close(const std::string& replica_id);
+  // Writes the events. It comes last, to hold the lock on the event counter for
+  // the shortest time. Returns the changes.
+  std::vector<Change> Close();
+  // After Close(): that of the last event, or 0 if there was none.
+  uint64_t last_event_id() const { return last_event_id_; }
 
  private:
-  void WriteEvents();
-  void Notify(const std::string& replica_id);
-
   Transaction& transaction_;
   const int64_t now_ms_;
   std::vector<v1::Event*> events_;
   std::deque<v1::Event> own_events_;
   std::vector<Change> changes_;
+  uint64_t last_event_id_ = 0;
 };
-
-inline constexpr char kListenStatement[] = "LISTEN rigcal";
-
-// The changes in a notification, unless `replica_id` sent it.
-std::vector<Change> ParseNotification(const std::string& payload,
-                                      const std::string& replica_id);
 
 void SetTime(int64_t time_ms, google::protobuf::Timestamp* time);
 

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <unordered_map>
+#include <utility>
 
 #include "absl/strings/str_cat.h"
 #include "rigcal/server/status_macros.h"
@@ -104,7 +105,8 @@ absl::Status StatementError(const PGresult* result) {
 }
 
 // Uses libpq's non-blocking calls, since its blocking ones wait for ever on a
-// database that is frozen.
+// database that is frozen, and its pipeline, so that many statements take one
+// round trip.
 class PostgresConnection final : public Connection {
  public:
   PostgresConnection() = default;
@@ -126,34 +128,66 @@ class PostgresConnection final : public Connection {
     const char* values[] = {"10", "rigcal-server", url.c_str(), nullptr};
     connection_ = PQconnectdbParams(keys, values, /*expand_dbname=*/1);
     if (PQstatus(connection_) != CONNECTION_OK ||
-        PQsetnonblocking(connection_, 1) != 0) {
+        PQsetnonblocking(connection_, 1) != 0 ||
+        PQenterPipelineMode(connection_) != 1) {
       return ConnectionError();
     }
     // By default they are printed. The next statement reports what matters.
     PQsetNoticeProcessor(
         connection_, [](void*, const char*) {}, nullptr);
     for (const char* setting : kSettings) {
-      RIGCAL_RETURN_IF_ERROR(Execute(setting, {}).status());
+      RIGCAL_RETURN_IF_ERROR(Queue(setting, {}, nullptr));
     }
-    return absl::OkStatus();
+    return Sync();
   }
 
   absl::StatusOr<Rows> Execute(const std::string& sql,
                                std::span<const Parameter> parameters) override {
+    Rows rows;
+    RIGCAL_RETURN_IF_ERROR(Queue(sql, parameters, &rows));
+    RIGCAL_RETURN_IF_ERROR(Sync());
+    return rows;
+  }
+
+  absl::Status Queue(const std::string& sql,
+                     std::span<const Parameter> parameters,
+                     Rows* rows) override {
     const Arguments arguments(parameters);
     const int count = static_cast<int>(parameters.size());
-    auto prepared = names_.find(sql);
-    if (prepared == names_.end()) {
-      const std::string name = absl::StrCat("s", names_.size());
+    std::string& name = names_[sql];
+    if (name.empty()) {
+      name = absl::StrCat("s", ++prepared_);
       RIGCAL_RETURN_IF_ERROR(
-          Await(PQsendPrepare(connection_, name.c_str(), sql.c_str(), count,
-                              arguments.types.data()))
-              .status());
-      prepared = names_.emplace(sql, name).first;
+          Expect(PQsendPrepare(connection_, name.c_str(), sql.c_str(), count,
+                               arguments.types.data()),
+                 {.prepares = &name}));
     }
-    return Await(PQsendQueryPrepared(
-        connection_, prepared->second.c_str(), count, arguments.values.data(),
-        arguments.lengths.data(), arguments.formats.data(), kBinaryFormat));
+    return Expect(
+        PQsendQueryPrepared(connection_, name.c_str(), count,
+                            arguments.values.data(), arguments.lengths.data(),
+                            arguments.formats.data(), kBinaryFormat),
+        {.rows = rows});
+  }
+
+  absl::Status Sync() override {
+    const std::vector<Request> requests = std::exchange(requests_, {});
+    if (requests.empty()) return absl::OkStatus();
+    if (PQpipelineSync(connection_) != 1) return ConnectionError();
+    absl::Status status;
+    for (const Request& request : requests) {
+      const absl::StatusOr<Result> result = NextResult();
+      // What the database said before it hung up is the better cause.
+      if (!result.ok()) return status.ok() ? result.status() : status;
+      const ExecStatusType kind = PQresultStatus(result->get());
+      if (kind != PGRES_COMMAND_OK && kind != PGRES_TUPLES_OK) {
+        status.Update(StatementError(result->get()));
+        if (request.prepares != nullptr) request.prepares->clear();
+      } else if (request.rows != nullptr) {
+        *request.rows = ReadRows(result->get());
+      }
+    }
+    status.Update(NextResult().status());  // That of the sync itself.
+    return status;
   }
 
   absl::StatusOr<std::vector<std::string>> AwaitNotifications(
@@ -165,6 +199,13 @@ class PostgresConnection final : public Connection {
   }
 
  private:
+  // One that has been sent, and whose result has not been read.
+  struct Request {
+    Rows* rows = nullptr;
+    // The name of the statement, which is forgotten if preparing it fails.
+    std::string* prepares = nullptr;
+  };
+
   std::vector<std::string> TakeNotifications() {
     std::vector<std::string> payloads;
     while (PGnotify* notification = PQnotifies(connection_)) {
@@ -200,22 +241,21 @@ class PostgresConnection final : public Connection {
   }
 
   // `sent` is what a PQsend function returned.
-  absl::StatusOr<Rows> Await(int sent) {
+  absl::Status Expect(int sent, Request request) {
     if (sent == 0) return ConnectionError();
+    requests_.push_back(request);
+    return absl::OkStatus();
+  }
+
+  absl::StatusOr<Result> NextResult() {
     const Clock::time_point deadline = Clock::now() + kAnswerTimeout;
-    absl::StatusOr<Rows> rows = Rows();
-    for (;;) {
+    // A null ends the results of the request before.
+    for (int nulls = 0; nulls < 2; ++nulls) {
       RIGCAL_RETURN_IF_ERROR(AwaitReadable(deadline));
-      const Result result(PQgetResult(connection_), &PQclear);
-      if (result == nullptr) return rows;
-      if (!rows.ok()) continue;
-      const ExecStatusType status = PQresultStatus(result.get());
-      if (status == PGRES_COMMAND_OK || status == PGRES_TUPLES_OK) {
-        rows = ReadRows(result.get());
-      } else {
-        rows = StatementError(result.get());
-      }
+      Result result(PQgetResult(connection_), &PQclear);
+      if (result != nullptr) return result;
     }
+    return ConnectionError();
   }
 
   absl::Status ConnectionError() const {
@@ -226,6 +266,8 @@ class PostgresConnection final : public Connection {
 
   PGconn* connection_ = nullptr;
   std::unordered_map<std::string, std::string> names_;
+  int prepared_ = 0;
+  std::vector<Request> requests_;
 };
 
 }  // namespace

@@ -4,7 +4,6 @@
 
 #include <compare>
 #include <cstdint>
-#include <functional>
 #include <limits>
 #include <memory>
 #include <optional>
@@ -26,7 +25,8 @@ using SharedEstimate = std::shared_ptr<const v1::Estimate>;
 struct Fence {
   // Tells a rig from an earlier one of the same id that was deleted.
   int64_t key = 0;
-  // Grows each time a stream claims the rig.
+  // Grows each time a stream claims the rig. It follows the clock, so that a
+  // store that went back does not give it out again.
   int64_t epoch = 0;
   // Grows with each write to the rig's state.
   int64_t position = 0;
@@ -47,6 +47,8 @@ struct RigHeader {
   // The upload that holds the rig, and the last of its batches that is stored.
   std::string upload_id;
   uint64_t last_batch = 0;
+  // As UploadResponse has it.
+  uint64_t lost_batches = 0;
   // Of the current estimate.
   uint64_t sequence = 0;
   // What MarkDamage() noted.
@@ -121,8 +123,11 @@ struct VersionedRig {
   Version version;
 };
 
-// Whether a listing includes the rig with this id.
-using RigFilter = std::function<bool(const std::string&)>;
+// The rigs that a listing includes, as in Grant::rigs.
+using RigPatterns = std::vector<std::string>;
+
+// A page ends with the item that passes this, well inside a message's 4 MiB.
+inline constexpr size_t kFullPageBytes = 1 << 20;
 
 template <typename Item>
 struct Page {
@@ -152,18 +157,29 @@ struct TripQuery {
 };
 
 struct EventQuery {
-  // Empty for all that pass the filter.
+  // Empty for all that match `rigs`.
   std::string rig_id;
-  RigFilter filter = [](const std::string&) { return true; };
+  RigPatterns rigs = {"*"};
   // Only events beyond this id, in the order asked for; 0 for all.
   uint64_t cursor = 0;
   bool newest_first = false;
+  // The cursor is a watcher's, who has seen the events up to it.
+  bool watching = false;
   int limit = 0;
 };
 
 struct EventPage : Page<v1::Event> {
   // Where the next query goes on: past the events that were filtered out too.
   uint64_t cursor = 0;
+  // The watcher has seen events that the store has lost.
+  bool went_back = false;
+};
+
+// What has gone wrong since the store was opened, as in ServiceStats.
+struct StoreTroubles {
+  uint64_t errors = 0;
+  uint64_t damage = 0;
+  uint64_t setbacks = 0;
 };
 
 }  // namespace rigcal::server

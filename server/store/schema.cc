@@ -84,6 +84,29 @@ Migration Version1() {
 
 Migration Version2() {
   return {
+      // 1 while a part of the rig's log is only in the side log (side_log.h).
+      "ALTER TABLE rigs ADD log_outside BIGINT NOT NULL DEFAULT 0",
+      // Those of the present upload that the store lost by going back. The
+      // uploader is told for as long as `last_batch` is `lost_until`.
+      "ALTER TABLE rigs ADD lost_batches BIGINT NOT NULL DEFAULT 0",
+      "ALTER TABLE rigs ADD lost_until BIGINT NOT NULL DEFAULT 0",
+      // Upkeep looks at these few, and never at the parked rigs.
+      "CREATE INDEX rigs_outside ON rigs (rig_key) WHERE log_outside = 1",
+      "CREATE INDEX rigs_awake ON rigs (rig_key) WHERE silent = 0",
+      // One row. `nonce` tells this store's files from another's. The others
+      // say where PostgreSQL's tables were last seen (setbacks.h).
+      R"(CREATE TABLE lineage (
+           nonce BIGINT NOT NULL,
+           origin TEXT NOT NULL,
+           started TEXT NOT NULL))",
+      "INSERT INTO lineage VALUES (0, '', '')",
+      // The event ids between these two were left out, as they may have been
+      // given to events that the store has lost.
+      R"(CREATE TABLE setbacks (
+           after_id BIGINT NOT NULL,
+           before_id BIGINT NOT NULL))",
+      // An estimate stays in its row, and is not compressed.
+      "{POSTGRES}ALTER TABLE history SET (toast_tuple_target = 8160)",
       // Only hashes. Each change takes the next `revision`, and a revoked token
       // keeps its row, so that a server need only read what is new. `rigs` are
       // parted by tabs.

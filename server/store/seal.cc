@@ -2,14 +2,16 @@
 
 #include <zlib.h>
 
-#include <string_view>
-
 #include "rigcal/server/status_macros.h"
 
 namespace rigcal::server {
 namespace {
 
-constexpr size_t kChecksumBytes = 4;
+absl::Status Damaged(const std::string& what) {
+  return absl::DataLossError("the stored " + what + " is damaged");
+}
+
+}  // namespace
 
 std::string Checksum(std::string_view bytes) {
   // The length enters too, or a record of zeros would pass as an empty one.
@@ -23,12 +25,6 @@ std::string Checksum(std::string_view bytes) {
   return checksum;
 }
 
-absl::Status Damaged(const std::string& what) {
-  return absl::DataLossError("the stored " + what + " is damaged");
-}
-
-}  // namespace
-
 std::string Seal(const std::string& bytes) {
   std::string record;
   record.reserve(bytes.size() + kChecksumBytes);
@@ -37,7 +33,11 @@ std::string Seal(const std::string& bytes) {
 }
 
 std::string Seal(const google::protobuf::MessageLite& message) {
-  return Seal(message.SerializeAsString());
+  std::string record;
+  record.reserve(message.ByteSizeLong() + kChecksumBytes);
+  message.AppendToString(&record);
+  record.append(Checksum(record));
+  return record;
 }
 
 absl::Status Unseal(std::string& record, const std::string& what) {

@@ -6,10 +6,15 @@
 #include <google/protobuf/message_lite.h>
 
 #include <string>
+#include <string_view>
 
 #include "absl/status/status.h"
 
 namespace rigcal::server {
+
+inline constexpr size_t kChecksumBytes = 4;
+// What Seal() adds to these bytes.
+std::string Checksum(std::string_view bytes);
 
 std::string Seal(const std::string& bytes);
 std::string Seal(const google::protobuf::MessageLite& message);

@@ -18,6 +18,8 @@ constexpr const char* kSettings[] = {
     "PRAGMA secure_delete = OFF",
     // The server writes nowhere but to its store.
     "PRAGMA temp_store = MEMORY",
+    // 16 MB. A page that changes again within that is copied only once.
+    "PRAGMA wal_autocheckpoint = 4000",
     "PRAGMA journal_size_limit = 67108864",
 };
 
@@ -108,7 +110,7 @@ class SqliteConnection final : public Connection {
   absl::Status Error(int code) const {
     const std::string message =
         std::string("SQLite: ") + sqlite3_errmsg(database_);
-    switch (code) {
+    switch (code & 0xff) {
       case SQLITE_CORRUPT:
       case SQLITE_NOTADB:
         return absl::DataLossError(message);

@@ -1,72 +1,108 @@
-// What only reads the store.
+// What reads rigs and their history.
 #include <algorithm>
 
 #include "absl/strings/str_cat.h"
 #include "rigcal/server/status_macros.h"
+#include "rigcal/server/store/id_ranges.h"
 #include "rigcal/server/store/rig_rows.h"
 #include "rigcal/server/store/seal.h"
+#include "rigcal/server/store/side_log.h"
 #include "rigcal/server/store/store.h"
 #include "rigcal/server/store/trip_finder.h"
 
 namespace rigcal::server {
 namespace {
 
-// A page ends with the item that passes this, well inside a message's 4 MiB.
-constexpr size_t kFullPageBytes = 1 << 20;
-// Rows looked at in one query, where a filter may reject most.
-constexpr int kScanRows = 1000;
-
 constexpr char kSelectRigs[] =
-    "SELECT rig_id, rig_key, revision, sequence, accepted_sequence, "
-    "last_upload_ms, silent, damage FROM rigs ";
+    "SELECT rig_key, revision, sequence, accepted_sequence, last_upload_ms, "
+    "silent, damage FROM rigs WHERE rig_id = $1";
 
-// Runs `body`, which returns a StatusOr, on one snapshot.
-template <typename Body>
-auto Query(Database& database, const Body& body) {
-  using Result = std::invoke_result_t<Body, Transaction&>;
-  Result result;
-  const absl::Status status = database.Read([&](Transaction& transaction) {
-    result = body(transaction);
-    return absl::OkStatus();
-  });
-  return status.ok() ? std::move(result) : Result(status);
+void Overlay(const std::optional<Progress>& ahead, RigHeader& header) {
+  if (!ahead || ahead->fence.key != header.fence.key ||
+      ahead->fence.position <= header.fence.position) {
+    return;
+  }
+  header.fence.position = ahead->fence.position;
+  header.last_batch = ahead->last_batch;
+  header.sequence = ahead->sequence;
 }
 
-// Takes a row of kSelectRigs. What is damaged is left out, and said.
-VersionedRig SelectRig(Transaction& transaction, const Row& row) {
-  const int64_t key = row[1].number;
-  v1::Rig rig;
-  rig.set_rig_id(row[0].bytes);
-  SetTime(row[5].number, rig.mutable_last_upload_time());
-  rig.set_silent(row[6].number != 0);
-  rig.set_damage(row[7].bytes);
-  const auto is_sound = [&rig](const absl::Status& status) {
-    if (!status.ok()) rig.set_damage(absl::StrCat(status.message()));
-    return status.ok();
+void AddSilence(v1::Estimate& estimate) {
+  v1::Finding& finding = *estimate.mutable_health()->add_findings();
+  finding.set_code(kRigSilentCode);
+  finding.set_message(kRigSilentMessage);
+}
+
+// What is damaged is left out, and said. `ahead` is from before the snapshot.
+absl::StatusOr<VersionedRig> SelectRig(Transaction& transaction,
+                                       const std::string& rig_id,
+                                       const std::optional<Progress>& ahead) {
+  VersionedRig found;
+  v1::Rig& rig = found.rig;
+  rig.set_rig_id(rig_id);
+  const auto is_sound = [&](const absl::Status& status) {
+    absl::Status damage = transaction.TakeDamage();
+    if (damage.ok() && transaction.status().ok() && !status.ok()) {
+      transaction.Report(damage = status);
+    }
+    if (!damage.ok()) rig.set_damage(absl::StrCat(damage.message()));
+    return damage.ok() && status.ok();
   };
+  const Rows rows = transaction.Run(kSelectRigs, rig_id);
+  if (!is_sound(absl::OkStatus())) return found;
+  if (rows.empty()) return NoSuchRig(rig_id);
+  const Row& row = rows[0];
+  const int64_t key = row[0].number;
+  const bool is_behind =
+      ahead && ahead->fence.key == key && ahead->revision > row[1].number;
+  found.version = {key, is_behind ? ahead->revision : row[1].number};
+  SetTime(is_behind ? ahead->last_upload_ms : row[4].number,
+          rig.mutable_last_upload_time());
+  rig.set_silent(row[5].number != 0);
+  rig.set_damage(row[6].bytes);
   if (auto config = SelectConfig(transaction, key); is_sound(config.status())) {
     *rig.mutable_config() = *std::move(config);
   }
   if (auto notes = SelectNotes(transaction, key); is_sound(notes.status())) {
     rig.set_thresholds_pinned(notes->thresholds_pinned());
   }
-  if (auto estimate = SelectEstimate(transaction, key, row[3].number);
-      is_sound(estimate.status())) {
+  if (is_behind && ahead->current != nullptr) {
+    *rig.mutable_estimate() = *ahead->current;
+  } else if (auto estimate = SelectEstimate(transaction, key, row[2].number);
+             is_sound(estimate.status())) {
     *rig.mutable_estimate() = *std::move(estimate);
   }
-  if (row[4].number != 0) {
-    auto accepted = SelectEstimate(transaction, key, row[4].number, true);
+  if (row[3].number != 0) {
+    auto accepted = SelectEstimate(transaction, key, row[3].number, true);
     if (is_sound(accepted.status())) {
       *rig.mutable_accepted() = *std::move(accepted);
     }
   }
-  if (rig.silent() && rig.has_estimate()) {
-    v1::Finding& finding =
-        *rig.mutable_estimate()->mutable_health()->add_findings();
-    finding.set_code(kRigSilentCode);
-    finding.set_message(kRigSilentMessage);
+  if (rig.silent() && rig.has_estimate()) AddSilence(*rig.mutable_estimate());
+  return found;
+}
+
+// The first `count` ids after `after_id` that match.
+std::vector<std::string> SelectIds(Transaction& transaction,
+                                   const std::string& after_id, size_t count,
+                                   const RigPatterns& rigs) {
+  std::vector<std::string> ids;
+  for (const IdRange& range : RangesOf(rigs)) {
+    if (ids.size() == count) break;
+    if (range.last <= after_id) continue;
+    const auto select = [&](const char* id) {
+      return transaction.Run(
+          absl::StrCat("SELECT rig_id FROM rigs WHERE ", id, " >= $1 AND ", id,
+                       " <= $2 AND rig_id <> $3 ORDER BY ", id, " LIMIT $4"),
+          std::max(range.first, after_id), range.last, after_id,
+          count - ids.size());
+    };
+    Rows rows = select("rig_id");
+    // An expression makes it read the table instead of the index.
+    if (!transaction.TakeDamage().ok()) rows = select("rig_id || ''");
+    for (Row& row : rows) ids.push_back(std::move(row[0].bytes));
   }
-  return {std::move(rig), {key, row[2].number}};
+  return ids;
 }
 
 // Both are left out.
@@ -107,46 +143,37 @@ absl::StatusOr<TripFinder::Mark> NextTripEnd(TripFinder& finder,
   return end->before;
 }
 
-Rows SelectEvents(Transaction& transaction, const EventQuery& query,
-                  uint64_t cursor, int limit) {
-  if (query.newest_first && cursor == 0) {
-    cursor = std::numeric_limits<int64_t>::max();
-  }
-  const std::string select =
-      "SELECT event_id, rig_id, event FROM events WHERE ";
-  const std::string range =
-      query.newest_first ? "event_id < $1 ORDER BY event_id DESC LIMIT $2"
-                         : "event_id > $1 ORDER BY event_id LIMIT $2";
-  if (query.rig_id.empty()) {
-    return transaction.Run(select + range, cursor, limit);
-  }
-  return transaction.Run(select + "rig_id = $3 AND " + range, cursor, limit,
-                         query.rig_id);
-}
-
-// A damaged event is delivered as such, so that it hides none after it.
-v1::Event ParseEvent(Row& row) {
-  v1::Event event;
-  if (!Unseal(std::move(row[2].bytes), "event", &event).ok()) {
-    event.Clear();
-    event.set_event_id(row[0].number);
-    event.set_rig_id(row[1].bytes);
-    event.set_message("The stored event is damaged.");
-  }
-  return event;
-}
-
 }  // namespace
 
+std::optional<Progress> Store::Ahead(const std::string& rig_id) const {
+  return side_log_ == nullptr ? std::nullopt : side_log_->Ahead(rig_id);
+}
+
+v1::Estimate Store::Current(const std::string& rig_id) {
+  v1::Estimate current = GetRig(rig_id).value_or(VersionedRig()).rig.estimate();
+  current.set_rig_id(rig_id);
+  return current;
+}
+
 absl::StatusOr<RigHeader> Store::ReadHeader(const std::string& rig_id) {
-  return Query(*database_, [&](Transaction& transaction) {
-    return SelectHeader(transaction, rig_id);
+  const std::optional<Progress> ahead = Ahead(rig_id);
+  return database_->Query([&](Transaction& transaction) {
+    auto header = SelectHeader(transaction, rig_id);
+    if (header.ok()) Overlay(ahead, *header);
+    return header;
+  });
+}
+
+absl::Status Store::CheckUpload(const std::string& rig_id,
+                                const std::string& upload_id) {
+  return database_->Read([&](Transaction& transaction) {
+    return CheckNotEnded(transaction, rig_id, upload_id);
   });
 }
 
 absl::StatusOr<StoredConfig> Store::ReadConfig(const std::string& rig_id) {
   using Result = absl::StatusOr<StoredConfig>;
-  return Query(*database_, [&](Transaction& transaction) -> Result {
+  return database_->Query([&](Transaction& transaction) -> Result {
     const auto header = SelectHeader(transaction, rig_id);
     RIGCAL_RETURN_IF_ERROR(header.status());
     auto config = SelectConfig(transaction, header->fence.key);
@@ -159,53 +186,102 @@ absl::StatusOr<StoredConfig> Store::ReadConfig(const std::string& rig_id) {
 
 absl::StatusOr<StoredRig> Store::Load(const std::string& rig_id,
                                       const Fence& known) {
-  return Query(*database_,
-               [&](Transaction& transaction) -> absl::StatusOr<StoredRig> {
-                 const auto header = SelectHeader(transaction, rig_id);
-                 RIGCAL_RETURN_IF_ERROR(header.status());
-                 return SelectState(transaction, *header, known);
-               });
+  using Result = absl::StatusOr<StoredRig>;
+  return database_->Query([&](Transaction& transaction) -> Result {
+    // The snapshot begins with the first statement, and the side log must be
+    // seen as it is then.
+    std::unique_lock lock(side_log_mutex_, std::defer_lock);
+    if (side_log_ != nullptr) lock.lock();
+    auto header = SelectHeader(transaction, rig_id);
+    RIGCAL_RETURN_IF_ERROR(header.status());
+    std::vector<Extent> extents;
+    if (side_log_ != nullptr) {
+      Overlay(Ahead(rig_id), *header);
+      extents = side_log_->Extents(rig_id);
+      lock.unlock();
+    }
+    const int64_t position =
+        known.key == header->fence.key ? known.position : 0;
+    return SelectState(transaction, *header, known, ReadLog(extents, position));
+  });
 }
 
 absl::StatusOr<VersionedRig> Store::GetRig(const std::string& rig_id) {
-  return Query(*database_,
-               [&](Transaction& transaction) -> absl::StatusOr<VersionedRig> {
-                 const Rows rows = transaction.Run(
-                     absl::StrCat(kSelectRigs, "WHERE rig_id = $1"), rig_id);
-                 if (rows.empty()) return NoSuchRig(rig_id);
-                 return SelectRig(transaction, rows[0]);
-               });
+  const std::optional<Progress> ahead = Ahead(rig_id);
+  return database_->Query([&](Transaction& transaction) {
+    return SelectRig(transaction, rig_id, ahead);
+  });
 }
 
 absl::StatusOr<Page<VersionedRig>> Store::ListRigs(const std::string& after_id,
                                                    int limit,
-                                                   const RigFilter& filter) {
-  using Result = absl::StatusOr<Page<VersionedRig>>;
-  return Query(*database_, [&](Transaction& transaction) -> Result {
-    Page<VersionedRig> page;
+                                                   const RigPatterns& rigs) {
+  std::vector<std::string> ids;
+  RIGCAL_RETURN_IF_ERROR(database_->Read([&](Transaction& transaction) {
+    ids = SelectIds(transaction, after_id, limit + 1, rigs);
+    return absl::OkStatus();
+  }));
+  std::vector<std::optional<Progress>> ahead;
+  ahead.reserve(ids.size());
+  for (const std::string& id : ids) ahead.push_back(Ahead(id));
+  Page<VersionedRig> page;
+  RIGCAL_RETURN_IF_ERROR(database_->Read([&](Transaction& transaction) {
     size_t bytes = 0;
-    for (std::string cursor = after_id;;) {
-      const Rows rows = transaction.Run(
-          absl::StrCat(kSelectRigs,
-                       "WHERE rig_id > $1 ORDER BY rig_id LIMIT $2"),
-          cursor, kScanRows);
-      for (const Row& row : rows) {
-        if (!filter(row[0].bytes)) continue;
-        page.more = std::ssize(page.items) == limit || bytes >= kFullPageBytes;
-        if (page.more) return page;
-        page.items.push_back(SelectRig(transaction, row));
-        bytes += page.items.back().rig.ByteSizeLong();
-      }
-      if (rows.size() < kScanRows) return page;
-      cursor = rows.back()[0].bytes;
+    for (int i = 0; i < std::ssize(ids); ++i) {
+      page.more = i == limit || bytes >= kFullPageBytes;
+      if (page.more) break;
+      auto rig = SelectRig(transaction, ids[i], ahead[i]);
+      if (!rig.ok()) continue;  // It was deleted meanwhile.
+      bytes += rig->rig.ByteSizeLong();
+      page.items.push_back(*std::move(rig));
     }
-  });
+    return absl::OkStatus();
+  }));
+  if (page.more && page.items.empty()) return ListRigs(after_id, limit, rigs);
+  return page;
+}
+
+absl::Status Store::ReadEstimates(std::span<Change> changes) {
+  const auto take = [](v1::Estimate estimate, Version version, Change& change) {
+    change.current = std::make_shared<v1::Estimate>(std::move(estimate));
+    change.version = version;
+  };
+  if (!database_->postgres()) {
+    for (Change& change : changes) {
+      auto found = GetRig(change.rig_id);
+      if (!found.ok() || !found->rig.has_estimate()) continue;
+      take(found->rig.estimate(), found->version, change);
+    }
+    return absl::OkStatus();
+  }
+  // This is every estimate of the other replicas, so it takes one round trip.
+  std::vector<Rows> rows(changes.size());
+  RIGCAL_RETURN_IF_ERROR(database_->Read([&](Transaction& transaction) {
+    for (size_t i = 0; i < changes.size(); ++i) {
+      transaction.Ask(
+          &rows[i],
+          "SELECT rig_key, revision, silent, estimate FROM rigs "
+          "JOIN history USING (rig_key, sequence) WHERE rig_id = $1",
+          changes[i].rig_id);
+    }
+    return absl::OkStatus();
+  }));
+  for (size_t i = 0; i < changes.size(); ++i) {
+    for (Row& row : rows[i]) {
+      v1::Estimate estimate;
+      if (!Unseal(std::move(row[3].bytes), "", &estimate).ok()) continue;
+      if (row[2].number != 0) AddSilence(estimate);
+      take(std::move(estimate), {row[0].number, row[1].number}, changes[i]);
+    }
+  }
+  return absl::OkStatus();
 }
 
 absl::StatusOr<Page<v1::Estimate>> Store::ListHistory(
     const HistoryQuery& query) {
+  SettleIfAhead(query.rig_id);
   using Result = absl::StatusOr<Page<v1::Estimate>>;
-  return Query(*database_, [&](Transaction& transaction) -> Result {
+  return database_->Query([&](Transaction& transaction) -> Result {
     const auto header = SelectHeader(transaction, query.rig_id);
     RIGCAL_RETURN_IF_ERROR(header.status());
     const int64_t key = header->fence.key;
@@ -235,8 +311,9 @@ absl::StatusOr<Page<v1::Estimate>> Store::ListHistory(
 }
 
 absl::StatusOr<Page<v1::Estimate>> Store::ListTrips(const TripQuery& query) {
+  SettleIfAhead(query.rig_id);
   using Result = absl::StatusOr<Page<v1::Estimate>>;
-  return Query(*database_, [&](Transaction& transaction) -> Result {
+  return database_->Query([&](Transaction& transaction) -> Result {
     const auto header = SelectHeader(transaction, query.rig_id);
     RIGCAL_RETURN_IF_ERROR(header.status());
     TripFinder finder(transaction, *header);
@@ -261,8 +338,9 @@ absl::StatusOr<Page<v1::Estimate>> Store::ListTrips(const TripQuery& query) {
 
 absl::StatusOr<std::vector<v1::Estimate>> Store::SampleHistory(
     const std::string& rig_id, uint64_t after_sequence, int count) {
+  SettleIfAhead(rig_id);
   using Result = absl::StatusOr<std::vector<v1::Estimate>>;
-  return Query(*database_, [&](Transaction& transaction) -> Result {
+  return database_->Query([&](Transaction& transaction) -> Result {
     const auto header = SelectHeader(transaction, rig_id);
     RIGCAL_RETURN_IF_ERROR(header.status());
     const int64_t key = header->fence.key;
@@ -282,40 +360,11 @@ absl::StatusOr<std::vector<v1::Estimate>> Store::SampleHistory(
       if (taken < wanted) break;
       // A chart does without a point that is damaged.
       auto estimate = SelectEstimate(transaction, key, taken);
+      transaction.TakeDamage().IgnoreError();
       if (estimate.ok()) estimates.push_back(*std::move(estimate));
     }
     return estimates;
   });
-}
-
-absl::StatusOr<EventPage> Store::ListEvents(const EventQuery& query) {
-  using Result = absl::StatusOr<EventPage>;
-  return Query(*database_, [&](Transaction& transaction) -> Result {
-    EventPage page;
-    page.cursor = query.cursor;
-    size_t bytes = 0;
-    for (int scan = query.limit + 1;; scan = kScanRows) {
-      Rows rows = SelectEvents(transaction, query, page.cursor, scan);
-      for (Row& row : rows) {
-        if (query.filter(row[1].bytes)) {
-          page.more =
-              std::ssize(page.items) == query.limit || bytes >= kFullPageBytes;
-          if (page.more) return page;
-          bytes += row[2].bytes.size();
-          page.items.push_back(ParseEvent(row));
-        }
-        page.cursor = row[0].number;
-      }
-      if (std::ssize(rows) < scan) return page;
-    }
-  });
-}
-
-absl::StatusOr<uint64_t> Store::LastEventId() {
-  return Query(*database_,
-               [](Transaction& transaction) -> absl::StatusOr<uint64_t> {
-                 return transaction.Number("SELECT last_id FROM event_counter");
-               });
 }
 
 }  // namespace rigcal::server

@@ -1,11 +1,12 @@
 // What the store needs from time to time, whatever the rigs do.
 #include <algorithm>
-#include <thread>
 
 #include "absl/strings/str_cat.h"
 #include "rigcal/server/log.h"
 #include "rigcal/server/status_macros.h"
+#include "rigcal/server/store/replicas.h"
 #include "rigcal/server/store/rig_rows.h"
+#include "rigcal/server/store/side_log.h"
 #include "rigcal/server/store/store.h"
 
 namespace rigcal::server {
@@ -20,62 +21,53 @@ constexpr milliseconds kKeepEndedUploads = std::chrono::days(30);
 // As large as a busy commit, so that a disk with a few bytes left is still
 // full.
 constexpr size_t kProbeBytes = 4 << 20;
-// How soon a listener stops when told to, or connects again.
-constexpr milliseconds kListenInterval{200};
-// A connection that only listens would not notice that its peer is gone.
-constexpr std::chrono::seconds kListenerPingInterval{5};
+// Thin() looks again at the estimates that had to stay after a call for each so
+// many rigs, which makes parked rigs cost next to nothing.
+constexpr int64_t kRigsPerCall = 100;
+// Errors are all counted, but logged no more often than this.
+constexpr int64_t kLogIntervalMs = 10'000;
 
-void BeginSilence(Journal& journal, const std::string& rig_id) {
-  Transaction& transaction = journal.transaction();
-  const auto header = SelectHeader(transaction, rig_id);
-  if (!header.ok()) return;
-  transaction.Run(
-      "UPDATE rigs SET silent = 1, revision = revision + 1 WHERE rig_id = $1",
-      rig_id);
-  journal
-      .Record(v1::Event::FINDING_RAISED, SelectCurrent(transaction, *header),
-              kRigSilentMessage)
+void BeginSilence(Journal& journal, const v1::Estimate& current,
+                  int64_t before_ms) {
+  if (journal.transaction().Number(
+          "UPDATE rigs SET silent = 1, revision = revision + 1 "
+          "WHERE rig_key IN (SELECT rig_key FROM rigs WHERE rig_id = $1 "
+          "AND silent = 0 AND last_upload_ms < $2" +
+              journal.transaction().IfPostgres(" FOR UPDATE SKIP LOCKED") +
+              ") RETURNING 1",
+          current.rig_id(), before_ms) == 0) {
+    return;
+  }
+  journal.Record(v1::Event::FINDING_RAISED, current, kRigSilentMessage)
       .set_code(kRigSilentCode);
-  Change change;
-  change.rig_id = rig_id;
-  change.events = change.estimate = true;
-  journal.Announce(std::move(change));
+  journal.Announce(
+      {.rig_id = current.rig_id(), .events = true, .estimate = true});
 }
 
-// Returns how many estimates went.
-size_t ThinTier(Transaction& transaction, HistoryTier tier, int64_t before_ms) {
-  return transaction
-      .Run(
-          "DELETE FROM history WHERE (rig_key, sequence) IN ("
-          "SELECT h.rig_key, h.sequence FROM history h "
-          "WHERE h.tier = $1 AND h.recorded_ms < $2 AND h.sequence < ("
-          "SELECT r.sequence FROM rigs r "
-          "WHERE r.rig_key = h.rig_key AND r.damage = '') LIMIT $3" +
-              transaction.IfPostgres(" FOR UPDATE SKIP LOCKED") +
-              ") RETURNING tier",
-          int64_t{tier}, before_ms, kUpkeepRows)
-      .size();
+// The rigs' keys, sequences and times of rows that may go, the oldest first.
+Rows SelectExpired(Transaction& transaction, int tier, int64_t from_ms,
+                   int64_t before_ms) {
+  return transaction.Run(
+      "SELECT h.rig_key, h.sequence, h.recorded_ms FROM history h "
+      "WHERE h.tier = $1 AND h.recorded_ms >= $2 AND h.recorded_ms < $3 "
+      "AND h.sequence < (SELECT r.sequence FROM rigs r "
+      "WHERE r.rig_key = h.rig_key AND r.damage = '') "
+      "ORDER BY h.recorded_ms LIMIT $4",
+      tier, from_ms, before_ms, kUpkeepRows);
 }
 
-absl::Status Listen(Connection& connection, const std::string& replica_id,
-                    const std::function<void(const Change&)>& observer,
-                    const std::stop_token& stop) {
-  RIGCAL_RETURN_IF_ERROR(connection.Execute(kListenStatement, {}).status());
-  observer(Change());  // What happened before this moment went unheard.
-  auto pinged = std::chrono::steady_clock::now();
-  while (!stop.stop_requested()) {
-    const auto payloads = connection.AwaitNotifications(kListenInterval);
-    RIGCAL_RETURN_IF_ERROR(payloads.status());
-    for (const std::string& payload : *payloads) {
-      for (const Change& change : ParseNotification(payload, replica_id)) {
-        observer(change);
-      }
-    }
-    if (const auto now = std::chrono::steady_clock::now();
-        now - pinged > kListenerPingInterval) {
-      RIGCAL_RETURN_IF_ERROR(connection.Execute("SELECT 1", {}).status());
-      pinged = now;
-    }
+// Runs `attempt` on all the items. If that meets damage, it runs it on each, so
+// that the others get done, and tells `failed` which did not.
+template <typename Item, typename Attempt, typename Failed>
+absl::Status AroundDamage(const std::vector<Item>& items,
+                          const Attempt& attempt, const Failed& failed) {
+  if (items.empty()) return absl::OkStatus();
+  absl::Status status = attempt(std::span(items));
+  if (status.ok() || absl::IsUnavailable(status)) return status;
+  for (const Item& item : items) {
+    status = attempt(std::span(&item, 1));
+    if (absl::IsUnavailable(status)) return status;
+    if (!status.ok()) failed(item, status);
   }
   return absl::OkStatus();
 }
@@ -83,39 +75,193 @@ absl::Status Listen(Connection& connection, const std::string& replica_id,
 }  // namespace
 
 absl::StatusOr<bool> Store::MarkSilentRigs(milliseconds silent_after) {
-  bool more = false;
-  RIGCAL_RETURN_IF_ERROR(Mutate([&](Journal& journal) {
-    Transaction& transaction = journal.transaction();
-    const Rows rows = transaction.Run(
-        "SELECT rig_id FROM rigs WHERE silent = 0 AND last_upload_ms < $1 "
-        "LIMIT $2" +
-            transaction.IfPostgres(" FOR UPDATE SKIP LOCKED"),
-        journal.now_ms() - silent_after.count(), kUpkeepRows);
-    for (const Row& row : rows) BeginSilence(journal, row[0].bytes);
-    more = rows.size() == kUpkeepRows;
+  const int64_t before_ms = options_.now_ms() - silent_after.count();
+  std::vector<std::string> rig_ids;
+  RIGCAL_RETURN_IF_ERROR(database_->Read([&](Transaction& transaction) {
+    // The rows of rigs that are ahead only seem old.
+    const size_t limit = kUpkeepRows + (side_log_ ? side_log_->size() : 0);
+    const auto take = [&](Rows rows) {
+      for (Row& row : rows) {
+        const std::optional<Progress> ahead = Ahead(row[0].bytes);
+        if (rig_ids.size() < kUpkeepRows &&
+            (!ahead || ahead->last_upload_ms < before_ms)) {
+          rig_ids.push_back(std::move(row[0].bytes));
+        }
+      }
+    };
+    const std::string select =
+        "SELECT rig_id FROM rigs WHERE silent = 0 AND last_upload_ms < $1 ";
+    take(transaction.Run(select + "LIMIT $2", before_ms, limit));
+    if (transaction.TakeDamage().ok()) return absl::OkStatus();
+    for (const Row& key :
+         transaction.Run("SELECT rig_key FROM rigs WHERE silent = 0")) {
+      take(transaction.Run(select + "AND rig_key = $2", before_ms,
+                           key[0].number));
+      transaction.TakeDamage().IgnoreError();
+    }
     return absl::OkStatus();
   }));
-  return more;
+  size_t failures = 0;
+  const auto mark = [&](std::span<const std::string> some) {
+    std::vector<v1::Estimate> estimates;
+    for (const std::string& rig_id : some) estimates.push_back(Current(rig_id));
+    return Mutate(some, [&](Journal& journal) {
+      for (const v1::Estimate& current : estimates) {
+        BeginSilence(journal, current, before_ms);
+      }
+      return absl::OkStatus();
+    });
+  };
+  RIGCAL_RETURN_IF_ERROR(
+      AroundDamage(rig_ids, mark, [&](auto&&...) { ++failures; }));
+  return rig_ids.size() == kUpkeepRows && failures < kUpkeepRows;
+}
+
+absl::StatusOr<bool> Store::ThinTier(int tier, int64_t before_ms) {
+  int64_t& from_ms = thinned_until_ms_.at(tier);
+  if (from_ms >= before_ms) return false;
+  Rows expired;
+  int64_t next_ms = before_ms;
+  RIGCAL_RETURN_IF_ERROR(database_->Read([&](Transaction& transaction) {
+    expired = SelectExpired(transaction, tier, from_ms, before_ms);
+    if (!transaction.TakeDamage().ok()) {
+      // It creeps past a damaged page, a moment at a time.
+      next_ms =
+          1 + std::max(from_ms, transaction.Number(
+                                    "SELECT min(recorded_ms) FROM history "
+                                    "WHERE tier = $1 AND recorded_ms >= $2",
+                                    tier, from_ms));
+      if (!transaction.TakeDamage().ok()) next_ms += (before_ms - next_ms) / 2;
+      next_ms = std::min(next_ms, before_ms);
+      expired = SelectExpired(transaction, tier, from_ms, next_ms);
+      transaction.TakeDamage().IgnoreError();
+    }
+    return absl::OkStatus();
+  }));
+  if (expired.size() == kUpkeepRows) next_ms = expired.back()[2].number;
+  const auto remove = [&](std::span<const Row> rows) {
+    return Mutate({}, [&](Journal& journal) {
+      Transaction& transaction = journal.transaction();
+      for (const Row& row : rows) {
+        transaction.Do(
+            "DELETE FROM history WHERE (rig_key, sequence) IN (SELECT rig_key, "
+            "sequence FROM history WHERE rig_key = $1 AND sequence = $2 "
+            "AND tier = $3" +
+                transaction.IfPostgres(" FOR UPDATE SKIP LOCKED") + ")",
+            row[0].number, row[1].number, tier);
+      }
+      return absl::OkStatus();
+    });
+  };
+  RIGCAL_RETURN_IF_ERROR(
+      AroundDamage(expired, remove, [&](const Row& row, const absl::Status&) {
+        next_ms = std::max(next_ms, row[2].number + 1);
+      }));
+  from_ms = next_ms;
+  return from_ms < before_ms;
 }
 
 absl::StatusOr<bool> Store::Thin(const Retention& retention) {
-  bool more = false;
-  RIGCAL_RETURN_IF_ERROR(Mutate([&](Journal& journal) {
-    Transaction& transaction = journal.transaction();
-    milliseconds keep{0};
-    for (const auto& [tier, time] : {std::pair(kSecondTier, retention.seconds),
-                                     std::pair(kMinuteTier, retention.minutes),
-                                     std::pair(kHourTier, retention.hours)}) {
-      // A minute's estimate is also some second's, and so on.
-      keep = std::max(keep, time);
-      more |= ThinTier(transaction, tier, journal.now_ms() - keep.count()) ==
-              kUpkeepRows;
+  const int64_t now_ms = options_.now_ms();
+  if (calls_until_review_ < 0) {
+    thinned_until_ms_ = {};
+    const int64_t ended_ms = now_ms - kKeepEndedUploads.count();
+    bool any_ended = false;
+    database_
+        ->Read([&](Transaction& transaction) {
+          calls_until_review_ =
+              transaction.Number("SELECT max(rig_key) FROM rigs") /
+              kRigsPerCall;
+          any_ended =
+              transaction.Number(
+                  "SELECT 1 FROM ended_uploads WHERE ended_ms < $1 LIMIT 1",
+                  ended_ms) != 0;
+          return absl::OkStatus();
+        })
+        .IgnoreError();
+    if (any_ended) {
+      Mutate({}, [&](Journal& journal) {
+        journal.transaction().Do(
+            "DELETE FROM ended_uploads WHERE ended_ms < $1", ended_ms);
+        return absl::OkStatus();
+      }).IgnoreError();
     }
-    transaction.Run("DELETE FROM ended_uploads WHERE ended_ms < $1",
-                    journal.now_ms() - kKeepEndedUploads.count());
-    return absl::OkStatus();
-  }));
+    calls_until_review_ = std::max<int64_t>(calls_until_review_, 0);
+  }
+  bool more = false;
+  milliseconds keep{0};
+  for (const auto& [tier, time] : {std::pair(kSecondTier, retention.seconds),
+                                   std::pair(kMinuteTier, retention.minutes),
+                                   std::pair(kHourTier, retention.hours)}) {
+    // A minute's estimate is also some second's, and so on.
+    keep = std::max(keep, time);
+    const auto left = ThinTier(static_cast<int>(tier), now_ms - keep.count());
+    RIGCAL_RETURN_IF_ERROR(left.status());
+    more |= *left;
+  }
+  if (!more) --calls_until_review_;
   return more;
+}
+
+absl::Status Store::SettleRigs(std::span<const std::string> rig_ids) {
+  const std::lock_guard lock(side_log_mutex_);
+  SideLog::Visit visit(*side_log_, rig_ids, /*hold=*/false);
+  const absl::Status status = database_->Write([&](Transaction& transaction) {
+    visit.Begin(transaction);
+    return absl::OkStatus();
+  });
+  if (status.ok()) visit.Committed(options_.now_ms());
+  if (absl::IsUnavailable(status)) SetHealth(status);
+  return status;
+}
+
+void Store::SettleIfAhead(const std::string& rig_id) {
+  // While the disk is full, the history is read as far as it goes.
+  if (Ahead(rig_id) && absl::IsDataLoss(SettleRigs({&rig_id, 1}))) {
+    SettleRigs({&rig_id, 1}).IgnoreError();
+  }
+}
+
+absl::StatusOr<bool> Store::Settle(bool all) {
+  if (side_log_ == nullptr) return false;
+  const SideLog::Chores chores = side_log_->DueChores(options_.now_ms(), all);
+  const auto postpone = [this](const std::string& rig_id, const absl::Status&) {
+    side_log_->Postpone(rig_id, options_.now_ms());
+  };
+  const auto move_in = [this](std::span<const std::string> rig_ids) {
+    return Mutate(rig_ids, [&](Journal& journal) {
+      side_log_->MoveIn(journal.transaction(), rig_ids[0]);
+      return absl::OkStatus();
+    });
+  };
+  RIGCAL_RETURN_IF_ERROR(AroundDamage(
+      chores.settle, std::bind_front(&Store::SettleRigs, this), postpone));
+  RIGCAL_RETURN_IF_ERROR(AroundDamage(chores.move_in, move_in, postpone));
+  side_log_->RemoveUnusedFiles();
+  return chores.more;
+}
+
+void Store::Count(const absl::Status& error) {
+  const bool is_damage = absl::IsDataLoss(error);
+  const int64_t now_ms = options_.now_ms();
+  const std::lock_guard lock(health_mutex_);
+  ++troubles_.errors;
+  if (is_damage) ++troubles_.damage;
+  // SetHealth() tells of a store that is away.
+  if (absl::IsUnavailable(error) || now_ms < next_log_ms_) return;
+  next_log_ms_ = now_ms + kLogIntervalMs;
+  Log(LogLevel::kError, is_damage ? "store is damaged" : "store error",
+      {{"error", absl::StrCat(error.message())}});
+}
+
+void Store::CountSetback() {
+  const std::lock_guard lock(health_mutex_);
+  ++troubles_.setbacks;
+}
+
+StoreTroubles Store::troubles() const {
+  const std::lock_guard lock(health_mutex_);
+  return troubles_;
 }
 
 absl::Status Store::Health() const {
@@ -158,13 +304,7 @@ void Store::Probe() {
 }
 
 void Store::FollowReplicas(const std::stop_token& stop) {
-  while (database_->postgres() && !stop.stop_requested()) {
-    // Probe() reports a database that is away.
-    if (const auto connection = database_->Connect(); connection.ok()) {
-      Listen(**connection, replica_id_, options_.observer, stop).IgnoreError();
-    }
-    if (!stop.stop_requested()) std::this_thread::sleep_for(kListenInterval);
-  }
+  if (replicas_ != nullptr) replicas_->Follow(stop);
 }
 
 }  // namespace rigcal::server

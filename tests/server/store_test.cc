@@ -3,12 +3,11 @@
 
 #include <gmock/gmock.h>
 
-#include <atomic>
 #include <condition_variable>
 #include <thread>
 
 #include "rigcal/server/store/schema.h"
-#include "rigcal/tests/server/test_stores.h"
+#include "rigcal/tests/server/open_store.h"
 
 namespace rigcal::server {
 namespace {
@@ -16,106 +15,8 @@ namespace {
 using std::chrono::hours;
 using testing::ElementsAre;
 using testing::IsEmpty;
-using Numbers = std::vector<uint64_t>;
 
-constexpr int64_t kSecondNs = 1'000'000'000;
-constexpr int64_t kHourMs = 3'600'000;
-
-bool Any(const std::string&) { return true; }
-
-SharedEstimate EstimateOf(const std::string& rig_id, uint64_t sequence) {
-  auto estimate = std::make_shared<v1::Estimate>();
-  estimate->set_rig_id(rig_id);
-  estimate->set_sequence(sequence);
-  estimate->set_data_time_ns(static_cast<int64_t>(sequence) * kSecondNs);
-  return estimate;
-}
-
-Checkpoint CheckpointOf(const std::string& state) {
-  Checkpoint checkpoint = {{}, state};
-  checkpoint.config.add_imus()->set_id("base");
-  return checkpoint;
-}
-
-// The next batch of a rig, which yields some estimates.
-RigWrite Step(const RigHeader& header, int estimates = 1) {
-  RigWrite write;
-  write.rig_id = header.rig_id;
-  write.fence = header.fence;
-  write.last_batch = header.last_batch + 1;
-  write.sample_count = 1;
-  write.batches = std::string("batch\0", 6) + std::to_string(*write.last_batch);
-  for (int i = 1; i <= estimates; ++i) {
-    write.estimates.push_back(EstimateOf(header.rig_id, header.sequence + i));
-  }
-  write.current = EstimateOf(header.rig_id, header.sequence + estimates);
-  return write;
-}
-
-RigWrite WithEvent(RigWrite write) {
-  v1::Event& event = write.events.emplace_back();
-  event.set_rig_id(write.rig_id);
-  event.set_estimate_sequence(write.current->sequence());
-  return write;
-}
-
-Numbers Sequences(const std::vector<v1::Estimate>& estimates) {
-  Numbers numbers;
-  for (const auto& estimate : estimates) numbers.push_back(estimate.sequence());
-  return numbers;
-}
-
-Numbers Ids(const EventPage& page) {
-  Numbers numbers;
-  for (const v1::Event& event : page.items) numbers.push_back(event.event_id());
-  return numbers;
-}
-
-class StoreTest : public WithEachStore {
- protected:
-  void SetUp() override { Reopen(); }
-
-  void Reopen() {
-    store_.reset();
-    store_ = Store::Open({.location = location(),
-                          .now_ms = [this] { return now_ms_.load(); }})
-                 .value();
-  }
-
-  absl::Status Create(const std::string& rig_id, const std::string& upload_id,
-                      int max_rigs = 100) {
-    RigWrite first;
-    first.rig_id = rig_id;
-    first.checkpoint = CheckpointOf("fresh");
-    first.estimates = {first.current = EstimateOf(rig_id, 0)};
-    return store_->Create(first, upload_id, max_rigs);
-  }
-
-  RigHeader Open(const std::string& rig_id, const std::string& upload = "u") {
-    EXPECT_TRUE(Create(rig_id, upload).ok());
-    return store_->Claim(rig_id, upload, 0).value();
-  }
-
-  RigHeader Now(const std::string& id) {
-    return store_->ReadHeader(id).value();
-  }
-  absl::Status Write(RigWrite write) {
-    return store_->Write(std::array{&write})[0];
-  }
-  void Keep(RigWrite write) { EXPECT_TRUE(Write(std::move(write)).ok()); }
-  Numbers History(const std::string& rig_id) {
-    return Sequences(
-        store_->ListHistory({.rig_id = rig_id, .limit = 1000}).value().items);
-  }
-  EventPage Events(const EventQuery& query = {.limit = 1000}) {
-    return store_->ListEvents(query).value();
-  }
-  v1::Rig Rig(const std::string& id) { return store_->GetRig(id).value().rig; }
-
-  std::atomic<int64_t> now_ms_ = 1'700'000'000'000;
-  std::unique_ptr<Store> store_;
-};
-
+class StoreTest : public WithOpenStore {};
 INSTANTIATE_TEST_SUITE_P(Each, StoreTest, WithEachStore::Kinds(),
                          WithEachStore::KindName);
 
@@ -224,13 +125,12 @@ TEST_P(StoreTest, RigsAreListedInByteOrderWhateverTheirNames) {
   for (const int i : {3, 0, 4, 2, 1}) Open(ids[i]);
   std::vector<std::string> listed = {""};
   for (bool more = true; more;) {
-    const auto page = store_->ListRigs(listed.back(), 2, Any).value();
+    const auto page = store_->ListRigs(listed.back(), 2, {"*"}).value();
     for (const auto& item : page.items) listed.push_back(item.rig.rig_id());
     more = page.more;
   }
   EXPECT_EQ(std::vector(listed.begin() + 1, listed.end()), ids);
-  const auto only_a = [](const std::string& id) { return id == "a"; };
-  const auto filtered = store_->ListRigs("", 1, only_a).value();
+  const auto filtered = store_->ListRigs("", 1, {"a"}).value();
   EXPECT_EQ(filtered.items.at(0).rig.rig_id(), "a");
   EXPECT_FALSE(filtered.more);
 }
@@ -278,11 +178,10 @@ TEST_P(StoreTest, EventsAreReadFromACursorInEitherOrder) {
               ElementsAre(3, 5));
   EXPECT_THAT(Ids(Events({.newest_first = true, .limit = 2})),
               ElementsAre(5, 4));
-  const auto only_b = [](const std::string& id) { return id == "b"; };
-  EventPage page = Events({.filter = only_b, .limit = 1});
+  EventPage page = Events({.rigs = {"b"}, .limit = 1});
   EXPECT_THAT(Ids(page), ElementsAre(2));
   EXPECT_TRUE(page.more);
-  page = Events({.filter = only_b, .cursor = page.cursor, .limit = 1});
+  page = Events({.rigs = {"b"}, .cursor = page.cursor, .limit = 1});
   EXPECT_THAT(Ids(page), ElementsAre(4));
   EXPECT_FALSE(page.more);
 }
@@ -441,7 +340,7 @@ TEST_P(DurableStoreTest, DamageIsReportedForItsRigAlone) {
   }
   EXPECT_THAT(Rig("estimate").damage(), testing::HasSubstr("estimate 1"));
   EXPECT_TRUE(store_->Load("sound").ok());
-  EXPECT_EQ(store_->ListRigs("", 9, Any).value().items.size(), 5);
+  EXPECT_EQ(store_->ListRigs("", 9, {"*"}).value().items.size(), 5);
   EXPECT_THAT(Ids(Events()), ElementsAre(1, 2, 3, 4, 5));
   EXPECT_TRUE(store_->Delete("estimate").ok());
 }

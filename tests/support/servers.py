@@ -91,7 +91,8 @@ class Server:
     log                  its lines of standard error, each a dict
     """
 
-    def __init__(self, *flags, store="memory", http=False, env=None, cwd=None):
+    def __init__(self, *flags, store="memory", http=False, env=None, cwd=None, under=()):
+        self.under = list(under)
         self.flags = [str(flag) for flag in flags]
         if store is not None:
             self.flags += ["--store", str(store)]
@@ -102,7 +103,8 @@ class Server:
         self.start()
 
     def start(self):
-        command = [program("rigcal-server"), "--listen", f"127.0.0.1:{self.port}"]
+        command = [*self.under, program("rigcal-server")]
+        command += ["--listen", f"127.0.0.1:{self.port}"]
         if self.http_port is not None:
             command += ["--http", f"127.0.0.1:{self.http_port}"]
         first_line = len(self.log)
@@ -142,6 +144,11 @@ class Server:
         """A figure of /proc/PID/status, such as VmRSS, in bytes."""
         status = Path(f"/proc/{self.process.pid}/status").read_text()
         return int(status.partition(f"{field}:")[2].split()[0]) * 1024
+
+    def traffic(self, field):
+        """A figure of /proc/PID/io: rchar or wchar, the bytes to and from files."""
+        figures = Path(f"/proc/{self.process.pid}/io").read_text()
+        return int(figures.partition(f"{field}:")[2].split()[0])
 
     def _end(self, signal_number):
         self.process.send_signal(signal_number)
@@ -221,6 +228,22 @@ class Postgres:
         signals = {"fast": signal.SIGINT, "immediate": signal.SIGQUIT}
         self.process.send_signal(signals[mode])
         self.process.wait(DEADLINE_S)
+
+    def copy(self, *flags):
+        """Keeps the cluster as it is now, for go_back(). "-R" makes it a standby."""
+        self._run("pg_basebackup", "-D", "copy", "-d", self.url, "--no-sync",
+                  "--checkpoint=fast", "--no-manifest", *flags)
+
+    def go_back(self):
+        """Crashes, and goes on from the copy."""
+        self.stop("immediate")
+        data = Path(self._folder, "data")
+        shutil.rmtree(data)
+        Path(self._folder, "copy").rename(data)
+        is_standby = (data / "standby.signal").exists()
+        self.start()
+        if is_standby:
+            self.sql("SELECT pg_promote()")
 
     def sql(self, statement, url=None):
         return self._run("psql", "-XAtc", statement, url or self.url).strip()
