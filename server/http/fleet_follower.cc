@@ -4,6 +4,7 @@
 #include <chrono>
 #include <utility>
 
+#include "absl/strings/str_cat.h"
 #include "rigcal/server/fleet_view.h"
 #include "rigcal/server/status_macros.h"
 
@@ -34,7 +35,7 @@ absl::Status FleetFollower::BeginSweep() {
     // No change is heard from a store that is away, but a full one can be read.
     v1::ListRigsRequest any;
     any.set_page_size(1);
-    const absl::Status status = fleet_.ListRigs(EveryRig(), any).status();
+    absl::Status status = fleet_.ListRigs(EveryRig(), any).status();
     if (!status.ok() && !absl::IsDataLoss(status)) return status;
   }
   began_unix_s_ = UnixSecondsNow();
@@ -76,7 +77,7 @@ absl::Status FleetFollower::ReadRig(const std::string& rig_id) {
   } else if (absl::IsDataLoss(rig.status())) {
     v1::Rig damaged;
     damaged.set_rig_id(rig_id);
-    damaged.set_damage(std::string(rig.status().message()));
+    damaged.set_damage(absl::StrCat(rig.status().message()));
     Put(damaged);
   } else {
     return rig.status();

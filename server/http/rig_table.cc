@@ -43,9 +43,11 @@ std::vector<IdRange> RangesOf(const Grant& grant) {
 }
 
 bool HoldsInEitherCase(std::string_view id, std::string_view sought) {
-  const auto lower = [](char c) { return absl::ascii_tolower(c); };
-  return sought.empty() ||
-         !std::ranges::search(id, sought, {}, lower, lower).empty();
+  const auto same = [](char a, char b) {
+    return absl::ascii_tolower(a) == absl::ascii_tolower(b);
+  };
+  return sought.empty() || std::search(id.begin(), id.end(), sought.begin(),
+                                       sought.end(), same) != id.end();
 }
 
 void KeepFirst(const RigQuery& query, std::vector<SharedSummary>& rigs) {

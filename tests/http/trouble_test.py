@@ -108,7 +108,8 @@ class HangingStoreTest(Case):
             ["psql", "-XAtq", self.url + "?application_name=holder"],
             stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True,
         ) as holder:
-            print("BEGIN; LOCK TABLE accepted; SELECT 1;", file=holder.stdin, flush=True)
+            holder.stdin.write("BEGIN; LOCK TABLE accepted; SELECT 1;\n")
+            holder.stdin.flush()
             self.assertEqual(holder.stdout.readline(), "1\n")
             yield
 
