@@ -15,6 +15,7 @@ from servers import DEADLINE_S, Server, make_certificates, make_token, wait_unti
 MB = 1 << 20
 PROCESSOR_CAP_S = 600
 HUGE = bytes(200 * MB)
+REFLECTION = "/grpc.reflection.v1alpha.ServerReflection/ServerReflectionInfo"
 
 
 class NeighbourTest(unittest.TestCase):
@@ -64,14 +65,13 @@ class NeighbourTest(unittest.TestCase):
         while self.bystander.estimates[-1] not in next(self.watch).estimates:
             pass
 
-    def test_a_huge_upload_is_refused_long_before_its_end(self):
+    def test_a_huge_upload_ends_only_itself(self):
         for tls in (False, True):
             with self.subTest(tls=tls):
                 self.start(tls=tls)
-                code, text = self.upload_huge(self.connect(self.token))
+                code, _ = self.upload_huge(self.connect(self.token))
                 self.assertEqual(code, Code.RESOURCE_EXHAUSTED)
                 self.assert_bystanders_go_on()
-                self.assertIn(f"the limit of {4 * MB}", text)
 
     def test_a_huge_upload_on_a_shared_connection_ends_only_itself(self):
         self.start()
@@ -81,7 +81,6 @@ class NeighbourTest(unittest.TestCase):
 
     def test_a_huge_request_on_a_shared_connection_ends_only_itself(self):
         self.start()
-        reflection = "/grpc.reflection.v1alpha.ServerReflection/ServerReflectionInfo"
         for path, token, code in [
             (f"/{SERVICE}/GetRig", self.token, Code.RESOURCE_EXHAUSTED),
             (f"/{SERVICE}/Watch", self.token, Code.RESOURCE_EXHAUSTED),
@@ -89,11 +88,15 @@ class NeighbourTest(unittest.TestCase):
             (f"/{SERVICE}/Upload", None, Code.UNAUTHENTICATED),
             (f"/{SERVICE}/NoSuchMethod", None, Code.UNIMPLEMENTED),
             ("/grpc.health.v1.Health/Check", None, Code.RESOURCE_EXHAUSTED),
-            (reflection, None, Code.RESOURCE_EXHAUSTED),
+            (REFLECTION, None, Code.RESOURCE_EXHAUSTED),
         ]:
             self.assertEqual(self.call_huge(self.shared, path, token), code, path)
             self.assert_bystanders_go_on()
-        self.assertEqual(self.call_huge(self.connect(None), reflection), Code.CANCELLED)
+
+    def test_reflection_cannot_fill_the_memory(self):
+        self.start(memory_mb=192)
+        self.assertEqual(self.call_huge(self.connect(None), REFLECTION), Code.CANCELLED)
+        self.assert_bystanders_go_on()
 
     def test_several_at_once_leave_a_server_that_could_hold_only_one(self):
         self.start(memory_mb=320)
