@@ -85,7 +85,7 @@ void HealthService::Check(Call& call, const std::string& service) {
 }
 
 void HealthService::Watch(Call& call, const std::string& service) {
-  const auto watcher = std::make_shared<Watcher>(*this, call, service);
+  auto watcher = std::make_shared<Watcher>(*this, call, service);
   call.Attach([&] {
         const std::lock_guard lock(mutex_);
         watchers_.insert(watcher.get());

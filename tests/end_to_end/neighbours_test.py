@@ -31,7 +31,8 @@ class NeighbourTest(unittest.TestCase):
             flags += ["--tls-key", folder / "server.key"]
             self.tls = grpc.ssl_channel_credentials((folder / "ca.pem").read_bytes())
         self.server = self.enterContext(Server(*flags, store=self.store, env={
-            "RIGCAL_MAX_MEMORY": f"{memory_mb}M", "ASAN_OPTIONS": "quarantine_size_mb=1",
+            "RIGCAL_MAX_MEMORY": f"{memory_mb}M",
+            "ASAN_OPTIONS": "quarantine_size_mb=1",
         }))
         pid, data = self.server.process.pid, self.server.memory("VmData")
         # A sanitizer reserves terabytes.
@@ -119,7 +120,7 @@ class NeighbourTest(unittest.TestCase):
 
     def test_large_batches_on_one_connection_are_all_taken(self):
         self.start()
-        uploads = [Upload(self.shared).open(f"rig{i}", plain_config()) for i in range(16)]
+        uploads = [Upload(self.shared).open(str(i), plain_config()) for i in range(16)]
         batches = [still_batch(n, seconds=4, rate_hz=4000) for n in (1, 2)]
         with ThreadPoolExecutor(len(uploads)) as pool:
             ends = pool.map(lambda upload: upload.deliver(batches).finish()[0], uploads)
@@ -135,7 +136,9 @@ class NeighbourTest(unittest.TestCase):
         lock = sqlite3.connect(self.store, isolation_level=None)
         self.addCleanup(lock.close)
         lock.execute("BEGIN IMMEDIATE")
-        calls = [delete.future(request, DEADLINE_S, greedy.metadata) for _ in range(1100)]
+        calls = [
+            delete.future(request, DEADLINE_S, greedy.metadata) for _ in range(1100)
+        ]
         wait_until(lambda: sum(call.done() for call in calls) >= 100, "refusals")
         self.assertEqual(self.shared.GetRig(rig_id="bystander").rig_id, "bystander")
         # It takes a thread of the same pool, and is refused without the lock.

@@ -44,7 +44,8 @@ class ProcessTest(unittest.TestCase):
             if server.memory("VmData") > 1 << 40:
                 self.skipTest("a sanitizer reserves terabytes")
         for option, name in [("--as", "RLIMIT_AS"), ("--data", "RLIMIT_DATA")]:
-            size, source = self.budget("--workers=2", under=["prlimit", f"{option}={GIB}"])
+            limited = ["prlimit", f"{option}={GIB}"]
+            size, source = self.budget("--workers=2", under=limited)
             self.assertEqual(source, name)
             self.assertTrue(GIB / 4 < size < GIB, size)
 

@@ -19,7 +19,8 @@ class Contract:
     def run_command(self, *arguments, status=0):
         run = subprocess.run(
             [program("rigcal-server"), *map(str, arguments), "--store", self.store],
-            text=True, capture_output=True, env=server_environment(), timeout=DEADLINE_S,
+            text=True, capture_output=True, env=server_environment(),
+            timeout=DEADLINE_S,
         )
         self.assertEqual(run.returncode, status, run.stderr)
         return run.stdout.strip() if status == 0 else run.stderr
@@ -65,7 +66,8 @@ class Contract:
         self.assertEqual(rest, ["admin", "truck", "*"])
         self.run_command("revoke-token", "--hash", listed)
         self.assertIn("revoked", bystander.end()[1])
-        self.assertIn("no such", self.run_command("revoke-token", "--name=truck", status=1))
+        refusal = self.run_command("revoke-token", "--name=truck", status=1)
+        self.assertIn("no such", refusal)
 
     def test_a_file_is_imported_and_revoked_while_it_is_still_in_use(self):
         file = self.folder / "tokens"
@@ -85,9 +87,10 @@ class Contract:
 
     def test_each_of_many_rigs_gets_a_token_of_its_own(self):
         rigs = [f"truck-{number}" for number in range(4001)]
-        (self.folder / "rigs").write_text("\n".join(rigs))
+        file = self.folder / "rigs"
+        file.write_text("\n".join(rigs))
         server = self.serve()
-        lines = self.run_command("token", "--role=read", "--each-rig", self.folder / "rigs")
+        lines = self.run_command("token", "--role=read", "--each-rig", file)
         tokens = dict(line.split("\t") for line in lines.splitlines())
         self.assertEqual(list(tokens), rigs)
         self.assertEqual(len(self.run_command("list-tokens").splitlines()), len(rigs))
@@ -121,7 +124,8 @@ class SqliteTest(Contract, unittest.TestCase):
         self.store = self.folder / "new" / "store.db"
 
     def sql(self, statement):
-        with contextlib.closing(sqlite3.connect(self.store, DEADLINE_S)) as store, store:
+        store = sqlite3.connect(self.store, DEADLINE_S, isolation_level=None)
+        with contextlib.closing(store):
             store.execute(statement)
 
     def test_a_wrong_store_is_named(self):
