@@ -57,8 +57,7 @@ bool Link::IsTransient(const absl::Status& why) const {
     // A full server may have room later, and gRPC ends any stream so when
     // another has filled its buffers. Only a message over its limit stays so.
     case absl::StatusCode::kResourceExhausted:
-      return !answered() ||
-             !absl::StrContains(why.message(), "larger than max");
+      return !answered() || !absl::StrContains(why.message(), "larger than");
     case absl::StatusCode::kUnauthenticated:
       return TokenMayBeRotating();
     default:

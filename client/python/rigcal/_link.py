@@ -218,7 +218,7 @@ class Link:
         if error.code == "RESOURCE_EXHAUSTED":
             # A full server may have room later, and gRPC ends any stream so when
             # another has filled its buffers. Only a message over its limit stays so.
-            return self._answered_at is None or "larger than max" not in error.message
+            return self._answered_at is None or "larger than" not in error.message
         if error.code == "UNAUTHENTICATED":
             return self._token_may_be_rotating()
         return error.code in _TRANSIENT
