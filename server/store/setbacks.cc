@@ -5,7 +5,7 @@
 #include <unistd.h>
 
 #include <algorithm>
-#include <chrono>
+#include <ctime>
 #include <fstream>
 #include <random>
 
@@ -16,9 +16,13 @@
 namespace rigcal::server {
 namespace {
 
-// A mark has the time at which it was written. If the file has changed later
-// than this after it, it was copied or put back, and proves nothing.
-constexpr int64_t kMarkWriteMs = 50;
+// A mark, and a file that was closed, say when they were written. No copy can
+// keep a file's time of last status change, so if that is later than this after
+// it, the file was copied or put back, and proves nothing.
+constexpr int64_t kWriteMs = 50;
+// The part of a time that is a signature.
+constexpr int64_t kSignatureNs = 1'000'000;
+constexpr char kMarkSuffix[] = "-mark";
 
 constexpr char kSelectLastId[] = "SELECT last_id FROM event_counter";
 // The timeline changes with a failover, and the others with a restored dump.
@@ -28,6 +32,12 @@ constexpr char kSelectOrigin[] =
     "'lineage'::regclass::oid), "
     "extract(epoch FROM pg_postmaster_start_time())::text, origin, started, "
     "(SELECT last_id FROM event_counter) FROM lineage";
+
+timespec Now() {
+  timespec now = {};
+  clock_gettime(CLOCK_REALTIME, &now);
+  return now;
+}
 
 int64_t Milliseconds(const timespec& time) {
   return time.tv_sec * 1000 + time.tv_nsec / 1'000'000;
@@ -46,7 +56,7 @@ Setbacks::~Setbacks() {
 
 absl::Status Setbacks::Start(Database& database) {
   const std::string mark =
-      database.path().empty() ? "" : database.path() + "-mark";
+      database.path().empty() ? "" : database.path() + kMarkSuffix;
   RIGCAL_RETURN_IF_ERROR(database.Write([&](Transaction& transaction) {
     const bool is_new =
         transaction.Number(
@@ -54,7 +64,7 @@ absl::Status Setbacks::Start(Database& database) {
             RandomNonce()) != 0;
     nonce_ = transaction.Number("SELECT nonce FROM lineage");
     if (database.postgres()) CheckPostgres(transaction, /*is_starting=*/true);
-    if (!mark.empty()) CheckMark(transaction, mark, is_new);
+    if (!mark.empty()) CheckFile(transaction, database.path(), is_new);
     first_id_ = transaction.Number(kSelectLastId);
     return absl::OkStatus();
   }));
@@ -74,27 +84,48 @@ void Setbacks::Saw(uint64_t event_id) {
   const std::lock_guard lock(mutex_);
   highest_id_ = std::max(highest_id_.load(), event_id);
   if (mark_descriptor_ < 0) return;
-  timespec now = {};
-  clock_gettime(CLOCK_REALTIME, &now);
   const std::string mark = absl::StrFormat(
-      "%20d %20d %20d\n", nonce_, highest_id_.load(), Milliseconds(now));
+      "%20d %20d %20d\n", nonce_, highest_id_.load(), Milliseconds(Now()));
   if (pwrite(mark_descriptor_, mark.data(), mark.size(), 0) < 0) {
     Log(LogLevel::kDebug, "the store's mark was not written");
   }
 }
 
-void Setbacks::CheckMark(Transaction& transaction, const std::string& path,
+void Setbacks::Stop(Database& database) {
+  if (mark_descriptor_ < 0) return;
+  // Else closing the file would change it again.
+  const auto connection = database.Connect();
+  if (!connection.ok()) return;
+  const auto busy =
+      (*connection)->Execute("PRAGMA wal_checkpoint(TRUNCATE)", {});
+  if (!busy.ok() || busy->empty() || (*busy)[0][0].number != 0) return;
+  timespec times[2] = {{.tv_nsec = UTIME_OMIT}, Now()};
+  times[1].tv_nsec += nonce_ % kSignatureNs - times[1].tv_nsec % kSignatureNs;
+  if (utimensat(AT_FDCWD, database.path().c_str(), times, 0) == 0) {
+    unlink((database.path() + kMarkSuffix).c_str());
+  }
+}
+
+void Setbacks::CheckFile(Transaction& transaction, const std::string& path,
                          bool is_new) {
   const uint64_t last_id = transaction.Number(kSelectLastId);
-  int64_t nonce = 0;
   uint64_t highest_id = 0;
   int64_t written_ms = 0;
+  bool is_ours = false;
   struct stat file = {};
-  const bool is_there = stat(path.c_str(), &file) == 0;
-  if (is_new && !is_there && last_id == 0) return;
-  std::ifstream(path) >> nonce >> highest_id >> written_ms;
-  if (nonce != nonce_ || highest_id > last_id ||
-      Milliseconds(file.st_ctim) > written_ms + kMarkWriteMs) {
+  if (const std::string mark = path + kMarkSuffix;
+      stat(mark.c_str(), &file) == 0) {
+    int64_t nonce = 0;
+    std::ifstream(mark) >> nonce >> highest_id >> written_ms;
+    is_ours = nonce == nonce_;
+  } else if (is_new && last_id == 0) {
+    return;
+  } else if (stat(path.c_str(), &file) == 0) {
+    written_ms = Milliseconds(file.st_mtim);
+    is_ours = file.st_mtim.tv_nsec % kSignatureNs == nonce_ % kSignatureNs;
+  }
+  if (!is_ours || highest_id > last_id ||
+      Milliseconds(file.st_ctim) > written_ms + kWriteMs) {
     Leap(transaction, highest_id);
   }
 }

@@ -23,11 +23,15 @@ class Setbacks {
   // `on_proof` is called when events are certainly lost.
   Setbacks(std::function<int64_t()> now_ms, std::function<void()> on_proof)
       : now_ms_(std::move(now_ms)), on_proof_(std::move(on_proof)) {}
+  Setbacks(const Setbacks&) = delete;
   ~Setbacks();
 
-  // Comes first. An SQLite file is compared with the mark beside it, which has
-  // its last event id. PostgreSQL is looked at now and on each new connection.
+  // Comes first. An SQLite file is compared with the mark that a killed server
+  // left beside it, which has its last event id, or else must be as Stop() left
+  // it. PostgreSQL is looked at now and on each new connection.
   absl::Status Start(Database& database);
+  // Comes last. Signs an SQLite file's time of change, and removes the mark.
+  void Stop(Database& database);
   // Tells it of an id that has become durable.
   void Saw(uint64_t event_id);
 
@@ -40,7 +44,7 @@ class Setbacks {
                   uint64_t last_id) const;
 
  private:
-  void CheckMark(Transaction& transaction, const std::string& path,
+  void CheckFile(Transaction& transaction, const std::string& path,
                  bool is_new);
   void CheckPostgres(Transaction& transaction, bool is_starting);
   void Leap(Transaction& transaction, uint64_t highest_id);

@@ -55,6 +55,7 @@ Store::~Store() {
   while (Settle(/*all=*/true).value_or(false) &&
          std::chrono::steady_clock::now() < deadline) {
   }
+  setbacks_->Stop(*database_);
 }
 
 absl::StatusOr<std::unique_ptr<Store>> Store::Open(StoreOptions options) {

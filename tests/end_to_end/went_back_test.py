@@ -100,6 +100,7 @@ class WentBackTest(unittest.TestCase):
         shutil.copytree(self.store.parent, self.folder / "backup")
         self.server.start()
         old_ids = self.go_on(self.connect())
+        self.assertEqual(old_ids, list(range(1, len(old_ids) + 1)), "a needless leap")
         self.server.stop()
         shutil.copytree(self.folder / "backup", self.store.parent, dirs_exist_ok=True)
         self.server.start()
