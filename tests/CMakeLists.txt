@@ -26,6 +26,6 @@ function(rigcal_python_test file)
     "RIGCAL_BIN_DIR=${PROJECT_BINARY_DIR}/bin;RIGCAL_TEST_BIN_DIR=${PROJECT_BINARY_DIR}/test_bin;RIGCAL_BUILD_DIR=${PROJECT_BINARY_DIR};PYTHONPATH=${PROJECT_SOURCE_DIR}/tests/support:${PROJECT_SOURCE_DIR}/client/python")
 endfunction()
 
-foreach(part simulation core proto formats client server http deploy end_to_end benchmarks fuzz)
+foreach(part simulation core proto formats client server http deploy end_to_end chaos benchmarks fuzz)
   add_subdirectory(${part})
 endforeach()

@@ -1,0 +1,1 @@
+rigcal_python_test(chaos_test.py)
