@@ -262,9 +262,8 @@ void Fleet::EndRevokedSessions() {
   const auto check = [this](Session& session) {
     const Caller& caller = session.caller();
     const auto grant = tokens_->Authorize(caller.token, caller.grant.role);
-    // Never for good: the caller may have a new token by now.
     if (!grant.ok()) {
-      session.End(absl::UnavailableError("the token was revoked: reconnect"));
+      session.End(grant.status());
     } else if (*grant != caller.grant) {
       session.End(absl::UnavailableError("the token has changed: reconnect"));
     }

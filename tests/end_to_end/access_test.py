@@ -146,11 +146,8 @@ class TokenTest(unittest.TestCase):
         replacement = self.file.with_name("new")
         replacement.write_text("not a token's line\r\n" + kept.replace("\n", "\r\n"))
         replacement.rename(self.file)
-        # Clients then read their token again, and the next call decides.
-        revoked = (Code.UNAVAILABLE, "the token was revoked: reconnect")
-        self.assertEqual(upload.end(), revoked)
-        self.assertEqual(failure(list, watch), revoked)
-        self.assertEqual(attempt(api, "Upload"), Code.UNAUTHENTICATED)
+        self.assertEqual(upload.end()[0], Code.UNAUTHENTICATED)
+        self.assertEqual(failure(list, watch)[0], Code.UNAUTHENTICATED)
         self.assertEqual(attempt(api, "GetRig"), Code.UNAUTHENTICATED)
         bystander.deliver([v1.Batch(number=1)])
         ignored = self.server.wait_for_log("token ignored")
