@@ -1,4 +1,4 @@
-"""Backs a running server up, and restores it, as docs/operations.md tells."""
+"""Backs a running server up, and restores it, as docs/store.md tells."""
 
 import json
 import sqlite3
