@@ -224,6 +224,7 @@ void Estimator::Admit(const Second& second) {
   Segment& segment = segments_.emplace_back();
   segment.centre_s = second.now_s - kSegmentDelayS;
   if (segments_.size() > 1) segment.held_mean = segments_.end()[-2].held_mean;
+  segment.imus.reserve(state_.size());
   for (int n = 0; n < std::ssize(state_); ++n) {
     segment.imus.push_back(
         {second.conditions[n].sound && member(n).standing == Standing::kJoined,
@@ -299,13 +300,14 @@ bool Estimator::Solve(const Second& second, Solved& solved) {
   for (int n = 0; n < std::ssize(state_); ++n) {
     if (segments_.back().imus[n].residuals.empty()) continue;
     imus.push_back(n);
-    groups.emplace_back();
-    for (const Key& key : StepScores::KeysOf(config.imus[n].id))
-      groups.back().push_back(layout().Find(key));
+    const std::vector<Key> keys = StepScores::KeysOf(config.imus[n].id);
+    groups.emplace_back().reserve(keys.size());
+    for (const Key& key : keys) groups.back().push_back(layout().Find(key));
   }
   std::array<std::vector<const Block*>, kSensorSteps.size()> together;
-  for (const std::vector<const Block*>& group : groups) {
-    for (size_t i = 0; i < together.size(); ++i)
+  for (size_t i = 0; i < together.size(); ++i) {
+    together[i].reserve(groups.size());
+    for (const std::vector<const Block*>& group : groups)
       together[i].push_back(group[group.size() - together.size() + i]);
   }
   imus.push_back(std::ssize(state_));
@@ -492,6 +494,7 @@ std::optional<Revision> Estimator::Explain(const Second& second,
 
 std::vector<double> Estimator::NextOffsetsS() const {
   std::vector<double> offsets_s;
+  offsets_s.reserve(state_.size());
   for (const ImuState& imu : state_)
     offsets_s.push_back(imu.map.offset_s + imu.map.skew * (kSegmentDelayS + 1));
   return offsets_s;

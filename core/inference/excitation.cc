@@ -2,6 +2,7 @@
 
 #include <Eigen/Eigenvalues>
 
+#include "rigcal/core/math/prefetch.h"
 #include "rigcal/core/math/symmetric.h"
 
 namespace rigcal {
@@ -87,6 +88,8 @@ Excitation::Sums Excitation::Sum(const Segments& segments, int begin, int end,
 }
 
 void Excitation::Remember(const Segments& segments, int index) {
+  Prefetch(&segments[index]);
+  Prefetch(&bands_);
   for (int band = 0; band < kBands; ++band) {
     const Sums sums = Sum(segments, index, index + 1, band);
     Sums& remembered = bands_[band].remembered;
@@ -97,6 +100,7 @@ void Excitation::Remember(const Segments& segments, int index) {
 }
 
 void Excitation::Update(const Segments& segments, bool all_bands) {
+  for (const Segment& segment : segments) Prefetch(&segment);
   std::array<Sums, kBands> recent;
   for (int band = 0; band < kBands; ++band)
     recent[band] = Sum(segments, 0, std::ssize(segments), band);

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "absl/container/inlined_vector.h"
 #include "rigcal/core/math/statistics.h"
 #include "rigcal/core/math/symmetric.h"
 #include "rigcal/core/model/priors.h"
@@ -29,7 +30,7 @@ std::vector<Family> FamiliesOf(const Layout& layout,
 }
 
 Eigen::VectorXd EntriesOf(const Family& family, double UnknownKind::*field) {
-  std::vector<double> entries;
+  absl::InlinedVector<double, 32> entries;
   for (const Block* block : family)
     entries.insert(entries.end(), block->size(), KindOf(block->key).*field);
   return Eigen::Map<Eigen::VectorXd>(entries.data(), std::ssize(entries));

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "absl/container/inlined_vector.h"
+#include "rigcal/core/math/prefetch.h"
 #include "rigcal/core/math/statistics.h"
 #include "rigcal/core/math/symmetric.h"
 #include "rigcal/core/model/robust.h"
@@ -61,9 +63,8 @@ struct Sums {
 
 // One sensor's sums in one band, each segment weighted against the median one.
 Sums RobustSums(const Segments& segments, int imu, Sensor sensor, int band) {
-  std::vector<Sums> own;
+  absl::InlinedVector<Sums, kRememberedSegments> own;
   std::vector<double> levels;
-  own.reserve(segments.size());
   levels.reserve(segments.size());
   for (const Segment& segment : segments) {
     const ResidualSums& sums = segment.imus[imu].residuals;
@@ -90,6 +91,7 @@ void Measure(const Segments& segments, int imu, Sensor sensor,
              const Stated& stated, int bands_sampled, BandTable& levels) {
   std::array<Sums, kBands> sums;
   std::vector<double> band_levels;
+  band_levels.reserve(kBands);
   double freedom = 0;
   for (int band = 1; band < kBands; ++band) {
     sums[band] = RobustSums(segments, imu, sensor, band);
@@ -101,7 +103,8 @@ void Measure(const Segments& segments, int imu, Sensor sensor,
   if (freedom < 1) return;
   const double white = std::max(
       stated.floor,
-      Shrink(stated.start, Quantile(band_levels, 0.49) * freedom, freedom));
+      Shrink(stated.start, Quantile(std::move(band_levels), 0.49) * freedom,
+             freedom));
 
   double above = white;
   for (int band = kBands - 1; band > 0; --band) {
@@ -139,6 +142,8 @@ NoiseModel::NoiseModel(const std::vector<BandTable>& levels) {
 
 void NoiseModel::UpdateLevels(const RigConfig& config, const Segments& segments,
                               std::span<const Track> tracks) {
+  for (const Segment& segment : segments)
+    Prefetch(segment.imus.data(), segment.imus.size());
   for (int n = 0; n < std::ssize(imus_); ++n) {
     int& bands = imus_[n].bands_sampled = kRigidBands - 1;
     while (bands < kBands &&

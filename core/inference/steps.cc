@@ -1,7 +1,9 @@
 #include "rigcal/core/inference/steps.h"
 
 #include <algorithm>
+#include <ranges>
 
+#include "rigcal/core/math/prefetch.h"
 #include "rigcal/core/math/statistics.h"
 #include "rigcal/core/math/symmetric.h"
 
@@ -181,15 +183,19 @@ std::vector<Explanation> StepEvidence::Explain(
     const RigConfig& config, const Dispersion& dispersion) const {
   std::vector<Explanation> explanations;
   const int count = std::ssize(config.imus);
+  // Long bins change little in a second.
+  const std::ranges::subrange due(
+      bins_.begin(), std::ranges::find_if(bins_, [&](const Bin& bin) {
+        return seconds_ % std::max(bin.seconds / kBinsOfALength, 1) != 0;
+      }));
+  for (const Bin& bin : due) Prefetch(bin.sums.data(), bin.sums.size());
   for (int n = 0; n <= count; ++n) {
     std::array<std::optional<Explanation>, std::size(kSteps)> best;
     Eigen::Matrix<double, kPartsEnd, 1> sums = decltype(sums)::Zero();
     decltype(sums) believed = sums;
     int span_s = 0;
     const double proven = dispersion.Proven(n % count, 1);
-    for (const Bin& bin : bins_) {
-      // Long bins change little in a second.
-      if (seconds_ % std::max(bin.seconds / kBinsOfALength, 1) != 0) break;
+    for (const Bin& bin : due) {
       span_s += bin.seconds;
       const double factor = proven / dispersion.Proven(n % count, span_s);
       // What walks follows a step within seconds, so only the newest tests it.

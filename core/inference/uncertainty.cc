@@ -52,6 +52,7 @@ class Jacobian {
     const std::vector<Eigen::MatrixXd> groups =
         Covariances(errors.minimum, columns_, group);
     std::vector<std::pair<Eigen::MatrixXd, Eigen::MatrixXd>> all;
+    all.reserve(config_.imus.size());
     for (int first = 0; first < rows_ * std::ssize(config_.imus);
          first += rows_)
       all.emplace_back(groups[first / group].block(first % group, first % group,

@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "rigcal/core/input/thresholds.h"
+#include "rigcal/core/math/prefetch.h"
 #include "rigcal/core/math/statistics.h"
 
 namespace rigcal {
@@ -85,6 +86,8 @@ double GravityCheck::FixedForce(const std::deque<Bin>& bins, int count,
 
 void GravityCheck::Update(std::span<const TimedReading> readings,
                           const Unscale& unscale) {
+  for (const Bin& bin : bins_) Prefetch(&bin);
+  for (const Second& earlier : seconds_) Prefetch(&earlier);
   const size_t count = readings.size();
   Second second;
   Vec3 rate = Vec3::Zero();

@@ -4,6 +4,8 @@
 #include <cmath>
 #include <utility>
 
+#include "rigcal/core/math/prefetch.h"
+
 namespace rigcal {
 namespace {
 
@@ -13,6 +15,8 @@ constexpr double kLongestQueueS = 30;
 // bound what it holds.
 constexpr auto kMostReadings = static_cast<size_t>(kHighestRateHz * kPatienceS);
 constexpr size_t kMostSteps = 1000;
+// Of a second. Room for them spares the copies of a vector that grows.
+constexpr size_t kUsualReadings = 112;
 
 // The time that the queue spans up to its next jump.
 double QueuedS(const std::deque<QueuedSample>& queue) {
@@ -35,6 +39,7 @@ Timeline::Timeline(std::span<const double> nominal_offsets_s)
 
 void Timeline::Add(int imu, std::span<const ImuSample> samples) {
   Lane& lane = lanes_[imu];
+  Prefetch(&lane);
   const double before_s = lane.intake.delivered_s();
   for (const ImuSample& sample : samples) lane.intake.Add(sample);
   if (lane.intake.delivered_s() <= before_s) return;
@@ -106,6 +111,7 @@ std::optional<double> Timeline::end_s(int imu) const {
 void Timeline::Stage(Lane& lane, double offset_s) {
   const double end_s = now_s() + 1 - offset_s;
   const std::deque<QueuedSample>& queue = lane.intake.queue();
+  if (!queue.empty()) lane.delivery.readings.reserve(kUsualReadings);
   while (lane.placed && !queue.empty() && !queue.front().after_jump) {
     const double time_s =
         SecondsBetween(lane.origin_ns, queue.front().stamp_ns);

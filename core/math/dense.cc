@@ -17,18 +17,28 @@ struct View {
 View<const double> Read(const Dense& m) { return {m.data(), m.cols()}; }
 View<double> Write(Dense& m) { return {m.data(), m.cols()}; }
 
-// c += sign * aᵀ b for four rows and kVectors * 4 columns, kept in registers.
-template <int kVectors>
+// So many doubles in a row, which the compiler keeps in the widest registers.
+template <int kCount>
+struct Pack {
+  using Type [[gnu::vector_size(kCount * sizeof(double)), gnu::aligned(8),
+               gnu::may_alias]] = double;
+};
+
+// c += sign * aᵀ b for four rows and kVectors * kWidth columns, kept in
+// registers. The result is the same for every width.
+template <int kWidth, int kVectors>
 inline void AddTile(View<const double> a, View<const double> b, int depth,
                     double sign, View<double> c) {
-  Lanes sum[kLanes][kVectors] = {};
+  using Vector = typename Pack<kWidth>::Type;
+  Vector sum[kLanes][kVectors] = {};
 #pragma GCC unroll 8
   for (int k = 0; k < depth; ++k) {
 #pragma GCC unroll 4
     for (int i = 0; i < kLanes; ++i) {
 #pragma GCC unroll 3
       for (int j = 0; j < kVectors; ++j) {
-        sum[i][j] += *a.At(k, i) * *LanesAt(b.At(k, j * kLanes));
+        sum[i][j] +=
+            *a.At(k, i) * *reinterpret_cast<const Vector*>(b.At(k, j * kWidth));
       }
     }
   }
@@ -36,25 +46,65 @@ inline void AddTile(View<const double> a, View<const double> b, int depth,
   for (int i = 0; i < kLanes; ++i) {
 #pragma GCC unroll 3
     for (int j = 0; j < kVectors; ++j) {
-      *LanesAt(c.At(i, j * kLanes)) += sign * sum[i][j];
+      *reinterpret_cast<Vector*>(c.At(i, j * kWidth)) += sign * sum[i][j];
     }
   }
 }
 
-// The same for four rows and any number of columns.
+// The same for any multiple of kWidth columns.
+template <int kWidth>
+inline void AddTiles(View<const double> a, View<const double> b, int depth,
+                     int columns, double sign, View<double> c) {
+  int j = 0;
+  for (; j + 3 * kWidth <= columns; j += 3 * kWidth) {
+    AddTile<kWidth, 3>(a, b.From(0, j), depth, sign, c.From(0, j));
+  }
+  if (columns - j == 2 * kWidth) {
+    AddTile<kWidth, 2>(a, b.From(0, j), depth, sign, c.From(0, j));
+  } else if (columns - j == kWidth) {
+    AddTile<kWidth, 1>(a, b.From(0, j), depth, sign, c.From(0, j));
+  }
+}
+
+#if defined(__x86_64__)
+[[gnu::target("avx512f,fma"), gnu::flatten]] void AddStripWithAvx512(
+    View<const double> a, View<const double> b, int depth, int columns,
+    double sign, View<double> c) {
+  // An odd vector takes two more with it, which hide its latency.
+  const int narrow = columns % (2 * kLanes) == 0 ? 0 : 3 * kLanes;
+  AddTiles<kLanes>(a, b, depth, narrow, sign, c);
+  AddTiles<2 * kLanes>(a, b.From(0, narrow), depth, columns - narrow, sign,
+                       c.From(0, narrow));
+}
+#endif
+
+// For any number of columns. Most of the estimator's arithmetic is here.
 void AddStrip(View<const double> a, View<const double> b, int depth,
               int columns, double sign, View<double> c) {
-  Vectorized([=] {
-    int j = 0;
-    for (; j + 3 * kLanes <= columns; j += 3 * kLanes) {
-      AddTile<3>(a, b.From(0, j), depth, sign, c.From(0, j));
-    }
-    if (columns - j == 2 * kLanes) {
-      AddTile<2>(a, b.From(0, j), depth, sign, c.From(0, j));
-    } else if (columns - j == kLanes) {
-      AddTile<1>(a, b.From(0, j), depth, sign, c.From(0, j));
-    }
-  });
+#if defined(__x86_64__)
+  if (columns > 3 * kLanes && __builtin_cpu_supports("avx512f")) {
+    return AddStripWithAvx512(a, b, depth, columns, sign, c);
+  }
+#endif
+  Vectorized([=] { AddTiles<kLanes>(a, b, depth, columns, sign, c); });
+}
+
+// Back substitution of kVectors * kLanes columns, whose chains then overlap.
+template <int kVectors>
+inline void SubstituteRow(View<const double> r, int i, int size,
+                          View<double> x) {
+  Lanes sum[kVectors];
+#pragma GCC unroll 8
+  for (int j = 0; j < kVectors; ++j) sum[j] = *LanesAt(x.At(i, j * kLanes));
+#pragma GCC unroll 2
+  for (int k = i + 1; k < size; ++k) {
+#pragma GCC unroll 8
+    for (int j = 0; j < kVectors; ++j)
+      sum[j] -= *r.At(i, k) * *LanesAt(x.At(k, j * kLanes));
+  }
+#pragma GCC unroll 8
+  for (int j = 0; j < kVectors; ++j)
+    *LanesAt(x.At(i, j * kLanes)) = sum[j] / *r.At(i, i);
 }
 
 // Forward substitution of four rows by the 4×4 upper triangle `r`.
@@ -304,13 +354,10 @@ void SolveUpperInPlace(const Dense& factor, Dense& columns) {
   Vectorized([r = Read(factor), x = Write(columns), size = factor.rows(),
               count = columns.cols()] {
     for (int i = size - 1; i >= 0; --i) {
-      for (int j = 0; j < count; j += kLanes) {
-        Lanes sum = *LanesAt(x.At(i, j));
-#pragma GCC unroll 4
-        for (int k = i + 1; k < size; ++k)
-          sum -= *r.At(i, k) * *LanesAt(x.At(k, j));
-        *LanesAt(x.At(i, j)) = sum / *r.At(i, i);
-      }
+      int j = 0;
+      for (; j + 5 * kLanes <= count; j += 5 * kLanes)
+        SubstituteRow<5>(r, i, size, x.From(0, j));
+      for (; j < count; j += kLanes) SubstituteRow<1>(r, i, size, x.From(0, j));
     }
   });
 }

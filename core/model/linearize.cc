@@ -174,8 +174,11 @@ void TimingColumns(const Regressor& z, const ImuState& imu,
 // The chain rule, from the rows' columns to the layout's.
 class Linker {
  public:
-  Linker(const Rows& gyros, const Rows& accels, Extras extras)
-      : gyros_(gyros), accels_(accels), extras_(extras) {}
+  Linker(const Rows& gyros, const Rows& accels, Extras extras, size_t channels)
+      : gyros_(gyros), accels_(accels), extras_(extras) {
+    gyro_links_.reserve(channels);
+    accel_links_.reserve(3 * channels);
+  }
 
   // The member has `share` in the mean gyro, and `timing_share` in those bands
   // that show when that turns.
@@ -330,6 +333,7 @@ Quadratic Linearize(const RigConfig& config, const Layout& layout,
   Rows accels(members, extras.Width(kOwnAccelEnd), extras.Width(kSharedEnd), 6,
               coefficients);
   std::vector<Axes> axes;
+  axes.reserve(members);
   std::vector<int> member_of(state.size(), -1);
   for (const FitMember& member : fit.members) {
     member_of[member.imu] = std::ssize(axes);
@@ -382,7 +386,7 @@ Quadratic Linearize(const RigConfig& config, const Layout& layout,
   }
   timing_shares /= timing_shares.sum();
 
-  Linker linker(gyros, accels, extras);
+  Linker linker(gyros, accels, extras, channels.size());
   for (const Link& link : channels) {
     const int imu = link.to / kChannelsEnd, i = member_of[imu];
     if (i >= 0)

@@ -8,6 +8,7 @@
 #include "absl/strings/str_join.h"
 #include "rigcal/core/health/events.h"
 #include "rigcal/core/health/report.h"
+#include "rigcal/core/math/prefetch.h"
 
 namespace rigcal {
 namespace {
@@ -56,6 +57,8 @@ Pipeline::Pipeline(RigConfig rig)
 }
 
 std::optional<Update> Pipeline::Step() {
+  Prefetch(tracks.data(), tracks.size());
+  Prefetch(inputs.data(), inputs.size());
   if (timeline.trip_begins() && timeline.trips().number > 1) BeginTrip();
   bool any_samples = false;
   const std::vector<ImuCondition> conditions = Screen(any_samples);

@@ -3,13 +3,16 @@
 #include <algorithm>
 #include <utility>
 
+#include "absl/container/inlined_vector.h"
 #include "rigcal/core/math/statistics.h"
 
 namespace rigcal {
 namespace {
 
-std::vector<int> ColumnsOf(std::span<const Block* const> blocks) {
-  std::vector<int> columns;
+using ColumnList = absl::InlinedVector<int, 32>;
+
+ColumnList ColumnsOf(std::span<const Block* const> blocks) {
+  ColumnList columns;
   for (const Block* block : blocks) {
     for (int i = 0; i < block->size(); ++i)
       columns.push_back(block->column + i);
@@ -34,11 +37,13 @@ std::vector<Score> ScoreSteps(
   const int walking = PadToLanes(layout.walking_size());
   // From each column to its probe. A score's probes begin on a lane.
   std::vector<Link> units;
+  units.reserve(layout.size());
   struct Probes {
     int first, count;
     size_t first_unit, end_unit;
   };
   std::vector<Probes> of_scores;
+  of_scores.reserve(groups.size() + 1);
   int probes = 0;
   const auto end_score = [&](int count) {
     of_scores.push_back({probes, count,
@@ -102,6 +107,7 @@ std::vector<Score> ScoreSteps(
     SolveTransposedInPlace(solution.minimum.factor, absorbed);
 
     std::vector<Score> scores;
+    scores.reserve(of_scores.size());
     Dense f, hu, he;
     for (const auto& [first, count, first_unit, end_unit] : of_scores) {
       const int width = PadToLanes(count);
@@ -144,7 +150,7 @@ std::vector<Score> ScoreSteps(
 
 Score ScoreHeld(const Layout& layout, const Solution& solution,
                 std::span<const Block* const> held) {
-  const std::vector<int> columns = ColumnsOf(held);
+  const ColumnList columns = ColumnsOf(held);
   const int count = std::ssize(columns);
   const Dense& factor = solution.minimum.factor;
   // The lanes that hold them, which are next to each other as a rule.
@@ -168,7 +174,7 @@ Score ScoreHeld(const Layout& layout, const Solution& solution,
 Eigen::VectorXd Response(const Layout& layout, const Solution& solution,
                          std::span<const Block* const> held,
                          const Eigen::VectorXd& change, double least_chi2) {
-  const std::vector<int> columns = ColumnsOf(held);
+  const ColumnList columns = ColumnsOf(held);
   const Dense& factor = solution.minimum.factor;
   Eigen::VectorXd response = Eigen::VectorXd::Zero(layout.size());
   Eigen::VectorXd pushed = Eigen::VectorXd::Zero(layout.free_size());
@@ -185,6 +191,7 @@ std::vector<Eigen::MatrixXd> Covariances(const Minimum& minimum, Dense jacobian,
                                          int width) {
   SolveTransposedInPlace(minimum.factor, jacobian);
   std::vector<Eigen::MatrixXd> covariances;
+  covariances.reserve(jacobian.cols() / width);
   for (int first = 0; first < jacobian.cols(); first += width)
     covariances.emplace_back(GramOf(jacobian, first, width));
   return covariances;

@@ -202,6 +202,7 @@ Elimination Window::Enter(const Stage& stage, const Walks& walks,
     belief.point = layout_.Retract(belief.point, MeanOf(stage.jumps));
 
   std::vector<Direction> steps;
+  steps.reserve(layout_.walking_size());
   const Eigen::VectorXd stddevs = walks(belief.point, stage.values);
   for (int column = 0; column < layout_.size(); ++column) {
     if (stddevs[column] > 0) steps.push_back({{column, stddevs[column]}});

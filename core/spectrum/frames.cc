@@ -2,6 +2,9 @@
 
 #include <algorithm>
 #include <cmath>
+#include <optional>
+
+#include "rigcal/core/math/prefetch.h"
 
 namespace rigcal {
 namespace {
@@ -63,17 +66,18 @@ void AddSensor(const History& raw, const SensorMap& map, double first_s,
   const double local_first_s =
       first_s - map.offset_s - map.skew * (first_s - map.epoch_s) -
       unfilter.lead_s() - (kGyro ? 0 : map.accel_offset_s);
-  const History undone =
-      unfilter.none() ? History()
-                      : unfilter.Apply(raw, kGyro ? 0 : 3, local_first_s,
-                                       local_first_s + count * kFrameSpacingS);
+  std::optional<History> undone;
+  if (!unfilter.none()) {
+    undone = unfilter.Apply(raw, kGyro ? 0 : 3, local_first_s,
+                            local_first_s + count * kFrameSpacingS);
+  }
   // Room for the frames outside the range that the outermost samples touch.
   Dense sums = Zeros(count + 2 * kSupport, WidthOf(kGyro));
   std::vector<uint8_t> valid(count);
   // Below, time is counted in frames from the first.
   const double frames_per_s = kFramesPerSecond / (1 - map.skew);
   double run_start = INFINITY;
-  for (const Stretch& stretch : unfilter.none() ? raw : undone) {
+  for (const Stretch& stretch : undone ? *undone : raw) {
     const double start = (stretch.start_s - local_first_s) * frames_per_s;
     const double step = stretch.period_s * frames_per_s;
     const double size = std::ssize(stretch.values);
@@ -92,6 +96,7 @@ void AddSensor(const History& raw, const SensorMap& map, double first_s,
     const int begin = within(std::ceil((-kReach - start) / step), size);
     const int end =
         within(std::ceil((count - 1 + kReach - start) / step), size);
+    Prefetch(stretch.values.data() + begin, std::max(end - begin, 0));
     // Copies, which the sums cannot alias, stay in registers.
     Vectorized([&, matrix = kGyro ? map.gyro : map.accel,
                 bias = kGyro ? map.gyro_bias : map.accel_bias] {
