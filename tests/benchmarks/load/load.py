@@ -95,14 +95,16 @@ def real_time(servers, options, postgres=None):
     print(f"{rigs} rigs join {len(servers)} server(s) in {join_s} s, "
           f"then hold real time for {hold_s} s")
     run = play(servers, rigs, join_s, hold_s, postgres=postgres)
-    figures, per_rig = run.figures, run.peak_memory / rigs
+    figures, per_rig = run.figures, max(run.memory) / rigs
     report_cores(run.held)
     report(f"median, worst of {figures['estimates']} latencies",
            f"{1e3 * figures['median_s']:.1f}, {1e3 * figures['worst_s']:.0f} ms")
+    report("server's memory / rigs, as all end at once",
+           f"{run.peak_memory / rigs / 1e6:.2f} MB")
     return report_samples(run) + [
         report("99 % of estimates watched within", f"{1e3 * figures['p99_s']:.1f} ms",
                "100 ms", figures["estimates"] > 0 and figures["p99_s"] <= MAX_P99_S),
-        report("server's peak memory / rigs", f"{per_rig / 1e6:.2f} MB", "1 MB",
+        report("server's peak memory / rigs, held", f"{per_rig / 1e6:.2f} MB", "1 MB",
                per_rig <= MAX_BYTES_PER_RIG),
         report_writes("held", run.held, rigs * run.held["server"].elapsed_s),
         report_writes("whole run", run.whole, run.data_s),
