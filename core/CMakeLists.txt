@@ -88,6 +88,8 @@ add_library(rigcal_core STATIC
 )
 # Lets a multiplication and an addition be one instruction where there is one.
 target_compile_options(rigcal_core PRIVATE -ffp-contract=fast -fno-math-errno)
+# Position-independent code would otherwise inline no function of its own file.
+target_compile_options(rigcal_core PRIVATE -fno-semantic-interposition)
 add_library(rigcal::core ALIAS rigcal_core)
 set_target_properties(rigcal_core PROPERTIES EXPORT_NAME core)
 target_compile_features(rigcal_core PUBLIC cxx_std_20)

@@ -285,6 +285,12 @@ absl::Status CheckMatrix(const Doubles& matrix, size_t imu, const char* field) {
 
 v1::Estimate ToProto(const Estimate& estimate, std::string_view rig_id) {
   v1::Estimate to;
+  ToProto(estimate, rig_id, to);
+  return to;
+}
+
+void ToProto(const Estimate& estimate, std::string_view rig_id,
+             v1::Estimate& to) {
   to.set_rig_id(std::string(rig_id));
   to.set_sequence(estimate.sequence);
   to.set_data_time_ns(estimate.data_time_ns);
@@ -304,7 +310,6 @@ v1::Estimate ToProto(const Estimate& estimate, std::string_view rig_id) {
   to.set_angular_acceleration_span_s(estimate.angular_acceleration_span_s);
   to.set_assumed_scale_stddev(estimate.assumed_scale_stddev);
   Set(estimate.trip, to.mutable_trip());
-  return to;
 }
 
 Estimate FromProto(const v1::Estimate& estimate) {

@@ -17,6 +17,9 @@ class SampleTally;
 }
 
 v1::Estimate ToProto(const Estimate& estimate, std::string_view rig_id = {});
+// The same into an empty message, which may be on an arena.
+void ToProto(const Estimate& estimate, std::string_view rig_id,
+             v1::Estimate& to);
 // Leaves event_id and record_time unset.
 v1::Event ToProto(const Event& event, std::string_view rig_id = {});
 v1::RigConfig ToProto(const RigConfig& config);

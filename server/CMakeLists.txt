@@ -43,6 +43,14 @@ target_compile_definitions(rigcal-server PRIVATE RIGCAL_VERSION="${PROJECT_VERSI
 set_source_files_properties(options.cc PROPERTIES COMPILE_OPTIONS -O0)
 target_link_libraries(rigcal-server PRIVATE
   rigcal_fleet rigcal_grpc rigcal_http gRPC::grpc++_reflection CLI11::CLI11 OpenSSL::SSL)
+# With a thousand rigs on its heap, glibc's malloc takes a fifth of the server's
+# time. A sanitizer brings its own.
+find_library(RIGCAL_TCMALLOC tcmalloc_minimal)
+if(RIGCAL_TCMALLOC AND NOT RIGCAL_SANITIZE)
+  target_link_libraries(rigcal-server PRIVATE ${RIGCAL_TCMALLOC})
+elseif(NOT RIGCAL_SANITIZE)
+  message(STATUS "rigcal-server holds fewer rigs without libgoogle-perftools-dev")
+endif()
 # Reflection serves the service's descriptor, which no code refers to.
 target_link_options(rigcal-server PRIVATE
   LINKER:--undefined=descriptor_table_rigcal_2fv1_2fservice_2eproto)

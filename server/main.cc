@@ -1,3 +1,4 @@
+#include <sched.h>
 #include <sys/resource.h>
 
 #include <csignal>
@@ -27,6 +28,11 @@ void PrepareProcess() {
   if (rlimit files = {}; getrlimit(RLIMIT_NOFILE, &files) == 0) {
     files.rlim_cur = files.rlim_max;
     setrlimit(RLIMIT_NOFILE, &files);
+  }
+  // A thread that wakes on a busy core waits for its turn, and then finds more
+  // to do. That saves switches, and leaves a solver its caches.
+  if (const sched_param unused = {}; sched_getscheduler(0) == SCHED_OTHER) {
+    sched_setscheduler(0, SCHED_BATCH, &unused);
   }
   TakeStopSignals();
 }

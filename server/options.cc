@@ -219,7 +219,8 @@ void AddTokenCommand(CLI::App& app, Options& options) {
             arguments.grant.role = ParseRole(name).value_or(Role::kRead);
           },
           "upload sends samples; read watches, lists and sees the dashboard "
-          "and metrics; admin does both, and accepts, resets and deletes")
+          "and metrics; admin does both, and accepts, pins, changes parts, "
+          "resets and deletes")
       ->required()
       ->check(CLI::IsMember({"upload", "read", "admin"}));
   CLI::Option* rig =

@@ -54,8 +54,8 @@ bool Link::IsTransient(const absl::Status& why) const {
     case absl::StatusCode::kInternal:
     case absl::StatusCode::kCancelled:
       return true;
-    // A full server may have room later, and gRPC ends any stream so when
-    // another has filled its buffers. Only a message over its limit stays so.
+    // A full server may have room later, and an earlier server ends any stream
+    // so when another fills its buffers. Only an oversized message stays so.
     case absl::StatusCode::kResourceExhausted:
       return !answered() || !absl::StrContains(why.message(), "larger than");
     case absl::StatusCode::kUnauthenticated:

@@ -18,6 +18,10 @@
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_split.h"
 
+// Null unless the program is linked with TCMalloc, which then replaces malloc.
+// NOLINTNEXTLINE(readability-identifier-naming)
+extern "C" [[gnu::weak]] void MallocExtension_ReleaseFreeMemory();
+
 namespace rigcal::server {
 namespace {
 
@@ -132,6 +136,7 @@ void BoundStacks() {
 
 // Returns their number.
 int64_t BoundArenas(int cores) {
+  if (MallocExtension_ReleaseFreeMemory != nullptr) return 0;
   int64_t arenas = 0;
   if (const char* chosen = std::getenv("MALLOC_ARENA_MAX");
       chosen != nullptr && absl::SimpleAtoi(chosen, &arenas) && arenas > 0) {
@@ -186,6 +191,14 @@ std::optional<int64_t> RoomUnderResourceLimits() {
 }
 
 int64_t ResidentBytes() { return ReadUsage().resident_bytes; }
+
+void ReturnFreeMemory() {
+  if (MallocExtension_ReleaseFreeMemory != nullptr) {
+    MallocExtension_ReleaseFreeMemory();
+  } else {
+    malloc_trim(0);
+  }
+}
 
 MemoryBudget PrepareMemory(int workers) {
   const int cores =

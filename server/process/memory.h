@@ -24,6 +24,9 @@ std::optional<int64_t> RoomUnderResourceLimits();
 // Takes a few microseconds.
 int64_t ResidentBytes();
 
+// Hands the system what the allocator keeps for later.
+void ReturnFreeMemory();
+
 struct MemoryBudget {
   int64_t bytes = 0;
   // For the log.

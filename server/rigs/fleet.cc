@@ -1,13 +1,12 @@
 // The fleet's life, its streams and its commands.
 #include "rigcal/server/rigs/fleet.h"
 
-#include <malloc.h>
-
 #include <condition_variable>
 
 #include "absl/strings/str_cat.h"
 #include "rigcal/proto/upload.h"
 #include "rigcal/server/log.h"
+#include "rigcal/server/process/memory.h"
 #include "rigcal/server/rigs/footprint.h"
 #include "rigcal/server/rigs/upload.h"
 #include "rigcal/server/rigs/watch.h"
@@ -293,7 +292,7 @@ void Fleet::KeepHouse(const std::stop_token& stop) {
     // The allocator would keep the memory of the rigs that have left.
     const int64_t resident = meter().stats().resident_rigs;
     if (resident < most_resident / 2) {
-      malloc_trim(0);
+      ReturnFreeMemory();
       most_resident = 0;
     }
     most_resident = std::max(most_resident, resident);

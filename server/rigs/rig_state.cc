@@ -27,6 +27,8 @@ constexpr size_t kMaxLogRecords = 600;
 // A flush stores a log below this size as it is: that is less than a
 // checkpoint.
 constexpr size_t kSmallLogBytes = 256 << 10;
+// A write is mostly as large as the last. Room for that spares copies.
+constexpr size_t kUsualWriteBytes = 64 << 10;
 
 void Append(std::vector<Update> more, std::vector<Update>& updates) {
   std::ranges::move(more, std::back_inserter(updates));
@@ -273,6 +275,7 @@ void RigState::AddBatch(const v1::Batch& batch,
     unsaved_.sample_count += packed.stamps_ns_size();
   }
   const auto take = [this](const v1::Batch& ordered, std::string_view bytes) {
+    unsaved_.batches.reserve(std::min(written_bytes_, kUsualWriteBytes));
     AppendRequest(bytes, unsaved_.batches);
     for (const Update& update : Solve(ordered)) Keep(update);
   };
@@ -322,28 +325,28 @@ void RigState::KeepReset(const Update& update) {
   needs_checkpoint_ = true;
 }
 
-std::shared_ptr<v1::Estimate> RigState::Publish(
-    const Estimate& estimate) const {
-  auto published = std::make_shared<v1::Estimate>(ToProto(estimate, rig_id_));
-  published->set_sequence(estimate.sequence + sequence_offset_);
-  // The numbers of the rig's trips go on as its sequence does.
-  const v1::Trip& earlier = rig_.notes.trip_before_reset();
-  if (estimate.trip.number == 0) {
-    *published->mutable_trip() = earlier;
-  } else {
-    published->mutable_trip()->set_number(estimate.trip.number +
-                                          earlier.number());
-  }
-  return published;
+SharedEstimate RigState::Publish(const Estimate& estimate,
+                                 uint64_t least_sequence) const {
+  const auto fill = [&](v1::Estimate& published) {
+    ToProto(estimate, rig_id_, published);
+    published.set_sequence(
+        std::max(estimate.sequence + sequence_offset_, least_sequence));
+    // The numbers of the rig's trips go on as its sequence does.
+    const v1::Trip& earlier = rig_.notes.trip_before_reset();
+    if (estimate.trip.number == 0) {
+      *published.mutable_trip() = earlier;
+    } else {
+      published.mutable_trip()->set_number(estimate.trip.number +
+                                           earlier.number());
+    }
+  };
+  return {estimate.imus.size(), fill};
 }
 
 SharedEstimate RigState::PublishAccepted() const {
   if (!saved_accepted_) return nullptr;
-  auto published = Publish(*saved_accepted_);
   // Restated for other parts it is a new record, and the old one stays.
-  published->set_sequence(
-      std::max(published->sequence(), rig_.notes.parts_changed_sequence()));
-  return published;
+  return Publish(*saved_accepted_, rig_.notes.parts_changed_sequence());
 }
 
 void RigState::Keep(const Update& update) {
@@ -372,8 +375,15 @@ void RigState::KeepChanges(std::string_view means, const Grant& caller,
 }
 
 Holdings RigState::holdings() const {
-  return {calibrator_.memory_bytes(), unsaved_.batches.size() + as_sent_.size(),
-          unsaved_.estimates.size()};
+  const size_t batch_bytes = unsaved_.batches.size() + as_sent_.size();
+  // Counting walks the calibrator. A few samples take no more room there than
+  // they did on the wire.
+  const bool is_known = calibrator_bytes_ > 0 && !needs_checkpoint_ &&
+                        unsaved_.estimates.empty() &&
+                        batch_bytes < kUsualWriteBytes;
+  return {
+      is_known ? calibrator_bytes_ + batch_bytes : calibrator_.memory_bytes(),
+      batch_bytes, unsaved_.estimates.size()};
 }
 
 int64_t RigState::FootprintAt(const RateMeter& meter, Holdings held) const {
@@ -401,8 +411,8 @@ int64_t RigState::FootprintWith(const v1::Batch& batch) const {
 void RigState::NoteFootprint() {
   const std::vector<double> rates_hz = rate_meter_.RatesHz();
   if (rates_hz.empty()) return;
-  const int64_t bytes = Footprint(rig_.config.imus_size(), rates_hz,
-                                  {calibrator_.memory_bytes()});
+  const int64_t bytes =
+      Footprint(rig_.config.imus_size(), rates_hz, {calibrator_bytes_});
   if (notes_changed_ || bytes - bytes / 3 > FootprintOf(rig_)) {
     ChangeNotes().set_footprint_bytes(bytes);
   }
@@ -440,6 +450,7 @@ RigWrite RigState::TakeWrite(bool checkpoint) {
   }
   written_bytes_ = unsaved_.batches.size() + as_sent_.size();
   written_estimates_ = unsaved_.estimates.size();
+  calibrator_bytes_ = calibrator_.memory_bytes();
   NoteFootprint();
   if (std::exchange(notes_changed_, false)) unsaved_.notes = rig_.notes;
   as_sent_ = std::string();

@@ -60,6 +60,7 @@ class RigState {
   const std::string& unsaved_as_sent() const {
     return as_sent_.empty() ? unsaved_.batches : as_sent_;
   }
+  bool is_as_sent() const { return as_sent_.empty(); }
   bool has_unsaved() const {
     return needs_checkpoint_ || notes_changed_ || !unsaved_.batches.empty();
   }
@@ -93,7 +94,8 @@ class RigState {
   // Takes a batch in the rig's order.
   std::vector<Update> Solve(const v1::Batch& batch);
   absl::Status Replay(const StoredRig& stored);
-  std::shared_ptr<v1::Estimate> Publish(const Estimate& estimate) const;
+  SharedEstimate Publish(const Estimate& estimate,
+                         uint64_t least_sequence = 0) const;
   SharedEstimate PublishAccepted() const;
   void Keep(const Update& update);
   void KeepReset(const Update& update);
@@ -133,6 +135,8 @@ class RigState {
   // Of the last write, which may still be under way.
   size_t written_bytes_ = 0;
   size_t written_estimates_ = 0;
+  // At the last write; 0 before the first.
+  size_t calibrator_bytes_ = 0;
 };
 
 }  // namespace rigcal::server

@@ -241,7 +241,9 @@ void Upload::Commit(bool checkpoint) {
   commit_by_ = kNever;
   written_step_ = std::exchange(unsaved_step_, {});
   written_step_.tally = state_->tally();
-  written_step_.batches_as_sent = state_->unsaved_as_sent();
+  if (!state_->is_as_sent()) {
+    written_step_.batches_as_sent = state_->unsaved_as_sent();
+  }
   write_ = state_->TakeWrite(checkpoint);
   backend().committer.Submit(
       &write_, [this, self = shared_from_this()](const absl::Status& fate) {
@@ -279,13 +281,14 @@ void Upload::Acknowledge() {
   }
   v1::UploadResponse response;
   auto event = write_.events.begin();
-  for (const SharedEstimate& estimate : write_.estimates) {
-    if (response.estimates_size() == kEstimatesPerResponse) {
+  for (int count = 0; const SharedEstimate& estimate : write_.estimates) {
+    if (count++ == kEstimatesPerResponse) {
+      count = 1;
       response.MergeFrom(Acknowledgement());
       Send(response.SerializeAsString());
       response.Clear();
     }
-    *response.add_estimates() = *estimate;
+    AddSerializedEstimate(estimate.serialized(), response);
     for (; event != write_.events.end() &&
            event->estimate_sequence() <= estimate->sequence();
          ++event) {
@@ -308,7 +311,8 @@ absl::Status Upload::Redo() {
   Unload();
   if (write_.batches.empty() && later.empty()) return absl::OkStatus();
   RIGCAL_RETURN_IF_ERROR(Load());
-  RIGCAL_RETURN_IF_ERROR(state_->AddBatches(written_step_.batches_as_sent));
+  RIGCAL_RETURN_IF_ERROR(state_->AddBatches(
+      written_step_.batches_as_sent.value_or(write_.batches)));
   RIGCAL_RETURN_IF_ERROR(state_->AddBatches(later));
   unsaved_step_.flushed |= written_step_.flushed;
   commit_by_ = Clock::time_point();

@@ -56,7 +56,8 @@ class Upload final : public Session {
     std::optional<Clock::time_point> first_estimate;
     // These two are set when it is written.
     UploadTally tally;
-    std::string batches_as_sent;
+    // Absent if they are those of the write.
+    std::optional<std::string> batches_as_sent;
   };
 
   std::string upload_id_;

@@ -106,10 +106,7 @@ void Watch::Deliver(const Work& work) {
     const std::lock_guard lock(mutex_);
     anything_changed_ = true;
   }
-  if (started_ && response.estimates().empty() && response.events().empty() &&
-      !response.store_went_back()) {
-    return;
-  }
+  if (started_ && response.ByteSizeLong() == 0) return;
   if (sent_.size() > 1) {
     absl::Status charged = Charge(kBytesPerRig * std::ssize(sent_));
     if (!charged.ok()) return Close(std::move(charged));
@@ -129,8 +126,8 @@ absl::Status Watch::Fill(const Work& work, v1::WatchResponse& response) {
   for (const News& news : work.news) {
     if (news.estimate == nullptr) {
       RIGCAL_RETURN_IF_ERROR(AddRig(news.rig_id, response));
-    } else {
-      AddIfNew(*news.estimate, news.version, response);
+    } else if (NoteIfNew(*news.estimate, news.version)) {
+      AddSerializedEstimate(news.estimate.serialized(), response);
     }
   }
   if (survey_after_) RIGCAL_RETURN_IF_ERROR(AddSurveyPage(response));
@@ -175,17 +172,14 @@ absl::Status Watch::AddEvents(v1::WatchResponse& response) {
 }
 
 // What was read from the store may be ahead of what is announced later.
-void Watch::AddIfNew(const v1::Estimate& estimate, const Version& version,
-                     v1::WatchResponse& response) {
+bool Watch::NoteIfNew(const v1::Estimate& estimate, const Version& version) {
   Sent& sent = sent_[estimate.rig_id()];
-  if (version <= sent.version) return;
+  if (version <= sent.version) return false;
   const Sent now = {version, estimate.sequence(),
                     estimate.health().findings_size()};
-  if (now.version.key != sent.version.key || now.sequence != sent.sequence ||
-      now.findings != sent.findings) {
-    *response.add_estimates() = estimate;
-  }
-  sent = now;
+  const Sent before = std::exchange(sent, now);
+  return now.version.key != before.version.key ||
+         now.sequence != before.sequence || now.findings != before.findings;
 }
 
 // What was sent before a read began is never ahead of it in a sound store.
@@ -195,7 +189,9 @@ void Watch::AddRead(const VersionedRig& found, v1::WatchResponse& response) {
     response.set_store_went_back(true);
     sent = {};
   }
-  AddIfNew(found.rig.estimate(), found.version, response);
+  if (NoteIfNew(found.rig.estimate(), found.version)) {
+    AddSerializedEstimate(found.rig.estimate().SerializeAsString(), response);
+  }
 }
 
 std::string Watch::Heartbeat() const {

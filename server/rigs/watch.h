@@ -55,8 +55,7 @@ class Watch final : public Session {
   absl::Status AddRig(const std::string& rig_id, v1::WatchResponse& response);
   absl::Status AddSurveyPage(v1::WatchResponse& response);
   absl::Status AddEvents(v1::WatchResponse& response);
-  void AddIfNew(const v1::Estimate& estimate, const Version& version,
-                v1::WatchResponse& response);
+  bool NoteIfNew(const v1::Estimate& estimate, const Version& version);
   void AddRead(const VersionedRig& found, v1::WatchResponse& response);
 
   // What Notify() leaves for the session's tasks.

@@ -1,6 +1,5 @@
 #include "rigcal/server/rpc/buffer_guard.h"
 
-#include <malloc.h>
 #include <pthread.h>
 
 #include <algorithm>
@@ -91,7 +90,7 @@ void BufferGuard::Run(const std::stop_token& stop, int port) {
       lowest = resident;
       // The allocator would keep what large messages have freed.
       if (most_held_bytes_ >= kNotableBytes && now >= alert_until) {
-        malloc_trim(0);
+        ReturnFreeMemory();
         most_held_bytes_ = held_bytes_;
       }
     }
@@ -126,7 +125,7 @@ bool BufferGuard::Scan(int port, int64_t resident_before) {
       (!awaits_an_end_ || Clock::now() - last_verdict_ > kEndTimeout)) {
     // Some of it may be of messages that are gone.
     lock.unlock();
-    malloc_trim(0);
+    ReturnFreeMemory();
     lock.lock();
     held_bytes_ = Measure();
     Shed(held_bytes_ - Limit(held_bytes_));

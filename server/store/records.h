@@ -10,6 +10,7 @@
 #include <string>
 #include <vector>
 
+#include "rigcal/server/store/shared_estimate.h"
 #include "rigcal/stored/notes.pb.h"
 #include "rigcal/v1/estimate.pb.h"
 #include "rigcal/v1/rig.pb.h"
@@ -17,9 +18,6 @@
 namespace rigcal::server {
 
 using stored::RigNotes;
-
-// One estimate goes to the store, the uploader and every watcher.
-using SharedEstimate = std::shared_ptr<const v1::Estimate>;
 
 // What a writer knows of a rig. Its write is refused if any of it has changed.
 struct Fence {

@@ -71,7 +71,7 @@ void WriteNotes(Transaction& transaction, int64_t key, const RigNotes& notes) {
 void WriteHistory(Journal& journal, const RigWrite& write) {
   Transaction& transaction = journal.transaction();
   for (const SharedEstimate& estimate : write.estimates) {
-    InsertHistory(transaction, write.fence.key, ToRow(*estimate, write.events),
+    InsertHistory(transaction, write.fence.key, ToRow(estimate, write.events),
                   journal.now_ms());
   }
   for (const uint64_t sequence : write.trip_ends) {
@@ -91,7 +91,7 @@ void WriteAccepted(Transaction& transaction, int64_t key,
                  key, sequence);
   transaction.Insert("accepted", "rig_key, sequence, data_time_ns, estimate",
                      key, sequence, accepted->data_time_ns(),
-                     Blob{Seal(*accepted)});
+                     Blob{Seal(accepted.serialized())});
 }
 
 void EndSilence(Journal& journal, const RigWrite& write) {
@@ -252,10 +252,10 @@ absl::StatusOr<StoredRig> SelectState(Transaction& transaction,
   return stored;
 }
 
-HistoryRow ToRow(const v1::Estimate& estimate,
+HistoryRow ToRow(const SharedEstimate& estimate,
                  std::span<const v1::Event> events) {
-  return {estimate.sequence(), estimate.data_time_ns(),
-          TierOf(estimate.sequence(), events), Seal(estimate)};
+  return {estimate->sequence(), estimate->data_time_ns(),
+          TierOf(estimate->sequence(), events), Seal(estimate.serialized())};
 }
 
 void InsertHistory(Transaction& transaction, int64_t key, const HistoryRow& row,

@@ -53,7 +53,7 @@ struct HistoryRow {
   HistoryTier tier = kSecondTier;
   std::string sealed;
 };
-HistoryRow ToRow(const v1::Estimate& estimate,
+HistoryRow ToRow(const SharedEstimate& estimate,
                  std::span<const v1::Event> events = {});
 void InsertHistory(Transaction& transaction, int64_t key, const HistoryRow& row,
                    int64_t recorded_ms);

@@ -89,7 +89,7 @@ std::vector<std::optional<absl::Status>> SideLog::Append(
     Summary summary = {progress.last_batch, progress.last_upload_ms,
                        progress.sequence};
     for (const SharedEstimate& estimate : write.estimates) {
-      rows.push_back(std::make_shared<HistoryRow>(ToRow(*estimate)));
+      rows.push_back(std::make_shared<HistoryRow>(ToRow(estimate)));
       summary.estimates.push_back(rows.back()->sealed);
     }
     Fence after = write.fence;

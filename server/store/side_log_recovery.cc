@@ -56,10 +56,11 @@ bool SideLog::Redo(const Extent& extent, Tail& tail) {
     return false;
   }
   for (const std::string& sealed : summary->estimates) {
-    auto estimate = std::make_shared<v1::Estimate>();
-    if (!Unseal(sealed, "", estimate.get()).ok()) continue;
-    tail.unsettled.push_back(std::make_shared<HistoryRow>(ToRow(*estimate)));
-    tail.progress.current = std::move(estimate);
+    v1::Estimate estimate;
+    if (!Unseal(sealed, "", &estimate).ok()) continue;
+    tail.progress.current = SharedEstimate(estimate);
+    tail.unsettled.push_back(
+        std::make_shared<HistoryRow>(ToRow(tail.progress.current)));
   }
   tail.progress.sequence = summary->sequence;
   tail.progress.last_batch = summary->last_batch;

@@ -243,7 +243,7 @@ absl::StatusOr<Page<VersionedRig>> Store::ListRigs(const std::string& after_id,
 
 absl::Status Store::ReadEstimates(std::span<Change> changes) {
   const auto take = [](v1::Estimate estimate, Version version, Change& change) {
-    change.current = std::make_shared<v1::Estimate>(std::move(estimate));
+    change.current = SharedEstimate(estimate);
     change.version = version;
   };
   if (!database_->postgres()) {

@@ -17,9 +17,9 @@ constexpr int kNeighbours = 3;
 
 // About as large as a real one.
 RigWrite Enlarged(RigWrite write) {
-  auto large = std::make_shared<v1::Estimate>(*write.current);
-  large->add_imus()->set_imu_id(std::string(3000, 'x'));
-  write.estimates = {write.current = large};
+  v1::Estimate large = *write.current;
+  large.add_imus()->set_imu_id(std::string(3000, 'x'));
+  write.estimates = {write.current = SharedEstimate(large)};
   write.batches.resize(1500, 'b');
   for (v1::Event& event : write.events)
     event.set_message(std::string(1500, 'm'));

@@ -16,11 +16,11 @@ inline constexpr int64_t kSecondNs = 1'000'000'000;
 inline constexpr int64_t kHourMs = 3'600'000;
 
 inline SharedEstimate EstimateOf(const std::string& rig_id, uint64_t sequence) {
-  auto estimate = std::make_shared<v1::Estimate>();
-  estimate->set_rig_id(rig_id);
-  estimate->set_sequence(sequence);
-  estimate->set_data_time_ns(static_cast<int64_t>(sequence) * kSecondNs);
-  return estimate;
+  v1::Estimate estimate;
+  estimate.set_rig_id(rig_id);
+  estimate.set_sequence(sequence);
+  estimate.set_data_time_ns(static_cast<int64_t>(sequence) * kSecondNs);
+  return SharedEstimate(estimate);
 }
 
 inline Checkpoint CheckpointOf(const std::string& state) {

@@ -160,9 +160,9 @@ TEST_P(StoreTest, HistoryIsReadByTimePageOrSample) {
 TEST_P(StoreTest, APageOfLargeEstimatesFitsInAMessage) {
   RigWrite write = Step(Open("a"), 50);
   for (SharedEstimate& estimate : write.estimates) {
-    auto large = std::make_shared<v1::Estimate>(*estimate);
-    large->add_imus()->set_imu_id(std::string(100'000, 'x'));
-    estimate = large;
+    v1::Estimate large = *estimate;
+    large.add_imus()->set_imu_id(std::string(100'000, 'x'));
+    estimate = SharedEstimate(large);
   }
   Keep(write);
   const auto page = store_->ListHistory({.rig_id = "a", .limit = 50}).value();
@@ -245,9 +245,9 @@ TEST_P(StoreTest, TripsAreFoundInAWholeAndInAThinnedHistory) {
   for (const int length : {1, 130, 1, 1, 2, 61, 17}) {
     RigWrite write = Step(Now("a"), length);
     for (SharedEstimate& estimate : write.estimates) {
-      auto in_trip = std::make_shared<v1::Estimate>(*estimate);
-      in_trip->mutable_trip()->set_number(ends.size() + 1);
-      estimate = in_trip;
+      v1::Estimate in_trip = *estimate;
+      in_trip.mutable_trip()->set_number(ends.size() + 1);
+      estimate = SharedEstimate(in_trip);
     }
     if (!ends.empty()) write.trip_ends = {ends.back()};
     ends.push_back(write.current->sequence());

@@ -216,8 +216,8 @@ class Link:
     def is_transient(self, error: Error) -> bool:
         """Whether a new stream may fare better than this one, which ended so."""
         if error.code == "RESOURCE_EXHAUSTED":
-            # A full server may have room later, and gRPC ends any stream so when
-            # another has filled its buffers. Only a message over its limit stays so.
+            # A full server may have room later, and an earlier server ends any stream
+            # so when another fills its buffers. Only an oversized message stays so.
             return self._answered_at is None or "larger than" not in error.message
         if error.code == "UNAUTHENTICATED":
             return self._token_may_be_rotating()
