@@ -1,5 +1,11 @@
-// The form of RigWrite::batches: a series of UploadRequests, each after its
-// length. They count IMUs in the order of the checkpoint's config.
+// The form of RigWrite::batches. They count IMUs in the order of the
+// checkpoint's config.
+//
+// Each is a message after its length, which is four bytes in little endian.
+// With the top bit of the length set, it is a Batch without its stamps. Those
+// follow in order, as zigzag varints of their second differences, which start
+// from zero for each ImuSamples. Without that bit it is an UploadRequest, as
+// in version 1 of the tables.
 #ifndef RIGCAL_SERVER_RIGS_BATCH_LOG_H_
 #define RIGCAL_SERVER_RIGS_BATCH_LOG_H_
 
@@ -12,13 +18,12 @@
 
 namespace rigcal::server {
 
-void AppendRequest(std::string_view request_bytes, std::string& batches);
+// The batch is valid.
+void AppendBatch(v1::Batch batch, std::string& batches);
 
-// Hands over each batch with the bytes of its request. DATA_LOSS at the first
-// that is not valid for so many IMUs.
-absl::Status ForEachRequest(
-    std::string_view batches, int imu_count,
-    const std::function<void(const v1::Batch&, std::string_view)>& take);
+// DATA_LOSS at the first that is not valid for so many IMUs.
+absl::Status ForEachBatch(std::string_view batches, int imu_count,
+                          const std::function<void(v1::Batch)>& take);
 
 }  // namespace rigcal::server
 

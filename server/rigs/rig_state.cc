@@ -83,11 +83,10 @@ absl::Status RigState::Replay(const StoredRig& stored) {
   rig_.notes = stored.notes;
   PlaceUpload();
   for (const std::string& batches : stored.log) {
-    RIGCAL_RETURN_IF_ERROR(
-        ForEachRequest(batches, rig_.config.imus_size(),
-                       [this](const v1::Batch& batch, std::string_view) {
-                         log_estimates_ += Solve(batch).size();
-                       }));
+    RIGCAL_RETURN_IF_ERROR(ForEachBatch(batches, rig_.config.imus_size(),
+                                        [this](const v1::Batch& batch) {
+                                          log_estimates_ += Solve(batch).size();
+                                        }));
     ++log_records_;
     log_bytes_ += batches.size();
   }
@@ -224,9 +223,8 @@ RigNotes& RigState::ChangeNotes() {
   return rig_.notes;
 }
 
-v1::UploadRequest RigState::InRigOrder(const v1::Batch& batch) {
-  v1::UploadRequest request;
-  v1::Batch& ordered = *request.mutable_batch();
+v1::Batch RigState::InRigOrder(const v1::Batch& batch) {
+  v1::Batch ordered;
   ordered.set_number(batch.number());
   ordered.set_flush(batch.flush());
   ordered.set_trip_id(batch.trip_id());
@@ -239,7 +237,7 @@ v1::UploadRequest RigState::InRigOrder(const v1::Batch& batch) {
       (*ordered.add_imus() = packed).set_imu_index(place);
     }
   }
-  return request;
+  return ordered;
 }
 
 std::vector<Update> RigState::Solve(const v1::Batch& batch) {
@@ -267,27 +265,23 @@ absl::Status RigState::CheckBatch(const v1::Batch& batch) const {
   return rate_guard_.Check(batch, places_);
 }
 
-void RigState::AddBatch(const v1::Batch& batch,
-                        std::string_view request_bytes) {
+void RigState::AddBatch(v1::Batch batch) {
   unsaved_.last_batch = batch.number();
   unsaved_.flushed |= batch.flush();
   for (const v1::ImuSamples& packed : batch.imus()) {
     unsaved_.sample_count += packed.stamps_ns_size();
   }
-  const auto take = [this](const v1::Batch& ordered, std::string_view bytes) {
-    unsaved_.batches.reserve(std::min(written_bytes_, kUsualWriteBytes));
-    AppendRequest(bytes, unsaved_.batches);
-    for (const Update& update : Solve(ordered)) Keep(update);
-  };
-  if (upload_is_in_order_) return take(batch, request_bytes);
-  AppendRequest(request_bytes, as_sent_);
-  const v1::UploadRequest request = InRigOrder(batch);
-  take(request.batch(), request.SerializeAsString());
+  if (!upload_is_in_order_) {
+    AppendBatch(std::exchange(batch, InRigOrder(batch)), as_sent_);
+  }
+  for (const Update& update : Solve(batch)) Keep(update);
+  unsaved_.batches.reserve(std::min(written_bytes_, kUsualWriteBytes));
+  AppendBatch(std::move(batch), unsaved_.batches);
 }
 
 absl::Status RigState::AddBatches(std::string_view batches) {
-  return ForEachRequest(batches, upload_imu_count(),
-                        std::bind_front(&RigState::AddBatch, this));
+  return ForEachBatch(batches, upload_imu_count(),
+                      std::bind_front(&RigState::AddBatch, this));
 }
 
 absl::Status RigState::PinThresholds(const v1::PinThresholdsRequest& request,
@@ -376,14 +370,14 @@ void RigState::KeepChanges(std::string_view means, const Grant& caller,
 
 Holdings RigState::holdings() const {
   const size_t batch_bytes = unsaved_.batches.size() + as_sent_.size();
-  // Counting walks the calibrator. A few samples take no more room there than
-  // they did on the wire.
+  // Counting walks the calibrator. A few samples take little more room there
+  // than in the log.
   const bool is_known = calibrator_bytes_ > 0 && !needs_checkpoint_ &&
                         unsaved_.estimates.empty() &&
                         batch_bytes < kUsualWriteBytes;
-  return {
-      is_known ? calibrator_bytes_ + batch_bytes : calibrator_.memory_bytes(),
-      batch_bytes, unsaved_.estimates.size()};
+  return {is_known ? calibrator_bytes_ + batch_bytes + batch_bytes / 8
+                   : calibrator_.memory_bytes(),
+          batch_bytes, unsaved_.estimates.size()};
 }
 
 int64_t RigState::FootprintAt(const RateMeter& meter, Holdings held) const {

@@ -39,8 +39,8 @@ class RigState {
   absl::Status Open(const Opening& opening);
   // INVALID_ARGUMENT, naming the field, if the batch is malformed or too fast.
   absl::Status CheckBatch(const v1::Batch& batch) const;
-  // Takes a batch that has passed, and the UploadRequest that it came in.
-  void AddBatch(const v1::Batch& batch, std::string_view request_bytes);
+  // Takes a batch that has passed.
+  void AddBatch(v1::Batch batch);
   // Adds again the unsaved_as_sent() of a write that was refused.
   absl::Status AddBatches(std::string_view batches);
   // The event of a change of config names `caller`.
@@ -90,7 +90,7 @@ class RigState {
                         std::span<const std::string> replaced);
   void PlaceUpload();
   RigNotes& ChangeNotes();
-  v1::UploadRequest InRigOrder(const v1::Batch& batch);
+  v1::Batch InRigOrder(const v1::Batch& batch);
   // Takes a batch in the rig's order.
   std::vector<Update> Solve(const v1::Batch& batch);
   absl::Status Replay(const StoredRig& stored);

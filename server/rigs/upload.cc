@@ -67,7 +67,9 @@ absl::Status Upload::Take(const std::string& message,
         "open must be a stream's first message, and only the first");
   }
   if (request.has_open()) return Open(request.open());
-  if (request.has_batch()) return TakeBatch(request.batch(), message, arrival);
+  if (request.has_batch()) {
+    return TakeBatch(std::move(*request.mutable_batch()), arrival);
+  }
   if (!request.has_heartbeat()) {
     return absl::InvalidArgumentError(
         "kind is not set: expected open, batch or heartbeat");
@@ -80,9 +82,7 @@ absl::Status Upload::Take(const std::string& message,
   return absl::OkStatus();
 }
 
-absl::Status Upload::TakeBatch(const v1::Batch& batch,
-                               const std::string& message,
-                               Clock::time_point arrival) {
+absl::Status Upload::TakeBatch(v1::Batch batch, Clock::time_point arrival) {
   if (batch.number() == 0 || batch.number() > received_ + 1) {
     return absl::InvalidArgumentError(absl::StrFormat(
         "batch.number is %d, expected %d", batch.number(), received_ + 1));
@@ -92,15 +92,16 @@ absl::Status Upload::TakeBatch(const v1::Batch& batch,
   RIGCAL_RETURN_IF_ERROR(state_->CheckBatch(batch));
   RIGCAL_RETURN_IF_ERROR(Reserve(state_->FootprintWith(batch)));
 
-  state_->AddBatch(batch, message);
+  const bool flush = batch.flush();
+  state_->AddBatch(std::move(batch));
   ++received_;
   last_batch_time_ = arrival;
-  unsaved_step_.flushed |= batch.flush();
+  unsaved_step_.flushed |= flush;
   const RigWrite& unsaved = state_->unsaved();
   if (!unsaved.estimates.empty() && !unsaved_step_.first_estimate) {
     unsaved_step_.first_estimate = arrival;
   }
-  const bool urgent = batch.flush() || !unsaved.estimates.empty() ||
+  const bool urgent = flush || !unsaved.estimates.empty() ||
                       state_->unsaved_as_sent().size() >= kMaxUnsavedBytes;
   commit_by_ =
       std::min(commit_by_, urgent ? arrival : arrival + kMaxCommitDelay);

@@ -27,8 +27,7 @@ class Upload final : public Session {
   std::string Heartbeat() const override;
 
   absl::Status Take(const std::string& message, Clock::time_point arrival);
-  absl::Status TakeBatch(const v1::Batch& batch, const std::string& message,
-                         Clock::time_point arrival);
+  absl::Status TakeBatch(v1::Batch batch, Clock::time_point arrival);
   absl::Status Open(const v1::OpenRig& open);
   absl::Status CreateOrCheck(const Opening& opening);
   void SendOpened(const v1::Estimate& current);

@@ -39,6 +39,10 @@ RIGS = {
 }
 
 
+def side_logs(store):
+    return sorted(store.parent.glob(f"{store.name}-log-*"))
+
+
 def fill(store, config, batches, checkpointed):
     """Leaves a checkpoint with a log after it, as a crash does."""
     with Server("--silent-after", "1h", store=store) as server:
@@ -54,7 +58,7 @@ def fill(store, config, batches, checkpointed):
         server.kill()
     with contextlib.closing(sqlite3.connect(store)) as database:
         logged = "SELECT count(*) FROM batch_log WHERE log_position > 0"
-        assert database.execute(logged).fetchone()[0] > 0
+        assert database.execute(logged).fetchone()[0] > 0 or side_logs(store)
         database.execute("VACUUM")
     return stored
 
@@ -66,14 +70,16 @@ def main(name, rig="calibrated"):
     with tempfile.TemporaryDirectory() as folder:
         store = Path(folder, "store.db")
         facts = fill(store, recording.config, batches, 2 * checkpoint_s)
-        database = store.read_bytes()
+        files = {file.name.removeprefix("store."): file.read_bytes()
+                 for file in [store, *side_logs(store)]}
     health = facts["rig"]["estimate"]["health"]
     assert v1.Health.State.Value(health["state"]) == getattr(v1.Health, state), health
     facts["upload_id"] = UPLOAD
     unsent = batches[2 * checkpoint_s + LOGGED:]
     facts["next_batches"] = [as_json(batch) for batch in unsent]
     facts["true_position_m"] = recording.truth["imus"][1]["position_m"]
-    for suffix, content in [("db", database), ("json", json.dumps(facts).encode())]:
+    files["json"] = json.dumps(facts).encode()
+    for suffix, content in files.items():
         path = HERE / "fixtures" / f"{name}.{suffix}.xz"
         path.parent.mkdir(exist_ok=True)
         path.write_bytes(lzma.compress(content))

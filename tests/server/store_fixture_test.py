@@ -52,15 +52,14 @@ def again(batches, after, turn_rad):
 class StoreFixtureTest(unittest.TestCase):
     def test_each_released_store_is_read_resumes_and_is_watched(self):
         names = [path.name.removesuffix(".db.xz") for path in FIXTURES.glob("*.db.xz")]
-        self.assertLessEqual({"version_1", "version_2"}, set(names))
+        self.assertLessEqual({"version_1", "version_2", "tables_2"}, set(names))
         for name in names:
-            database, facts = [
-                lzma.decompress((FIXTURES / f"{name}.{suffix}.xz").read_bytes())
-                for suffix in ("db", "json")
-            ]
             with self.subTest(name), tempfile.TemporaryDirectory() as folder:
+                for packed in FIXTURES.glob(f"{name}.*.xz"):
+                    unpacked = Path(folder, "store" + packed.stem.removeprefix(name))
+                    unpacked.write_bytes(lzma.decompress(packed.read_bytes()))
                 store = Path(folder, "store.db")
-                store.write_bytes(database)
+                facts = Path(folder, "store.json").read_text()
                 # The fixture ages.
                 flags = ["--keep-seconds", "36500d", "--silent-after", "1h"]
                 with Server(*flags, store=store) as server:
