@@ -62,14 +62,13 @@ class MeasuredRig {
     for (int i = 0; i < span_s / kBatchS; ++i) {
       sim::Slice slice = simulator.Next(kBatchS);
       if (fault) fault(slice);
-      v1::UploadRequest request;
-      v1::Batch& batch = *request.mutable_batch();
+      v1::Batch batch;
       batch.set_number(++number_);
       for (int n = 0; n < std::ssize(slice); ++n)
         AddSamples(n, slice[n], &batch);
       const int64_t charged = state.FootprintWith(batch);
       if (number_ == 1) first_charge = charged;
-      Take(batch, request.SerializeAsString());
+      Take(batch);
       ASSERT_LE(heap_, charged) << "batch " << number_;
     }
   }
@@ -82,9 +81,9 @@ class MeasuredRig {
   int writes_with_notes = 0;
 
  private:
-  void Take(const v1::Batch& batch, const std::string& bytes) {
+  void Take(const v1::Batch& batch) {
     heap_ -= HeapBytes();
-    state.AddBatch(batch, bytes);
+    state.AddBatch(batch);
     if (!state.unsaved().estimates.empty() || ++waiting_ * kBatchS > 1.2 ||
         state.unsaved_as_sent().size() > 96 << 10) {
       waiting_ = 0;
