@@ -55,6 +55,8 @@ absl::Status Calibrator::AddSamples(int imu,
   return absl::OkStatus();
 }
 
+void Calibrator::AddSpeeds(std::span<const SpeedSample> /*speeds*/) {}
+
 std::vector<Update> Calibrator::Process() {
   return state_->Run(/*flush=*/false);
 }

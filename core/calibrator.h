@@ -43,6 +43,9 @@ class Calibrator {
   // Queues samples of config().imus[imu]. INVALID_ARGUMENT only if there is no
   // such IMU. Call Process() after each batch, which may span several IMUs.
   absl::Status AddSamples(int imu, std::span<const ImuSample> samples);
+  // Queues the vehicle's speed, at any rate, to be handed over along with the
+  // samples of its time. It is ignored unless the rig has a vehicle.
+  void AddSpeeds(std::span<const SpeedSample> speeds);
   // Solves every second that the queued samples complete: one update each.
   std::vector<Update> Process();
   // At the end of a recording: solves what is queued without waiting for IMUs
@@ -82,8 +85,8 @@ class Calibrator {
   // in the same seat. All else that was learnt and accepted stays, and each
   // change is an event. AddSamples() then counts in the new order.
   // FAILED_PRECONDITION, with the reason, if no IMU stays, if the new base has
-  // no pose to go by, or if estimate_gyro_misalignment or the stated scale of
-  // a unit that stays differs.
+  // no pose to go by, or if estimate_gyro_misalignment, the vehicle or the
+  // stated scale of a unit that stays differs.
   absl::StatusOr<Update> ChangeParts(
       RigConfig config, std::span<const std::string> replaced = {});
 

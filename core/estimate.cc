@@ -82,6 +82,16 @@ std::string_view Name(FindingCode code) {
       return "SAMPLES_LOST";
     case FindingCode::kAccelerometerLate:
       return "ACCELEROMETER_LATE";
+    case FindingCode::kNotDriving:
+      return "NOT_DRIVING";
+    case FindingCode::kSpeedAbsent:
+      return "SPEED_ABSENT";
+    case FindingCode::kSpeedStuck:
+      return "SPEED_STUCK";
+    case FindingCode::kSpeedUnits:
+      return "SPEED_UNITS";
+    case FindingCode::kSpeedDisagrees:
+      return "SPEED_DISAGREES";
   }
   return "UNKNOWN";
 }

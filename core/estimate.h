@@ -4,6 +4,7 @@
 
 #include <array>
 #include <cstdint>
+#include <optional>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -55,6 +56,11 @@ enum class FindingCode {
   kZeroReadings,
   kSamplesLost,
   kAccelerometerLate,
+  kNotDriving,
+  kSpeedAbsent,
+  kSpeedStuck,
+  kSpeedUnits,
+  kSpeedDisagrees,
 };
 
 enum class EventType {
@@ -136,6 +142,30 @@ struct LowPassFilter {
   bool operator==(const LowPassFilter&) const = default;
 };
 
+// An IMU's place in ROS's base_link: x forward, y left and z up, from the
+// centre of the unsteered axle. Errors are in that frame.
+struct VehiclePose {
+  // x_vehicle = orientation * x_imu + position_m.
+  Vector3 position_m;
+  Quaternion orientation;
+  Vector3 position_stddev_m;
+  Vector3 orientation_stddev_rad;
+  // Of (position, orientation), row by row.
+  std::array<double, 36> pose_covariance = {};
+  std::array<bool, 3> position_unobserved = {};
+  std::array<bool, 3> orientation_unobserved = {};
+  bool operator==(const VehiclePose&) const = default;
+};
+
+// reading = scale * (the speed delay_s before its stamp, on the base's clock).
+struct SpeedSignal {
+  double scale = 1;
+  double scale_stddev = 0;
+  double delay_s = 0;
+  double delay_stddev_s = 0;
+  bool operator==(const SpeedSignal&) const = default;
+};
+
 struct ImuEstimate {
   std::string imu_id;
 
@@ -179,6 +209,9 @@ struct ImuEstimate {
   // How much later than the gyro the accelerometer shows slow motion, through
   // its filter or its driver.
   double accelerometer_delay_s = 0;
+
+  // Present if the rig has a vehicle.
+  std::optional<VehiclePose> in_vehicle;
   bool operator==(const ImuEstimate&) const = default;
 };
 
@@ -224,6 +257,8 @@ struct Estimate {
   double assumed_scale_stddev = 0;
 
   Trip trip;
+  // Present once a speed signal has entered the estimate.
+  std::optional<SpeedSignal> speed;
 
   bool operator==(const Estimate&) const = default;
 };

@@ -74,11 +74,13 @@ absl::Status ValidImu(const std::string& at, const ImuConfig& imu) {
 }  // namespace
 
 absl::Status RigConfig::Validate() const {
-  if (imus.size() < kMinImus || imus.size() > kMaxImus) {
+  if (vehicle != Vehicle::kNone && vehicle != Vehicle::kCar)
+    return absl::InvalidArgumentError("vehicle is of an unknown kind");
+  if (std::ssize(imus) < FewestImus(vehicle) || imus.size() > kMaxImus) {
     return absl::InvalidArgumentError(absl::StrFormat(
         "imus has %d entries, expected %d to %d: IMUs are calibrated against "
-        "each other",
-        imus.size(), kMinImus, kMaxImus));
+        "each other, or one against a vehicle",
+        imus.size(), FewestImus(vehicle), kMaxImus));
   }
   absl::Status status;
   std::set<std::string> ids;

@@ -13,6 +13,7 @@
 
 namespace rigcal {
 
+// Without a vehicle. With one, a single IMU is enough.
 inline constexpr int kMinImus = 2;
 inline constexpr int kMaxImus = 32;
 inline constexpr int kMaxImuIdBytes = 128;
@@ -68,12 +69,25 @@ struct DriftThresholds {
   bool operator==(const DriftThresholds&) const = default;
 };
 
+// What the rig is fixed to. Enumerators are stored.
+enum class Vehicle {
+  kNone,
+  // Anything that rolls on an unsteered axle.
+  kCar,
+};
+
+constexpr int FewestImus(Vehicle vehicle) {
+  return vehicle == Vehicle::kNone ? kMinImus : 1;
+}
+
 struct RigConfig {
   // The first is the base.
   std::vector<ImuConfig> imus;
   bool estimate_gyro_misalignment = true;
   Tolerances tolerances;
   DriftThresholds drift_thresholds;
+  // With one, the IMUs are also placed in it.
+  Vehicle vehicle = Vehicle::kNone;
 
   // INVALID_ARGUMENT naming the field, its value and the rule.
   absl::Status Validate() const;

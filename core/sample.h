@@ -16,6 +16,15 @@ struct ImuSample {
   bool operator==(const ImuSample&) const = default;
 };
 
+// A vehicle's speed over the ground, at its unsteered axle. The stamp is within
+// about a second of the base's clock.
+struct SpeedSample {
+  int64_t stamp_ns = 0;
+  // Negative when reversing, or without a sign.
+  double speed_m_s = 0;
+  bool operator==(const SpeedSample&) const = default;
+};
+
 }  // namespace rigcal
 
 #endif  // RIGCAL_CORE_SAMPLE_H_
