@@ -9,6 +9,7 @@ add_library(rigcal_client STATIC
   internal/link.cc
   internal/records_proto.cc
   internal/sample_queue.cc
+  internal/speed_queue.cc
   uploader.cc
   watcher.cc
 )

@@ -15,6 +15,7 @@
 #include "rigcal/client/internal/endpoint.h"
 #include "rigcal/client/internal/link.h"
 #include "rigcal/client/internal/sample_queue.h"
+#include "rigcal/client/internal/speed_queue.h"
 #include "rigcal/proto/convert.h"
 #include "rigcal/proto/upload.h"
 #include "rigcal/v1/messages.pb.h"
@@ -60,7 +61,9 @@ class Uploader::State {
       : connection_(std::move(connection)),
         options_(std::move(options)),
         queue_(options_.buffer_samples),
-        batcher_(queue_, imu_count()),
+        speeds_(queue_,
+                std::max<size_t>(options_.buffer_samples, kMaxBatchSamples)),
+        batcher_(queue_, speeds_, imu_count()),
         thread_([this] { Run(); }) {}
 
   ~State() {
@@ -105,6 +108,14 @@ class Uploader::State {
     return Push(runs);
   }
 
+  absl::Status AddSpeeds(std::span<const SpeedSample> speeds) {
+    if (failed_) return failure_;
+    if (speeds_.TryPush(speeds)) return absl::OkStatus();
+    return absl::ResourceExhaustedError(
+        "speeds were dropped: their buffer is full because the server is away "
+        "or slow, or because no samples were added with them");
+  }
+
   absl::Status BeginTrip(std::string_view trip_id) {
     if (absl::Status valid = ValidateId(trip_id, "trip_id"); !valid.ok()) {
       return valid;
@@ -112,7 +123,7 @@ class Uploader::State {
     const std::lock_guard lock(mutex_);
     if (!failed_ && trip_id != trip_id_) {
       trip_id_ = trip_id;
-      trips_.push_back({queue_.pushed(), trip_id_});
+      trips_.push_back({queue_.pushed(), speeds_.pushed(), trip_id_});
     }
     return failure_;
   }
@@ -162,8 +173,9 @@ class Uploader::State {
   };
 
   struct TripStart {
-    // In the queue.
+    // In the two queues.
     uint64_t position = 0;
+    uint64_t speed_index = 0;
     std::string id;
   };
 
@@ -199,8 +211,12 @@ class Uploader::State {
 
   absl::Status Push(std::span<const SampleQueue::Run> runs) {
     std::unique_lock lock(mutex_);
-    return WaitForServer(lock, After(std::chrono::milliseconds::max()),
-                         [&] { return queue_.TryPush(runs); });
+    return WaitForServer(lock, After(std::chrono::milliseconds::max()), [&] {
+      // Speeds leave only with samples, so there must be some to wait for.
+      const bool waits_for_speeds =
+          speeds_.is_half_full() && queue_.pushed() > queue_.released();
+      return !waits_for_speeds && queue_.TryPush(runs);
+    });
   }
 
   // The functions from here on run on the uploader's thread.
@@ -287,7 +303,8 @@ class Uploader::State {
       lock.lock();
       if (trips_.empty() || batcher_.collected() < trips_.front().position)
         break;
-      batcher_.AddTrip(std::move(trips_.front().id));
+      batcher_.AddTrip(std::move(trips_.front().id),
+                       trips_.front().speed_index);
       trips_.pop_front();
     }
     if (flush_cut_ < flush_wanted_ && batcher_.collected() >= flush_position_) {
@@ -367,6 +384,7 @@ class Uploader::State {
       "samples were dropped: the upload buffer is full because the server is "
       "away or slow");
   SampleQueue queue_;
+  internal::SpeedQueue speeds_;
   std::atomic<uint64_t> overflowed_ = 0;
 
   // Written under the mutex. `failure_` never changes once `failed_` is set.
@@ -433,6 +451,10 @@ absl::Status Uploader::Add(int imu, std::span<const ImuSample> samples) {
 absl::Status Uploader::AddBlocking(
     std::span<const std::vector<ImuSample>> samples) {
   return state_->AddBlocking(samples);
+}
+
+absl::Status Uploader::AddSpeeds(std::span<const SpeedSample> speeds) {
+  return state_->AddSpeeds(speeds);
 }
 
 absl::Status Uploader::BeginTrip(std::string_view trip_id) {

@@ -24,11 +24,12 @@ namespace rigcal::client {
 struct UploadOptions {
   std::string rig_id;
   // A rig that exists matches these IMUs by name, and keeps its own order and
-  // base. It adds new ones, and takes those that are left out for silent.
+  // base. It adds new ones, and takes those that are left out for silent. It
+  // keeps its vehicle if this names none.
   RigConfig config;
-  // If the server has this rig with other IMUs or sensor settings, makes it
-  // take this config and estimate afresh. The accepted calibration and its
-  // alarm stay, unless the token is an admin's.
+  // If the server has this rig with other IMUs, sensor settings or vehicle,
+  // makes it take this config and estimate afresh. The accepted calibration and
+  // its alarm stay, unless the token is an admin's.
   bool reset_if_changed = false;
 
   // Room for samples that are not yet acknowledged, allocated at the start at
@@ -103,6 +104,12 @@ class Uploader {
   // For a replay: waits for room instead of dropping. Holds one vector for each
   // IMU, all from the same stretch of time.
   absl::Status AddBlocking(std::span<const std::vector<ImuSample>> samples);
+
+  // The vehicle's speed, to be added just before the samples of its time, with
+  // which it is sent. It never waits for the server. There is room for
+  // buffer_samples speeds, and at least 32768: RESOURCE_EXHAUSTED if these do
+  // not all fit, and are dropped. AddBlocking() keeps half of that room free.
+  absl::Status AddSpeeds(std::span<const SpeedSample> speeds);
 
   // Declares that the samples added from now on are of this trip. It never
   // waits for the server. Without it, trips are found from the samples.

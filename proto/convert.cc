@@ -146,6 +146,40 @@ LowPassFilter Get(const v1::LowPassFilter& from) {
   return {from.order(), from.cutoff_hz()};
 }
 
+void Set(const VehiclePose& from, v1::VehiclePose* to) {
+  Set(from.position_m, to->mutable_position_m());
+  Set(from.orientation, to->mutable_orientation());
+  Set(from.position_stddev_m, to->mutable_position_stddev_m());
+  Set(from.orientation_stddev_rad, to->mutable_orientation_stddev_rad());
+  Set(from.pose_covariance, to->mutable_pose_covariance());
+  Set(from.position_unobserved, to->mutable_position_unobserved());
+  Set(from.orientation_unobserved, to->mutable_orientation_unobserved());
+}
+
+VehiclePose Get(const v1::VehiclePose& from) {
+  VehiclePose to;
+  to.position_m = Get(from.position_m());
+  if (from.has_orientation()) to.orientation = Get(from.orientation());
+  to.position_stddev_m = Get(from.position_stddev_m());
+  to.orientation_stddev_rad = Get(from.orientation_stddev_rad());
+  Get(from.pose_covariance(), to.pose_covariance);
+  to.position_unobserved = Get(from.position_unobserved());
+  to.orientation_unobserved = Get(from.orientation_unobserved());
+  return to;
+}
+
+void Set(const SpeedSignal& from, v1::SpeedSignal* to) {
+  to->set_scale(from.scale);
+  to->set_scale_stddev(from.scale_stddev);
+  to->set_delay_s(from.delay_s);
+  to->set_delay_stddev_s(from.delay_stddev_s);
+}
+
+SpeedSignal Get(const v1::SpeedSignal& from) {
+  return {from.scale(), from.scale_stddev(), from.delay_s(),
+          from.delay_stddev_s()};
+}
+
 void Set(const ImuEstimate& from, v1::ImuEstimate* to) {
   to->set_imu_id(from.imu_id);
   Set(from.position_m, to->mutable_position_m());
@@ -171,6 +205,7 @@ void Set(const ImuEstimate& from, v1::ImuEstimate* to) {
   Set(from.accelerometer_filter, to->mutable_accelerometer_filter());
   Set(from.gyroscope_filter, to->mutable_gyroscope_filter());
   to->set_accelerometer_delay_s(from.accelerometer_delay_s);
+  if (from.in_vehicle) Set(*from.in_vehicle, to->mutable_in_vehicle());
 }
 
 ImuEstimate Get(const v1::ImuEstimate& from) {
@@ -200,6 +235,7 @@ ImuEstimate Get(const v1::ImuEstimate& from) {
   to.accelerometer_filter = Get(from.accelerometer_filter());
   to.gyroscope_filter = Get(from.gyroscope_filter());
   to.accelerometer_delay_s = from.accelerometer_delay_s();
+  if (from.has_in_vehicle()) to.in_vehicle = Get(from.in_vehicle());
   return to;
 }
 
@@ -310,6 +346,7 @@ void ToProto(const Estimate& estimate, std::string_view rig_id,
   to.set_angular_acceleration_span_s(estimate.angular_acceleration_span_s);
   to.set_assumed_scale_stddev(estimate.assumed_scale_stddev);
   Set(estimate.trip, to.mutable_trip());
+  if (estimate.speed) Set(*estimate.speed, to.mutable_speed());
 }
 
 Estimate FromProto(const v1::Estimate& estimate) {
@@ -332,6 +369,7 @@ Estimate FromProto(const v1::Estimate& estimate) {
   to.angular_acceleration_span_s = estimate.angular_acceleration_span_s();
   to.assumed_scale_stddev = estimate.assumed_scale_stddev();
   to.trip = Get(estimate.trip());
+  if (estimate.has_speed()) to.speed = Get(estimate.speed());
   return to;
 }
 
@@ -380,6 +418,8 @@ v1::RigConfig ToProto(const RigConfig& config) {
   thresholds.set_position_m(config.drift_thresholds.position_m);
   thresholds.set_position_per_m(config.drift_thresholds.position_per_m);
   thresholds.set_orientation_rad(config.drift_thresholds.orientation_rad);
+  // The wire's enumerators are core's.
+  to.set_vehicle(static_cast<v1::RigConfig::Vehicle>(config.vehicle));
   return to;
 }
 
@@ -395,7 +435,12 @@ absl::StatusOr<RigConfig> FromProto(const v1::RigConfig& config) {
         absl::StrFormat("imus has %d entries, but a rig has at most %d IMUs",
                         config.imus_size(), kMaxImus));
   }
+  if (!v1::RigConfig::Vehicle_IsValid(config.vehicle())) {
+    return absl::InvalidArgumentError(absl::StrFormat(
+        "vehicle is %d, expected CAR or none", config.vehicle()));
+  }
   RigConfig to;
+  to.vehicle = static_cast<Vehicle>(config.vehicle());
   for (const v1::ImuConfig& imu : config.imus()) {
     const size_t index = to.imus.size();
     absl::Status status =

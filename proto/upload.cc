@@ -48,6 +48,23 @@ absl::Status CheckShape(const v1::ImuSamples& packed, int entry,
   return absl::OkStatus();
 }
 
+absl::Status CheckSpeeds(const v1::SpeedSamples& speeds, int imu_samples) {
+  const int stamps = speeds.stamps_ns_size();
+  if (speeds.speed_m_s_size() != stamps) {
+    return absl::InvalidArgumentError(
+        absl::StrFormat("batch.speeds.speed_m_s has %d numbers, expected 1 for "
+                        "each of %d stamps",
+                        speeds.speed_m_s_size(), stamps));
+  }
+  if (stamps > kMaxBatchSamples - imu_samples) {
+    return absl::InvalidArgumentError(
+        absl::StrFormat("batch.speeds and batch.imus together hold more than "
+                        "%d samples: send smaller batches",
+                        kMaxBatchSamples));
+  }
+  return absl::OkStatus();
+}
+
 // How much time one IMU's stamps cover. Time that is covered again after a
 // stamp out of order counts again, since a clock may have stepped back.
 class Span {
@@ -103,6 +120,13 @@ void AddSamples(int imu, std::span<const ImuSample> samples, v1::Batch* batch) {
   }
 }
 
+void AddSpeeds(std::span<const SpeedSample> speeds, v1::Batch* batch) {
+  for (const auto& [stamp_ns, speed_m_s] : speeds) {
+    batch->mutable_speeds()->add_stamps_ns(stamp_ns);
+    batch->mutable_speeds()->add_speed_m_s(speed_m_s);
+  }
+}
+
 absl::Status ValidateBatch(const v1::Batch& batch, int imu_count) {
   if (!batch.trip_id().empty()) {
     absl::Status valid = ValidateId(batch.trip_id(), "batch.trip_id");
@@ -131,7 +155,7 @@ absl::Status ValidateBatch(const v1::Batch& batch, int imu_count) {
           entry, kMaxBatchSpanS));
     }
   }
-  return absl::OkStatus();
+  return CheckSpeeds(batch.speeds(), samples);
 }
 
 void Unpack(const v1::ImuSamples& packed, std::vector<ImuSample>* samples) {
@@ -146,6 +170,15 @@ void Unpack(const v1::ImuSamples& packed, std::vector<ImuSample>* samples) {
     gyro += 3;
     accel += 3;
   }
+}
+
+std::vector<SpeedSample> SpeedsOf(const v1::Batch& batch) {
+  const v1::SpeedSamples& packed = batch.speeds();
+  std::vector<SpeedSample> speeds(packed.stamps_ns_size());
+  for (int i = 0; i < packed.stamps_ns_size(); ++i) {
+    speeds[i] = {packed.stamps_ns(i), packed.speed_m_s(i)};
+  }
+  return speeds;
 }
 
 }  // namespace rigcal

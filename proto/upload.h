@@ -20,7 +20,8 @@ class ImuSamples;
 // gRPC's default, so that no client needs a setting. It holds both ways.
 inline constexpr int kMaxMessageBytes = 4 << 20;
 inline constexpr int kMaxRigIdBytes = 128;
-// These two bound the work, and the estimates, that one batch can ask for.
+// These two bound the work, and the estimates, that one batch can ask for. A
+// speed counts as a sample.
 inline constexpr int kMaxBatchSamples = 32768;
 inline constexpr int kMaxBatchSpanS = 120;
 // Well above the 8 kHz of the fastest IMUs, and well below what stamps in the
@@ -37,12 +38,16 @@ absl::Status ValidateId(std::string_view id, std::string_view field = "rig_id");
 
 // Appends to the batch's last entry if that is this IMU's, or adds an entry.
 void AddSamples(int imu, std::span<const ImuSample> samples, v1::Batch* batch);
+// Appends to the batch's speeds, which stay unset while there are none.
+void AddSpeeds(std::span<const SpeedSample> speeds, v1::Batch* batch);
 
 // INVALID_ARGUMENT, naming the field, for a batch that is malformed or too big.
 absl::Status ValidateBatch(const v1::Batch& batch, int imu_count);
 
 // Replaces `samples` with those of an entry of a valid batch.
 void Unpack(const v1::ImuSamples& packed, std::vector<ImuSample>* samples);
+// The speeds of a valid batch.
+std::vector<SpeedSample> SpeedsOf(const v1::Batch& batch);
 
 }  // namespace rigcal
 

@@ -46,26 +46,45 @@ void Batcher::Collect(uint64_t end, std::chrono::steady_clock::time_point now) {
 
 void Batcher::AddFlush() {
   Cut();
-  batches_.push_back({open_.end, open_.end, /*flush=*/true});
+  CutSpeeds(speeds_.EndBefore(open_.end));
+  Append({open_.end, open_.end, /*flush=*/true});
 }
 
-void Batcher::AddTrip(std::string trip_id) {
+void Batcher::AddTrip(std::string trip_id, uint64_t speeds_end) {
   Cut();
-  batches_.push_back(
-      {open_.end, open_.end, /*flush=*/false, std::move(trip_id)});
+  CutSpeeds(speeds_end);
+  Append({open_.end, open_.end, /*flush=*/false, std::move(trip_id)});
 }
 
 void Batcher::Cut() {
   if (open_.begin == open_.end) return;
-  batches_.push_back(open_);
+  const uint64_t speeds_end = speeds_.EndBefore(open_.end - 1);
+  if (speeds_end + (open_.end - open_.begin) > speeds_cut_ + kMaxBatchSamples) {
+    CutSpeeds(speeds_end);
+  }
+  Append(open_, speeds_end);
   open_.begin = open_.end;
   open_covered_ns_ = 0;
   for (ImuClock& clock : clocks_) clock.covered_ns = 0;
 }
 
+void Batcher::CutSpeeds(uint64_t end) {
+  while (speeds_cut_ < end) {
+    Append({open_.begin, open_.begin},
+           std::min(end, speeds_cut_ + kMaxBatchSamples));
+  }
+}
+
+void Batcher::Append(Range range, uint64_t speeds_end) {
+  range.speeds_begin = speeds_cut_;
+  range.speeds_end = speeds_cut_ = std::max(speeds_cut_, speeds_end);
+  batches_.push_back(std::move(range));
+}
+
 void Batcher::Acknowledge(uint64_t number) {
   for (; acknowledged_ < number; ++acknowledged_) {
     queue_.Release(batches_.front().end);
+    speeds_.Release(batches_.front().speeds_end);
     if (!batches_.front().trip_id.empty()) trip_id_ = batches_.front().trip_id;
     batches_.pop_front();
   }
@@ -81,6 +100,7 @@ void Batcher::Fill(uint64_t number, v1::Batch& batch) const {
     const SampleQueue::Entry& entry = *queue_.At(position);
     AddSamples(entry.imu, std::span(&entry.sample, 1), &batch);
   }
+  AddSpeeds(speeds_.Copy(range.speeds_begin, range.speeds_end), &batch);
 }
 
 }  // namespace rigcal::client::internal

@@ -141,7 +141,8 @@ absl::StatusOr<std::string> RigJson(FleetView& fleet, const Grant& grant,
   const absl::StatusOr<v1::Rig> rig = fleet.GetRig(grant, rig_id);
   if (!rig.ok()) return rig.status();
   const absl::StatusOr<RigConfig> config = FromProto(rig->config());
-  if (!config.ok() || rig->estimate().imus_size() < kMinImus) {
+  if (!config.ok() ||
+      rig->estimate().imus_size() < FewestImus(config->vehicle)) {
     return absl::DataLossError("This rig's record cannot be shown. " +
                                rig->damage());
   }

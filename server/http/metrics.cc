@@ -2,6 +2,7 @@
 
 #include <unistd.h>
 
+#include <array>
 #include <ctime>
 #include <fstream>
 #include <set>
@@ -67,11 +68,15 @@ void AddService(const FleetView& fleet, Scrape& scrape) {
 }
 
 void AddDrift(const Drift& drift, const Labels& labels, Scrape& scrape) {
-  scrape.Add("rigcal_imu_position_drift_meters",
-             "Distance from the accepted position.", drift.position_m, labels);
-  scrape.Add("rigcal_imu_position_drift_threshold_meters",
-             "Distance that raises MOUNT_MOVED.", drift.position_threshold_m,
-             labels);
+  // A lone IMU is watched only for turns.
+  if (drift.position_threshold_m > 0) {
+    scrape.Add("rigcal_imu_position_drift_meters",
+               "Distance from the accepted position.", drift.position_m,
+               labels);
+    scrape.Add("rigcal_imu_position_drift_threshold_meters",
+               "Distance that raises MOUNT_MOVED.", drift.position_threshold_m,
+               labels);
+  }
   scrape.Add("rigcal_imu_orientation_drift_radians",
              "Angle from the accepted orientation.", drift.orientation_rad,
              labels);
@@ -99,6 +104,33 @@ void AddSolution(const ImuSummary& imu, const Labels& labels, Scrape& scrape) {
              imu.unobserved_axes, labels);
   scrape.Add("rigcal_imu_time_offset_seconds",
              "Base time minus this IMU's stamp.", imu.time_offset_s, labels);
+}
+
+void AddPoseInVehicle(const RigSummary& rig, const ImuSummary& imu,
+                      Scrape& scrape) {
+  constexpr std::array<std::string_view, 3> kAxes = {"x", "y", "z"};
+  for (size_t axis = 0; axis < kAxes.size(); ++axis) {
+    if (const double stddev = imu.vehicle_position_stddev_m[axis]; stddev > 0) {
+      scrape.Add("rigcal_imu_in_vehicle_position_stddev_meters",
+                 "Standard deviation along an observed axis of the vehicle.",
+                 stddev,
+                 {{"rig", rig.id}, {"imu", imu.id}, {"axis", kAxes[axis]}});
+    }
+    if (const double stddev = imu.vehicle_orientation_stddev_rad[axis];
+        stddev > 0) {
+      scrape.Add("rigcal_imu_in_vehicle_orientation_stddev_radians",
+                 "Standard deviation about an observed axis of the vehicle.",
+                 stddev,
+                 {{"rig", rig.id}, {"imu", imu.id}, {"axis", kAxes[axis]}});
+    }
+  }
+}
+
+void AddSpeed(const SpeedSignal& speed, const Labels& labels, Scrape& scrape) {
+  scrape.Add("rigcal_rig_speed_scale_ratio",
+             "The speed signal over the true speed.", speed.scale, labels);
+  scrape.Add("rigcal_rig_speed_delay_seconds", "How late the speed signal is.",
+             speed.delay_s, labels);
 }
 
 void AddHealth(const ImuSummary& imu, const Labels& labels, Scrape& scrape) {
@@ -161,6 +193,7 @@ void AddRig(const RigSummary& rig, Scrape& scrape) {
   }
   scrape.Add("rigcal_rig_trips_total", "Trips begun: the present one's number.",
              rig.trips, of_rig);
+  if (rig.speed) AddSpeed(*rig.speed, of_rig, scrape);
   AddFindings(rig, scrape);
   for (const ImuSummary& imu : rig.imus) {
     const Labels of_imu = {{"rig", rig.id}, {"imu", imu.id}};
@@ -168,7 +201,9 @@ void AddRig(const RigSummary& rig, Scrape& scrape) {
     if (rig.health.state != CalibrationState::kInitializing) {
       AddSolution(imu, of_imu, scrape);
     }
-    const bool is_watched = imu.drift.position_threshold_m > 0;
+    AddPoseInVehicle(rig, imu, scrape);
+    const bool is_watched = imu.drift.position_threshold_m > 0 ||
+                            imu.drift.orientation_threshold_rad > 0;
     if (is_watched) AddDrift(imu.drift, of_imu, scrape);
   }
 }

@@ -9,14 +9,20 @@
 namespace rigcal::server {
 namespace {
 
+std::array<double, 3> Observed(const Vector3& stddev,
+                               const std::array<bool, 3>& unobserved) {
+  return {unobserved[0] ? 0 : stddev.x, unobserved[1] ? 0 : stddev.y,
+          unobserved[2] ? 0 : stddev.z};
+}
+
 double LargestObserved(const Vector3& stddev,
                        const std::array<bool, 3>& unobserved) {
-  return std::max({unobserved[0] ? 0 : stddev.x, unobserved[1] ? 0 : stddev.y,
-                   unobserved[2] ? 0 : stddev.z});
+  return std::ranges::max(Observed(stddev, unobserved));
 }
 
 ImuSummary SummarizeImu(const ImuEstimate& imu) {
   const ImuHealth& health = imu.health;
+  const VehiclePose pose = imu.in_vehicle.value_or(VehiclePose());
   return {.id = imu.imu_id,
           .drift = imu.drift,
           .position_stddev_m =
@@ -27,6 +33,10 @@ ImuSummary SummarizeImu(const ImuEstimate& imu) {
           .unobserved_axes = static_cast<int>(
               std::ranges::count(imu.position_unobserved, true) +
               std::ranges::count(imu.orientation_unobserved, true)),
+          .vehicle_position_stddev_m =
+              Observed(pose.position_stddev_m, pose.position_unobserved),
+          .vehicle_orientation_stddev_rad = Observed(
+              pose.orientation_stddev_rad, pose.orientation_unobserved),
           .in_use = health.in_use,
           .rate_hz = health.rate_hz,
           .jitter_s = health.jitter_s,
@@ -66,6 +76,7 @@ RigSummary SummarizeEstimate(Estimate estimate) {
   }
   findings.shrink_to_fit();
   summary.trips = estimate.trip.number;
+  summary.speed = estimate.speed;
   summary.imus.reserve(estimate.imus.size());
   for (const ImuEstimate& imu : estimate.imus) {
     summary.imus.push_back(SummarizeImu(imu));

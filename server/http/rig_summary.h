@@ -5,6 +5,7 @@
 
 #include <array>
 #include <cstdint>
+#include <optional>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -31,6 +32,9 @@ struct ImuSummary {
   double time_offset_s = 0;
   // Of the six of position and orientation.
   int unobserved_axes = 0;
+  // Of its pose in the vehicle, by axis; 0 unless that is observed.
+  std::array<double, 3> vehicle_position_stddev_m = {};
+  std::array<double, 3> vehicle_orientation_stddev_rad = {};
 
   // From its ImuHealth.
   bool in_use = false;
@@ -55,6 +59,7 @@ struct RigSummary {
   // message.
   Health health;
   uint64_t trips = 0;
+  std::optional<SpeedSignal> speed;
   std::string damage;
   double last_upload_unix_s = 0;
   std::vector<ImuSummary> imus;

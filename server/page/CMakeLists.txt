@@ -3,7 +3,7 @@ find_file(RIGCAL_CHART_JS chart.min.js PATHS /usr/share/javascript/chart.js REQU
 
 # The scripts share one scope, in this order.
 set(scripts dom.js format.js rotation.js parameters.js trips.js timeline.js charts.js drawing.js
-            advice.js rig_tables.js rig_view.js fleet_view.js server.js main.js)
+            advice.js rig_tables.js vehicle.js rig_view.js fleet_view.js server.js main.js)
 set(assets ${CMAKE_CURRENT_SOURCE_DIR}/assets)
 list(TRANSFORM scripts PREPEND ${assets}/)
 add_custom_command(OUTPUT assets.cc

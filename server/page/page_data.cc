@@ -42,17 +42,27 @@ void Write(const std::array<bool, 3>& flags, JsonWriter& json) {
   json.String(axes);
 }
 
+// Of an ImuEstimate or a VehiclePose.
+template <typename Pose>
+void WritePoseFields(const Pose& pose, JsonWriter& json) {
+  Write(pose.position_m, kValueDigits, json.Key("p"));
+  Write(pose.position_stddev_m, kLevelDigits, json.Key("p_sd"));
+  Write(pose.position_unobserved, json.Key("p_blind"));
+  Write(pose.orientation, json.Key("q"));
+  Write(pose.orientation_stddev_rad, kLevelDigits, json.Key("q_sd"));
+  Write(pose.orientation_unobserved, json.Key("q_blind"));
+}
+
 // Keys are short because a history repeats them; assets/parameters.js names
 // them in full.
 void WriteParameters(const ImuEstimate& imu, JsonWriter& json) {
   json.BeginObject();
   json.Key("id").String(imu.imu_id);
-  Write(imu.position_m, kValueDigits, json.Key("p"));
-  Write(imu.position_stddev_m, kLevelDigits, json.Key("p_sd"));
-  Write(imu.position_unobserved, json.Key("p_blind"));
-  Write(imu.orientation, json.Key("q"));
-  Write(imu.orientation_stddev_rad, kLevelDigits, json.Key("q_sd"));
-  Write(imu.orientation_unobserved, json.Key("q_blind"));
+  WritePoseFields(imu, json);
+  if (imu.in_vehicle) {
+    WritePoseFields(*imu.in_vehicle, json.Key("v").BeginObject());
+    json.EndObject();
+  }
   Write(imu.gyro_misalignment, json.Key("g"));
   Write(imu.gyro_misalignment_stddev_rad, kLevelDigits, json.Key("g_sd"));
   json.Key("t").Number(imu.time_offset_s);
@@ -73,6 +83,15 @@ void WriteTrip(const Trip& trip, JsonWriter& json) {
   json.Key("id").String(trip.id);
   json.Key("start_time_ns").Int64(trip.start_time_ns);
   json.Key("duration_s").Number(trip.duration_s, kValueDigits);
+  json.EndObject();
+}
+
+void WriteSpeed(const SpeedSignal& speed, JsonWriter& json) {
+  json.BeginObject();
+  json.Key("scale").Number(speed.scale, kValueDigits);
+  json.Key("scale_sd").Number(speed.scale_stddev, kLevelDigits);
+  json.Key("delay_s").Number(speed.delay_s, kValueDigits);
+  json.Key("delay_sd").Number(speed.delay_stddev_s, kLevelDigits);
   json.EndObject();
 }
 
@@ -145,6 +164,9 @@ Severity SeverityOf(FindingCode code) {
     case FindingCode::kAxesDiffer:
     case FindingCode::kColumnsSwapped:
     case FindingCode::kOpposesNominal:
+    case FindingCode::kSpeedStuck:
+    case FindingCode::kSpeedUnits:
+    case FindingCode::kSpeedDisagrees:
       return Severity::kFault;
     case FindingCode::kRateMismatch:
     case FindingCode::kSamplesDropped:
@@ -156,6 +178,7 @@ Severity SeverityOf(FindingCode code) {
     case FindingCode::kZeroReadings:
     case FindingCode::kSamplesLost:
     case FindingCode::kAccelerometerLate:
+    case FindingCode::kSpeedAbsent:
       return Severity::kWarning;
     default:
       return Severity::kNote;
@@ -201,6 +224,7 @@ void WriteRigFields(std::string_view rig_id, const Tolerances& tolerances,
   WriteTolerances(tolerances, json.Key("tolerances"));
   WritePoint(estimate, json.Key("latest"));
   if (accepted) WritePoint(*accepted, json.Key("accepted"));
+  if (estimate.speed) WriteSpeed(*estimate.speed, json.Key("speed"));
   json.Key("sensors").BeginArray();
   for (const ImuEstimate& imu : estimate.imus) WriteSensor(imu, json);
   json.EndArray();

@@ -82,9 +82,13 @@ Changes ChangesOfLimits(const v1::RigConfig& before,
 Changes ChangesOfConfig(const v1::RigConfig& before,
                         const v1::RigConfig& after) {
   Changes changes = ChangesOfLimits(before, after);
-  const FieldDescriptor* flag = v1::RigConfig::descriptor()->FindFieldByNumber(
-      v1::RigConfig::kEstimateGyroMisalignmentFieldNumber);
-  Compare(flag->name(), ValueOf(before, flag), ValueOf(after, flag), changes);
+  for (const int number : {v1::RigConfig::kEstimateGyroMisalignmentFieldNumber,
+                           v1::RigConfig::kVehicleFieldNumber}) {
+    const FieldDescriptor* field =
+        v1::RigConfig::descriptor()->FindFieldByNumber(number);
+    Compare(field->name(), ValueOf(before, field), ValueOf(after, field),
+            changes);
+  }
   Compare("imus", NamesOf(before.imus()), NamesOf(after.imus()), changes);
   for (const v1::ImuConfig& imu : after.imus()) {
     CompareImu(before.imus(), imu, changes);

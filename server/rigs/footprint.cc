@@ -32,6 +32,8 @@ constexpr double kHighestHistoryHz = 256;
 constexpr double kMomentBytesPerHz = 16;
 
 constexpr double kSentSampleBytes = 56;
+// Queued or sent.
+constexpr size_t kSpeedBytes = sizeof(SpeedSample);
 constexpr double kEstimateBytesPerImu = 2000;
 // A step is a second of samples, unless that fills a write.
 constexpr double kLargestUsualStepBytes = 128 << 10;
@@ -55,8 +57,8 @@ double CalibratorBytes(int imus, const std::vector<double>& rates_hz) {
     bytes += rate_hz * (kQueuedS * kQueuedSampleBytes + kMomentBytesPerHz) +
              std::min(rate_hz, kHighestHistoryHz) * kHistoryBytesPerHz;
   }
-  // The silent one queues nothing.
-  if (std::ssize(rates_hz) == imus) {
+  // The silent one queues nothing. A lone IMU's share is left for its speeds.
+  if (imus > 1 && std::ssize(rates_hz) == imus) {
     bytes -= std::ranges::min(rates_hz) * kQueuedS * kQueuedSampleBytes;
   }
   return bytes;
@@ -115,8 +117,10 @@ void Holdings::Add(const v1::Batch& batch, double span_s) {
   for (const v1::ImuSamples& packed : batch.imus()) {
     samples += packed.stamps_ns_size();
   }
-  calibrator_bytes += static_cast<size_t>(samples * kQueuedSampleBytes);
-  batch_bytes += static_cast<size_t>(samples * kSentSampleBytes);
+  const size_t speed_bytes = batch.speeds().stamps_ns_size() * kSpeedBytes;
+  calibrator_bytes +=
+      static_cast<size_t>(samples * kQueuedSampleBytes) + speed_bytes;
+  batch_bytes += static_cast<size_t>(samples * kSentSampleBytes) + speed_bytes;
   estimates += static_cast<size_t>(span_s);
 }
 
@@ -148,7 +152,8 @@ int64_t FootprintOf(const StoredConfig& rig) {
             ? std::min<double>(imu.update_rate_hz(), kMaxSampleRateHz)
             : kDefaultRateHz);
   }
-  return Footprint(std::max(rig.config.imus_size(), kMinImus), rates_hz, {});
+  const int fewest = FewestImus(static_cast<Vehicle>(rig.config.vehicle()));
+  return Footprint(std::max(rig.config.imus_size(), fewest), rates_hz, {});
 }
 
 }  // namespace rigcal::server

@@ -72,6 +72,10 @@ absl::Status CheckSettings(const StoredConfig& rig,
       wanted.estimate_gyro_misalignment()) {
     return Refusal("estimate_gyro_misalignment differs");
   }
+  if (wanted.vehicle() != v1::RigConfig::VEHICLE_UNSPECIFIED &&
+      wanted.vehicle() != rig.config.vehicle()) {
+    return Refusal("vehicle differs");
+  }
   // Nominal values that were restated for another base, by the rig or by the
   // uploader, differ from the other side's even if they came from one file.
   const bool nominals_compare = rig.notes.parts_changed_sequence() == 0 &&
@@ -137,10 +141,11 @@ void CopyLimits(const v1::RigConfig& from, v1::RigConfig& to) {
   *to.mutable_drift_thresholds() = from.drift_thresholds();
 }
 
-absl::Status CheckCount(int imus) {
-  if (imus >= kMinImus && imus <= kMaxImus) return absl::OkStatus();
+absl::Status CheckCount(const StoredConfig& rig, int imus) {
+  const int fewest = FewestImus(static_cast<Vehicle>(rig.config.vehicle()));
+  if (imus >= fewest && imus <= kMaxImus) return absl::OkStatus();
   return absl::FailedPreconditionError(
-      absl::StrCat("a rig has ", kMinImus, " to ", kMaxImus,
+      absl::StrCat("a rig has ", fewest, " to ", kMaxImus,
                    " IMUs, and this would leave it with ", imus));
 }
 
@@ -177,16 +182,17 @@ absl::StatusOr<RigConfig> MatchUpload(const StoredConfig& rig,
         "add the new IMUs with `rigcal parts --add` (ChangeParts), ");
   }
   RIGCAL_RETURN_IF_ERROR(CheckSettings(rig, ToProto(wanted)));
-  RIGCAL_RETURN_IF_ERROR(CheckCount(matched.imus_size()));
+  RIGCAL_RETURN_IF_ERROR(CheckCount(rig, matched.imus_size()));
   CopyLimits(rig.notes.thresholds_pinned() ? rig.config : restated, matched);
   return FromProto(matched);
 }
 
 absl::StatusOr<RigConfig> ConfigAfterReset(const StoredConfig& rig,
                                            const RigConfig& wanted) {
-  if (!rig.notes.thresholds_pinned()) return wanted;
   v1::RigConfig config = ToProto(wanted);
-  CopyLimits(rig.config, config);
+  if (wanted.vehicle == Vehicle::kNone)
+    config.set_vehicle(rig.config.vehicle());
+  if (rig.notes.thresholds_pinned()) CopyLimits(rig.config, config);
   return FromProto(config);
 }
 
@@ -201,8 +207,8 @@ absl::StatusOr<RigConfig> ApplyPin(const StoredConfig& rig,
 absl::StatusOr<RigConfig> ApplyChange(const StoredConfig& rig,
                                       const v1::ChangePartsRequest& change) {
   RIGCAL_RETURN_IF_ERROR(CheckNames(rig.config, change));
-  RIGCAL_RETURN_IF_ERROR(CheckCount(rig.config.imus_size() + change.add_size() -
-                                    change.remove_size()));
+  RIGCAL_RETURN_IF_ERROR(CheckCount(
+      rig, rig.config.imus_size() + change.add_size() - change.remove_size()));
   v1::RigConfig changed = rig.config;
   Imus& imus = *changed.mutable_imus();
   for (const std::string& id : change.remove()) imus.erase(Find(imus, id));

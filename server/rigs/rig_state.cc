@@ -228,6 +228,7 @@ v1::Batch RigState::InRigOrder(const v1::Batch& batch) {
   ordered.set_number(batch.number());
   ordered.set_flush(batch.flush());
   ordered.set_trip_id(batch.trip_id());
+  if (batch.has_speeds()) *ordered.mutable_speeds() = batch.speeds();
   for (const v1::ImuSamples& packed : batch.imus()) {
     const int place = places_[packed.imu_index()];
     if (place == kRemoved) {
@@ -249,6 +250,7 @@ std::vector<Update> RigState::Solve(const v1::Batch& batch) {
   if (!batch.trip_id().empty()) {
     updates = calibrator_.BeginTrip(batch.trip_id()).value_or(updates);
   }
+  if (batch.has_speeds()) calibrator_.AddSpeeds(SpeedsOf(batch));
   std::vector<ImuSample> samples;
   for (const v1::ImuSamples& packed : batch.imus()) {
     Unpack(packed, &samples);

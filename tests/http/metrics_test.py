@@ -18,7 +18,8 @@ from web import KNOCK, Metrics, get, rigcal, simulate, stream
 
 ROOT = Path(__file__).parents[2]
 AWKWARD_RIG = 'van "7" \\ {é}'
-METRIC_NAME = re.compile(r"\brigcal_\w+")
+# Those of a vehicle are left to tests/end_to_end/vehicle_test.py.
+METRIC_NAME = re.compile(r"\brigcal_(?!imu_in_vehicle|rig_speed)\w+")
 
 
 class Prometheus:
@@ -178,7 +179,9 @@ class MetricsTest(unittest.TestCase):
         grafana = grafana.replace("$rig", "truck").replace("$__rate_interval", "1m")
         for panel in json.loads(grafana)["panels"]:
             for target in panel.get("targets", []):
-                self.assertTrue(prometheus.query(target["expr"]), target["expr"])
+                found = prometheus.query(target["expr"])
+                if METRIC_NAME.search(target["expr"]):
+                    self.assertTrue(found, target["expr"])
 
 
 if __name__ == "__main__":

@@ -62,9 +62,16 @@ Estimate FullEstimate() {
                 d.Number(), d.Vector()},
       LowPassFilter{1, d.Number()},
       LowPassFilter{2, d.Number()},
-      d.Number()};
+      d.Number(),
+      VehiclePose{d.Vector(),
+                  d.Rotation(),
+                  d.Vector(),
+                  d.Vector(),
+                  d.Array<36>(),
+                  {false, true, true},
+                  {true, false, true}}};
   Health health = {CalibrationState::kDrifted, {}, true};
-  for (int i = 0; i <= static_cast<int>(FindingCode::kAccelerometerLate); ++i) {
+  for (int i = 0; i <= static_cast<int>(FindingCode::kSpeedDisagrees); ++i) {
     health.findings.push_back({static_cast<FindingCode>(i), "imu", "advice"});
   }
   return {140,
@@ -75,7 +82,8 @@ Estimate FullEstimate() {
           d.Number(),
           health,
           d.Number(),
-          {3, "to the depot", -9, d.Number()}};
+          {3, "to the depot", -9, d.Number()},
+          SpeedSignal{d.Number(), d.Number(), d.Number(), d.Number()}};
 }
 
 RigConfig FullConfig() {
@@ -98,6 +106,7 @@ RigConfig FullConfig() {
   config.estimate_gyro_misalignment = false;
   config.tolerances = {0.01, 0.02, 0.03, 0.04, 0.05};
   config.drift_thresholds = {0.06, 0.07, 0.08};
+  config.vehicle = Vehicle::kCar;
   return config;
 }
 
@@ -136,6 +145,32 @@ TEST(Convert, AbsentSettingsTakeTheirDefaults) {
   EXPECT_TRUE(*config == expected);
 }
 
+TEST(Convert, AnUnknownVehicleIsNamed) {
+  v1::RigConfig message = ToProto(FullConfig());
+  message.set_vehicle(static_cast<v1::RigConfig::Vehicle>(2));
+  EXPECT_THAT(Text(FromProto(message).status()),
+              AllOf(HasSubstr("INVALID_ARGUMENT"), HasSubstr("vehicle is 2")));
+}
+
+TEST(Convert, AnEstimateWithoutAVehicleSaysNothingOfOne) {
+  Estimate estimate;
+  estimate.imus.resize(2);
+  EXPECT_THAT(ToJson(ToProto(estimate)),
+              AllOf(Not(HasSubstr("vehicle")), Not(HasSubstr("speed"))));
+}
+
+TEST(Speeds, SurvivePackingAndCountAsSamples) {
+  v1::Batch batch = BatchOf(kMaxBatchSamples - 2, 1);
+  AddSpeeds({}, &batch);
+  EXPECT_FALSE(batch.has_speeds());
+  const std::vector<SpeedSample> speeds = {{-5, 1.5}, {7, -0.25}};
+  AddSpeeds(speeds, &batch);
+  ASSERT_EQ(ValidateBatch(batch, 2), absl::OkStatus());
+  EXPECT_TRUE(SpeedsOf(batch) == speeds);
+  AddSpeeds(std::span(speeds).first(1), &batch);
+  EXPECT_THAT(Text(ValidateBatch(batch, 2)), HasSubstr("more than 32768"));
+}
+
 TEST(Convert, AMatrixOfTheWrongSizeIsNamed) {
   v1::RigConfig message = ToProto(FullConfig());
   message.mutable_imus(1)->add_gyroscope_scale(1);
@@ -145,7 +180,7 @@ TEST(Convert, AMatrixOfTheWrongSizeIsNamed) {
 
 TEST(Convert, StatesAndEventTypesKeepTheirNames) {
   Event event = {EventType::kStateChanged, 3, -4, {}, "CLIPPING", "imu", "why"};
-  for (int type = 0; type < v1::Event::Type_MAX; ++type) {
+  for (int type = 0; type < v1::Event::BASE_CHANGED; ++type) {
     if (type + 1 == v1::Event::DELETED) continue;
     for (int state = 0; Name(CalibrationState{state}) != "UNKNOWN"; ++state) {
       event.type = EventType{type};

@@ -25,8 +25,11 @@ from ._types import (
     RigConfig,
     Samples,
     SampleTally,
+    Speeds,
+    SpeedSignal,
     Tolerances,
     Trip,
+    VehiclePose,
 )
 from ._uploader import Uploader, UploadStatus
 from ._watcher import Watcher
@@ -48,9 +51,12 @@ __all__ = [
     "RigConfig",
     "SampleTally",
     "Samples",
+    "SpeedSignal",
+    "Speeds",
     "Tolerances",
     "Trip",
     "UploadStatus",
     "Uploader",
+    "VehiclePose",
     "Watcher",
 ]

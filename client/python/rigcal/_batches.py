@@ -4,11 +4,13 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from ._types import FloatArray, Samples
+from ._types import FloatArray, Samples, Speeds
 
 IntArray = NDArray[np.int64]
+# A stamp and its speed.
+Speed = tuple[int, float]
 
 # Inside the limits of the server, which counts a longer interval as this one.
 MAX_BATCH_SAMPLES = 32768
@@ -48,14 +50,30 @@ class Run:
         }
 
 
-def make_run(imu: int, name: str, samples: Samples) -> Run:
-    """Checks the arrays and copies them, so that the caller may reuse its own."""
-    stamps = np.atleast_1d(samples.stamps_ns)
+def _make_stamps(name: str, stamps_ns: ArrayLike) -> IntArray:
+    stamps = np.atleast_1d(stamps_ns)
     if stamps.ndim != 1 or (stamps.size and stamps.dtype.kind not in "iu"):
         raise ValueError(
             f"{name}'s stamps_ns is {stamps.dtype} of shape {stamps.shape}, expected "
             "a list of integer nanoseconds. From seconds: (t * 1e9).astype('int64')"
         )
+    return stamps.astype(np.int64)
+
+
+def make_speeds(speeds: Speeds) -> list[Speed]:
+    stamps = _make_stamps("the speed", speeds.stamps_ns)
+    values = np.array(speeds.speed_m_s, dtype=np.float64, ndmin=1)
+    if values.shape != stamps.shape:
+        raise ValueError(
+            f"speed_m_s has shape {values.shape}, expected {stamps.shape}: one "
+            "number for each stamp"
+        )
+    return list(zip(stamps.tolist(), values.tolist()))
+
+
+def make_run(imu: int, name: str, samples: Samples) -> Run:
+    """Checks the arrays and copies them, so that the caller may reuse its own."""
+    stamps = _make_stamps(name, samples.stamps_ns)
     readings = []
     for field in ("gyro_rad_s", "accel_m_s2"):
         values = np.array(getattr(samples, field), dtype=np.float64, ndmin=2)
@@ -65,7 +83,7 @@ def make_run(imu: int, name: str, samples: Samples) -> Run:
                 f"({len(stamps)}, 3): x, y, z for each stamp"
             )
         readings.append(values.reshape(-1, 3))
-    return Run(imu, stamps.astype(np.int64), *readings)
+    return Run(imu, stamps, *readings)
 
 
 def _elapsed_ns(stamps_ns: IntArray) -> IntArray:
@@ -92,17 +110,41 @@ def _start_delays_ns(runs: Sequence[Run]) -> dict[int, int]:
     return delays
 
 
-def interleave(runs: Sequence[Run]) -> Iterator[list[Run]]:
-    """Slices whole recordings into half seconds, in the order they were taken."""
+def _speed_slices(speeds: Sequence[Speed], run: Run, delay_ns: int) -> IntArray:
+    """Each speed's slice, by the clock of a run that starts `delay_ns` late."""
+    stamps = np.array([stamp for stamp, _ in speeds], dtype=np.int64)
+    if not speeds:
+        return stamps
+    lead_ns = speeds[0][0] - int(run.stamps_ns[0])
+    if abs(lead_ns) > _LONGEST_GAP_NS:
+        lead_ns = 0
+    return (_elapsed_ns(stamps) + lead_ns + delay_ns) // _SLICE_NS
+
+
+def interleave(
+    runs: Sequence[Run], speeds: Sequence[Speed]
+) -> Iterator[tuple[list[Run], Sequence[Speed]]]:
+    """Slices whole recordings into half seconds, in the order they were taken.
+
+    The speeds are on the first run's clock. Those after all samples come last.
+    """
     runs = [run for run in runs if len(run)]
+    if not runs:
+        yield [], speeds
+        return
     delays = _start_delays_ns(runs)
     slices = [(_elapsed_ns(r.stamps_ns) + delays[r.imu]) // _SLICE_NS for r in runs]
-    for number in np.unique(np.concatenate(slices)) if runs else ():
+    due = _speed_slices(speeds, runs[0], delays[runs[0].imu])
+    begin = 0
+    for number in np.unique(np.concatenate(slices)):
         parts = (
             run.part(*np.searchsorted(numbers, [number, number + 1]))
             for run, numbers in zip(runs, slices)
         )
-        yield [part for part in parts if len(part)]
+        end = int(np.searchsorted(due, number + 1))
+        yield [part for part in parts if len(part)], speeds[begin:end]
+        begin = end
+    yield [], speeds[begin:]
 
 
 def split(run: Run, max_samples: int) -> Iterator[tuple[Run, int]]:

@@ -14,6 +14,7 @@ from ._types import (
     Rig,
     RigConfig,
     Samples,
+    Speeds,
     Tolerances,
 )
 from ._uploader import Uploader, UploadStatus, check_trip_id
@@ -81,12 +82,14 @@ class Client:
         reset_if_changed: bool = False,
         on_estimate: Callable[[Estimate], object] | None = None,
         trip_id: str | None = None,
+        speeds: Speeds | None = None,
     ) -> Estimate:
         """Uploads a whole recording, by IMU, and returns the final estimate.
 
         Without `config`, the first IMU is the base of a new rig. It fails at once if
         the server is away at the start, and waits for it if the link breaks later.
         Samples that are not used, or lost, are reported to the logger "rigcal".
+        `speeds` are for a rig with a vehicle: see RigConfig.
         """
         if trip_id is not None:
             check_trip_id(trip_id)
@@ -99,7 +102,7 @@ class Client:
             uploader.wait_until_connected()
             if trip_id is not None:
                 uploader.begin_trip(trip_id)
-            uploader.add_blocking(samples)
+            uploader.add_blocking(samples, speeds)
             estimate = uploader.flush()
             _report_ignored(rig_id, uploader.status)
             return estimate
@@ -117,8 +120,8 @@ class Client:
 
         `config` may be just the IMUs' names. A rig that exists matches them by name,
         adds new ones, and keeps its own order and base. With `reset_if_changed`, one
-        that has other IMUs or sensor settings takes this config and estimates afresh;
-        its accepted calibration and alarm stay, unless the token is an admin's.
+        that has other IMUs, sensor settings or vehicle takes this config and estimates
+        afresh; its accepted calibration and alarm stay, unless the token is an admin's.
         `on_estimate` runs on the uploader's thread.
         """
         return Uploader(

@@ -36,6 +36,14 @@ class Samples:
 
 
 @dataclass(frozen=True, eq=False)
+class Speeds:
+    """N readings of a vehicle's speed over the ground, at any rate."""
+
+    stamps_ns: ArrayLike  # N integers, within about a second of the base's clock
+    speed_m_s: ArrayLike  # N; negative when reversing, or without a sign
+
+
+@dataclass(frozen=True, eq=False)
 class ImuConfig:
     """What is known about one IMU. Only its name is needed."""
 
@@ -85,6 +93,9 @@ class RigConfig:
     estimate_gyro_misalignment: bool = True
     tolerances: Tolerances = Tolerances()
     drift_thresholds: DriftThresholds = DriftThresholds()
+    # With "car", for anything that rolls on an unsteered axle, the IMUs are also
+    # placed in it, and one is enough. None keeps the vehicle of a rig that exists.
+    vehicle: str | None = None
 
     @property
     def imu_ids(self) -> list[str]:
@@ -147,6 +158,30 @@ class ImuHealth:
 
 
 @dataclass(frozen=True, eq=False)
+class VehiclePose:
+    """x_vehicle = orientation * x_imu + position_m, with errors in ROS's base_link."""
+
+    position_m: FloatArray
+    orientation: FloatArray
+    position_stddev_m: FloatArray
+    orientation_stddev_rad: FloatArray
+    pose_covariance: FloatArray  # 6 x 6, of position and orientation
+    # The vehicle's axes whose values are not measurements.
+    position_unobserved: Axes
+    orientation_unobserved: Axes
+
+
+@dataclass(frozen=True)
+class SpeedSignal:
+    """reading = scale * (the speed delay_s before its stamp)."""
+
+    scale: float
+    scale_stddev: float
+    delay_s: float
+    delay_stddev_s: float
+
+
+@dataclass(frozen=True, eq=False)
 class ImuEstimate:
     """x_base = orientation * x_imu + position_m; base time = stamp + time_offset_s."""
 
@@ -175,6 +210,7 @@ class ImuEstimate:
     gyroscope_filter: LowPassFilter = LowPassFilter()
     # How much later than the gyro the accelerometer shows slow motion.
     accelerometer_delay_s: float = 0.0
+    in_vehicle: VehiclePose | None = None  # If the rig has a vehicle.
 
 
 @dataclass(frozen=True)
@@ -200,6 +236,7 @@ class Estimate:
     # The share of each lever arm that an assumed scale leaves uncertain.
     assumed_scale_stddev: float = 0.0
     trip: Trip = Trip()
+    speed: SpeedSignal | None = None  # Once a speed signal has entered the estimate.
 
     def imu(self, imu_id: str) -> ImuEstimate:
         return {imu.imu_id: imu for imu in self.imus}[imu_id]

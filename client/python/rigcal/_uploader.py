@@ -12,9 +12,9 @@ from dataclasses import dataclass, field, replace
 from numpy.typing import ArrayLike
 
 from . import _batches, _wire
-from ._batches import OpenBatch, Run
+from ._batches import OpenBatch, Run, Speed
 from ._link import Endpoint, Link, Stream
-from ._types import Error, Estimate, RigConfig, Samples, SampleTally
+from ._types import Error, Estimate, RigConfig, Samples, SampleTally, Speeds
 from ._wire import Message
 
 _log = logging.getLogger("rigcal")
@@ -49,6 +49,7 @@ class _Batch:
     samples: int
     flush: bool = False
     trip_id: str = ""
+    speeds: Sequence[Speed] = ()
 
 
 def check_trip_id(trip_id: str) -> None:
@@ -97,12 +98,16 @@ class Uploader:
             reset_if_changed=reset_if_changed,
         )
         self._capacity = buffer_samples
+        self._speed_capacity = max(buffer_samples, _batches.MAX_BATCH_SAMPLES)
         self._on_estimate = on_estimate
 
         # Guards all that follows. Nobody holds it while using the network.
         self._changed = threading.Condition()
         self._open = OpenBatch()
         self._open_until = 0.0
+        # Those that wait for the next batch, and the number in batches.
+        self._speeds: list[Speed] = []
+        self._batched_speeds = 0
         self._unacknowledged: deque[_Batch] = deque()
         self._acknowledged_batch = 0
         self._acknowledged_samples = 0
@@ -146,13 +151,42 @@ class Uploader:
                 self._append(*part)
         return True
 
-    def add_blocking(self, samples: Mapping[str, Samples]) -> None:
-        """For a replay of any length, by IMU: waits for room instead of dropping."""
+    def add_speeds(self, stamps_ns: ArrayLike, speed_m_s: ArrayLike) -> bool:
+        """Adds one speed of the vehicle or N, and never waits for the server.
+
+        Add them just before the samples of their time, with which they are sent.
+        There is room for `buffer_samples` speeds, and at least 32768. False if these
+        do not all fit, and are dropped.
+        """
+        speeds = _batches.make_speeds(Speeds(stamps_ns, speed_m_s))
+        with self._changed:
+            self._raise_failure()
+            held = self._batched_speeds + len(self._speeds)
+            if held + len(speeds) > self._speed_capacity:
+                return False
+            self._speeds += speeds
+        return True
+
+    def add_blocking(
+        self, samples: Mapping[str, Samples], speeds: Speeds | None = None
+    ) -> None:
+        """For a replay of any length, by IMU: waits for room instead of dropping.
+
+        `speeds`, and those of add_speeds() that wait, go with the samples of their
+        time, by the clock of the config's first IMU.
+        """
         runs = [self._make_run(imu, arrays) for imu, arrays in samples.items()]
         max_samples = min(self._capacity, _batches.MAX_BATCH_SAMPLES)
-        for runs_of_slice in _batches.interleave(sorted(runs, key=lambda r: r.imu)):
+        given = [] if speeds is None else _batches.make_speeds(speeds)
+        with self._changed:
+            waiting, self._speeds = self._speeds, []
+        runs.sort(key=lambda run: run.imu)
+        for runs_of_slice, due in _batches.interleave(runs, waiting + given):
             parts = [p for r in runs_of_slice for p in _batches.split(r, max_samples)]
             with self._changed:
+                if due:
+                    self._wait_for(self._has_room_for_speeds)
+                    self._speeds += due
                 for part, covered_ns in parts:
                     self._wait_for(lambda: self._has_room(len(part)))
                     self._append(part, covered_ns)
@@ -169,8 +203,8 @@ class Uploader:
             if trip_id != self._trip_id:
                 self._trip_id = trip_id
                 self._cut()
-                self._unacknowledged.append(_Batch((), 0, trip_id=trip_id))
-                self._changed.notify_all()
+                self._cut_speeds()
+                self._enqueue(_Batch((), 0, trip_id=trip_id))
 
     def wait_until_connected(self, patience: float = 0) -> None:
         """Returns once the rig is open.
@@ -191,8 +225,8 @@ class Uploader:
         """
         with self._changed:
             self._cut()
-            self._unacknowledged.append(_Batch((), 0, flush=True))
-            self._changed.notify_all()
+            self._cut_speeds()
+            self._enqueue(_Batch((), 0, flush=True))
             number = self._last_batch()
             if not self._wait_for(lambda: self._acknowledged_batch >= number, timeout):
                 raise Error(
@@ -265,6 +299,9 @@ class Uploader:
     def _has_room(self, samples: int) -> bool:
         return self._buffered_samples + samples <= self._capacity
 
+    def _has_room_for_speeds(self) -> bool:
+        return 2 * self._batched_speeds <= self._speed_capacity
+
     def _last_batch(self) -> int:
         return self._acknowledged_batch + len(self._unacknowledged)
 
@@ -281,8 +318,21 @@ class Uploader:
     def _cut(self) -> None:
         if self._open.runs:
             batch, self._open = self._open, OpenBatch()
-            self._unacknowledged.append(_Batch(batch.packed_runs(), batch.samples))
-            self._changed.notify_all()
+            if batch.samples + len(self._speeds) > _batches.MAX_BATCH_SAMPLES:
+                self._cut_speeds()
+            speeds, self._speeds = self._speeds, []
+            self._enqueue(_Batch(batch.packed_runs(), batch.samples, speeds=speeds))
+
+    def _cut_speeds(self) -> None:
+        """Gives the speeds that wait batches of their own."""
+        while speeds := self._speeds[: _batches.MAX_BATCH_SAMPLES]:
+            del self._speeds[: len(speeds)]
+            self._enqueue(_Batch((), 0, speeds=speeds))
+
+    def _enqueue(self, batch: _Batch) -> None:
+        self._unacknowledged.append(batch)
+        self._batched_speeds += len(batch.speeds)
+        self._changed.notify_all()
 
     # These run on a thread of gRPC's.
 
@@ -312,6 +362,9 @@ class Uploader:
                     "flush": batch.flush,
                     "trip_id": batch.trip_id,
                 }
+                if batch.speeds:
+                    stamps, values = zip(*batch.speeds)
+                    fields["speeds"] = {"stamps_ns": stamps, "speed_m_s": values}
                 yield _wire.message("UploadRequest", batch=fields)
 
     def _wait_for_work(self, attempt: int, sent: int) -> None:
@@ -385,6 +438,7 @@ class Uploader:
                 self._acknowledged_batch += 1
                 self._acknowledged_samples += batch.samples
                 self._buffered_samples -= batch.samples
+                self._batched_speeds -= len(batch.speeds)
                 self._acknowledged_trip_id = batch.trip_id or self._acknowledged_trip_id
             self._tally = _wire.tally(response.tally)
             self._removed_samples = response.removed_samples

@@ -24,7 +24,9 @@ from ._types import (
     Rig,
     RigConfig,
     SampleTally,
+    SpeedSignal,
     Trip,
+    VehiclePose,
 )
 
 Message = Any
@@ -81,12 +83,15 @@ def imu_fields(imu: ImuConfig | str) -> dict[str, Any]:
 
 
 def config_message(config: RigConfig) -> Message:
+    if config.vehicle not in (None, "car"):
+        raise ValueError(f"vehicle is {config.vehicle!r}, expected 'car' or None")
     return message(
         "RigConfig",
         imus=[imu_fields(imu) for imu in config.imus],
         estimate_gyro_misalignment=config.estimate_gyro_misalignment,
         tolerances=dataclasses.asdict(config.tolerances),
         drift_thresholds=dataclasses.asdict(config.drift_thresholds),
+        vehicle=config.vehicle and config.vehicle.upper(),
     )
 
 
@@ -121,20 +126,32 @@ def _filter(m: Message) -> LowPassFilter:
     return LowPassFilter(**_fields(LowPassFilter, m))
 
 
+def _pose_fields(m: Message) -> dict[str, Any]:
+    return {
+        "position_m": _vector(m.position_m),
+        "orientation": _quaternion(m.orientation),
+        "position_stddev_m": _vector(m.position_stddev_m),
+        "orientation_stddev_rad": _vector(m.orientation_stddev_rad),
+        "pose_covariance": _square(m.pose_covariance, 6),
+        "position_unobserved": _axes(m.position_unobserved),
+        "orientation_unobserved": _axes(m.orientation_unobserved),
+    }
+
+
+def _vehicle_pose(imu: Message) -> VehiclePose | None:
+    if not imu.HasField("in_vehicle"):
+        return None
+    return VehiclePose(**_pose_fields(imu.in_vehicle))
+
+
 def _imu_estimate(m: Message) -> ImuEstimate:
     excitation = _vector(m.health.excitation_rad_s)
     fields = _fields(
         ImuEstimate,
         m,
-        position_m=_vector(m.position_m),
-        orientation=_quaternion(m.orientation),
+        **_pose_fields(m),
         gyro_misalignment=_quaternion(m.gyro_misalignment),
-        position_stddev_m=_vector(m.position_stddev_m),
-        orientation_stddev_rad=_vector(m.orientation_stddev_rad),
         gyro_misalignment_stddev_rad=_vector(m.gyro_misalignment_stddev_rad),
-        pose_covariance=_square(m.pose_covariance, 6),
-        position_unobserved=_axes(m.position_unobserved),
-        orientation_unobserved=_axes(m.orientation_unobserved),
         accelerometer_bias_m_s2=_vector(m.accelerometer_bias_m_s2),
         gyro_bias_rad_s=_vector(m.gyro_bias_rad_s),
         accelerometer_scale=_square(m.accelerometer_scale, 3),
@@ -143,6 +160,7 @@ def _imu_estimate(m: Message) -> ImuEstimate:
         health=ImuHealth(**_fields(ImuHealth, m.health, excitation_rad_s=excitation)),
         accelerometer_filter=_filter(m.accelerometer_filter),
         gyroscope_filter=_filter(m.gyroscope_filter),
+        in_vehicle=_vehicle_pose(m),
     )
     return ImuEstimate(**fields)
 
@@ -153,6 +171,7 @@ def estimate(m: Message) -> Estimate:
         findings=tuple(Finding(**_fields(Finding, f)) for f in m.health.findings),
         monitored=m.health.monitored,
     )
+    speed = SpeedSignal(**_fields(SpeedSignal, m.speed))
     fields = _fields(
         Estimate,
         m,
@@ -160,6 +179,7 @@ def estimate(m: Message) -> Estimate:
         health=health,
         angular_acceleration_rad_s2=_vector(m.angular_acceleration_rad_s2),
         trip=Trip(**_fields(Trip, m.trip)),
+        speed=speed if m.HasField("speed") else None,
     )
     return Estimate(**fields)
 

@@ -8,6 +8,10 @@ const STATE_ADVICE = {
   CALIBRATED: 'Nothing to do. Every standard deviation is inside the rig’s tolerances.',
   DRIFTED: 'Check the mounts, then accept the new calibration.',
 };
+const DRIVING_ADVICE = {
+  INITIALIZING: 'Waiting for the vehicle to drive.',
+  CONVERGING: 'Still learning. Keep driving, with turns, braking and stops.',
+};
 // An accepted value may have been wrong by this many of its standard deviations.
 const ACCEPTED_ERROR_SIGMAS = 3;
 
@@ -76,7 +80,8 @@ function adviceList(rig, points) {
   if (rig.damage) return advice('fault', '', `The stored record is damaged: ${rig.damage}`);
   const drifts = rig.sensors.map((_, index) => driftAdvice(rig, index, points)).filter(Boolean);
   if (!rig.findings.length && !drifts.length) {
-    return advice(state === 'CALIBRATED' ? 'good' : 'note', '', STATE_ADVICE[state]);
+    return advice(state === 'CALIBRATED' ? 'good' : 'note', '',
+      (hasVehicle(rig) && DRIVING_ADVICE[state]) || STATE_ADVICE[state]);
   }
   const findings = bySeverity(rig.findings).map((f) => advice(f.severity, f.code, f.message));
   const severity = (element) => SEVERITIES.findIndex((tone) => element.classList.contains(tone));

@@ -205,9 +205,10 @@ function driftPlot({title, key, scale, unit}, rig, index, timeline) {
   };
 }
 
+// A lone IMU is watched only for turns.
 function driftPlots(rig, index, timeline) {
   return [
-    {title: 'Position', key: 'p_drift', scale: MM_PER_M, unit: 'mm'},
+    !isLone(rig) && {title: 'Position', key: 'p_drift', scale: MM_PER_M, unit: 'mm'},
     {title: 'Orientation', key: 'q_drift', scale: DEG_PER_RAD, unit: '°'},
-  ].map((kind) => driftPlot(kind, rig, index, timeline));
+  ].filter(Boolean).map((kind) => driftPlot(kind, rig, index, timeline));
 }

@@ -3,6 +3,7 @@
 // A point holds, for each IMU: position p, orientation q, gyro misalignment g,
 // time offset t and clock skew. X_sd is X's standard deviation, X_blind lists
 // its unobserved axes, and X_drift is [distance from the accepted, threshold].
+// If the rig has a vehicle, v holds the IMU's p and q in it.
 
 // A time offset that jumps by more than this was found again after a clock
 // stepped, and one that is larger than it is charted without its whole seconds.
@@ -20,9 +21,18 @@ function acceptedPose({accepted}, index) {
   return accepted && !accepted.hasOtherBase ? accepted.imus[index] : undefined;
 }
 
+function hasVehicle(rig) {
+  return rig.latest.imus.every((imu) => imu.v);
+}
+
+// Whether its only IMU has just the vehicle to be calibrated against.
+function isLone(rig) {
+  return rig.sensors.length === 1;
+}
+
 // Whether the IMU has an accepted pose to drift from.
 function isWatched(imu) {
-  return imu?.p_drift[1] > 0;
+  return imu?.p_drift[1] > 0 || imu?.q_drift[1] > 0;
 }
 
 // Estimates that an earlier release stored have the drift, but not the verdict.
@@ -94,16 +104,38 @@ function clockParameters(tolerances, latest) {
   }];
 }
 
+// Height is never observed.
+function vehicleParameters(rig, index) {
+  const accepted = acceptedPose(rig, index)?.v;
+  const reference = accepted && !accepted.q_blind.includes('z') ? accepted : rig.latest.imus[index].v;
+  const ofPose = (key, axis) => ({
+    isOwn: true,
+    stddev: (imu) => imu.v[`${key}_sd`][axis],
+    isBlind: (imu) => !imu.v || imu.v[`${key}_blind`].includes(AXES[axis]),
+  });
+  return [
+    ...AXES.map((name, axis) => ({...ofPose('q', axis),
+      title: `Turn about the vehicle’s ${name}`, unit: '°', scale: DEG_PER_RAD,
+      value: (imu) => turnBetween(reference.q, imu.v.q)[axis]})),
+    ...AXES.slice(0, 2).map((name, axis) => ({...ofPose('p', axis),
+      title: `Position ${name} in the vehicle`, unit: 'm', scale: 1,
+      value: (imu) => imu.v.p[axis]})),
+  ];
+}
+
 // The base defines the frame and the clock, which leaves its misalignment.
 function parametersOf(rig, index) {
   const perAxis = (make, ...rest) => AXES.map((_, axis) => make(axis, rig.tolerances, ...rest));
   const misalignment = perAxis(misalignmentParameter);
-  if (index === 0) return misalignment;
+  const inVehicle = hasVehicle(rig) ? vehicleParameters(rig, index) : [];
+  if (isLone(rig)) return inVehicle;
+  if (index === 0) return [...misalignment, ...inVehicle];
   return [
     ...perAxis(positionParameter),
     ...perAxis(orientationParameter, acceptedPose(rig, index) ?? rig.latest.imus[index]),
     ...misalignment,
     ...clockParameters(rig.tolerances, rig.latest.imus[index]),
+    ...inVehicle,
   ];
 }
 

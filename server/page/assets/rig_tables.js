@@ -51,13 +51,13 @@ function suspectedTag() {
 
 function driftCell(imu, isAlarm) {
   if (!imu.p_drift || !isWatched(imu)) return faint('none accepted');
-  return [driftMeter(imu.p_drift, MM_PER_M, 'mm', isAlarm),
-    driftMeter(imu.q_drift, DEG_PER_RAD, '°', isAlarm)];
+  return [imu.p_drift[1] > 0 && driftMeter(imu.p_drift, MM_PER_M, 'mm', isAlarm),
+    imu.q_drift[1] > 0 && driftMeter(imu.q_drift, DEG_PER_RAD, '°', isAlarm)];
 }
 
 function imuCell(rig, index) {
   return [h('strong', {}, imuLabel(rig.sensors[index].id, index)),
-    index === 0 && h('span', {class: 'tag'}, 'base'),
+    index === 0 && !isLone(rig) && h('span', {class: 'tag'}, 'base'),
     hasMoved(rig, index) && h('span', {class: 'tag alarm'}, 'moved'),
     !hasMoved(rig, index) && isSuspected(rig.latest, index) && suspectedTag()];
 }

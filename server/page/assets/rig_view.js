@@ -22,6 +22,7 @@ function rigFacts(rig) {
 // Until the viewer picks one: the IMU that moved or may have, or else the first
 // after the base of which something is known.
 function imuOfInterest(rig) {
+  if (isLone(rig)) return 0;
   const others = [...rig.sensors.keys()].slice(1);
   return others.find((index) => hasMoved(rig, index)) ??
     others.find((index) => isSuspected(rig.latest, index)) ??
@@ -37,7 +38,7 @@ class RigView {
     this.driftFigures = new FigureGrid('drift');
     this.parameterFigures = new FigureGrid('parameters');
     this.parts = Object.fromEntries(['heading', 'advice', 'spans', 'legend', 'calibration', 'imus',
-      'scale', 'key', 'health', 'trips', 'events'].map((id) => [id, h('div', {id})]));
+      'scale', 'key', 'health', 'trips', 'events', 'above', 'poses'].map((id) => [id, h('div', {id})]));
     this.element = this.layOut();
     const choose = (name, apply) => onChoice(this.element, name, (value) => {
       apply(value);
@@ -53,12 +54,18 @@ class RigView {
 
   layOut() {
     const {parts, drawing} = this;
-    return h('div', {}, parts.heading, parts.advice,
+    const deviation = () => h('small', {}, '± one standard deviation');
+    this.vehicleCards = h('div', {class: 'pair'},
+      card('The vehicle from above', null, parts.above), card('In the vehicle', deviation(), parts.poses));
+    // What is relative to the base says nothing of a lone IMU.
+    this.relativeCards = [card('Where the IMUs sit', drawing.controls, drawing.picture, drawing.key),
+      card('Calibration', deviation(), parts.calibration)];
+    return h('div', {}, parts.heading, parts.advice, this.vehicleCards,
       h('div', {class: 'pair'},
-        card('Where the IMUs sit', drawing.controls, drawing.picture, drawing.key),
+        this.relativeCards[0],
         card('Distance from the accepted calibration', parts.spans, this.driftFigures.element,
           parts.legend)),
-      card('Calibration', h('small', {}, '± one standard deviation'), parts.calibration),
+      this.relativeCards[1],
       card('Over time', parts.scale, parts.imus, this.parameterFigures.element, parts.key),
       card('Health', null, parts.health),
       card('Trips', h('small', {}, 'newest first'), parts.trips),
@@ -88,6 +95,10 @@ class RigView {
     patch(parts.events, eventList(rig));
     this.drawControls(selected);
     this.drawing.show(rig, selected);
+    for (const element of this.relativeCards) element.hidden = isLone(rig);
+    this.vehicleCards.hidden = !hasVehicle(rig);
+    patch(parts.above, hasVehicle(rig) && vehiclePlan(rig, selected));
+    patch(parts.poses, hasVehicle(rig) && [vehicleTable(rig), speedNote(rig)]);
     this.drawCharts(selected, timeline);
   }
 
