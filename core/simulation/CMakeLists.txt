@@ -1,4 +1,5 @@
 add_library(rigcal_simulation STATIC
+  chassis.cc
   curves.cc
   driver.cc
   evaluation.cc
@@ -11,10 +12,13 @@ add_library(rigcal_simulation STATIC
   pose_spline.cc
   random.cc
   rigs.cc
+  road.cc
+  route.cc
   scenario.cc
   sensors.cc
   simulator.cc
   specs.cc
+  speedometer.cc
 )
 target_link_libraries(rigcal_simulation
   PUBLIC rigcal_core

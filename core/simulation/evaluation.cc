@@ -3,6 +3,7 @@
 #include <Eigen/Cholesky>
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "absl/strings/str_format.h"
 #include "rigcal/core/math/rotation.h"
@@ -89,6 +90,23 @@ Score ScoreEstimate(const Estimate& estimate, const Estimate& truth) {
   return score;
 }
 
+std::vector<AxisError> ErrorsInVehicle(const Estimate& estimate,
+                                       const Estimate& truth) {
+  Score score;
+  for (int i = 0; i < std::ssize(estimate.imus); ++i) {
+    const std::optional<VehiclePose>& pose = estimate.imus[i].in_vehicle;
+    const std::optional<VehiclePose>& real = truth.imus[i].in_vehicle;
+    if (!pose || !real) continue;
+    AddAxes(i, Quantity::kPosition,
+            ToEigen(pose->position_m) - ToEigen(real->position_m),
+            pose->position_stddev_m, pose->position_unobserved, score);
+    AddAxes(i, Quantity::kOrientation,
+            RotationError(pose->orientation, real->orientation),
+            pose->orientation_stddev_rad, pose->orientation_unobserved, score);
+  }
+  return std::move(score.axes);
+}
+
 std::string Describe(const Estimate& estimate, const Score& score) {
   constexpr const char* kLabels[] = {"position mm", "orientation deg",
                                      "misalignment deg", "offset ms"};
@@ -130,6 +148,7 @@ void Feed(Simulator& simulator, Calibrator& calibrator, double until_s,
       // A calibrator for fewer IMUs than are simulated just goes without.
       calibrator.AddSamples(i, slice[i]).IgnoreError();
     }
+    calibrator.AddSpeeds(simulator.speeds());
     report(calibrator.Process());
     if (simulator.done()) report(calibrator.Flush());
   }

@@ -58,6 +58,11 @@ struct Score {
 // Both must list the same IMUs.
 Score ScoreEstimate(const Estimate& estimate, const Estimate& truth);
 
+// The position's and the orientation's axes of each IMU that both place in a
+// vehicle, in the vehicle's frame.
+std::vector<AxisError> ErrorsInVehicle(const Estimate& estimate,
+                                       const Estimate& truth);
+
 // The state, the findings, and each axis's error ± standard deviation.
 std::string Describe(const Estimate& estimate, const Score& score);
 

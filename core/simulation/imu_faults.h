@@ -19,6 +19,7 @@ enum SeedLabel : uint64_t {
   kOtherRunSeed,
   kNoiseSeed,
   kFaultSeed,
+  kSpeedSeed,
 };
 
 struct ImuFault : Fault {

@@ -17,6 +17,8 @@ struct Kinematics {
   Vec3 up = Vec3::UnitZ();
   // How hard the vehicle is moving: 0 at rest, about 1 under way.
   Jet activity;
+  // Of a road car's rear axle along the road, and negative when reversing.
+  double speed_m_s = 0;
 
   // Moves the origin to a point that is fixed in this frame.
   void Shift(const Vec3& arm) {

@@ -17,6 +17,8 @@ enum RigSeedLabel : uint64_t {
   kRateSeed,
   kOffsetSeed,
   kScenarioSeed,
+  kCarSeed,
+  kSpeedSignalSeed,
 };
 
 constexpr double kPaperArmM = 0.2;
@@ -153,6 +155,49 @@ void RandomizeOffsets(uint64_t seed, double limit_s,
   }
 }
 
+CarModel RandomCar(uint64_t seed) {
+  Random random(Subseed(seed, kCarSeed));
+  CarModel car;
+  car.wheelbase_m = random.Uniform(2.4, 3.7);
+  car.front_weight_share = random.Uniform(0.48, 0.62);
+  car.wheel_radius_m = random.Uniform(0.29, 0.38);
+  car.rear_slip_rad_per_g = random.Uniform(2.5, 6) * kRadPerDeg;
+  car.front_slip_rad_per_g =
+      car.rear_slip_rad_per_g + random.Uniform(1, 4) * kRadPerDeg;
+  car.relaxation_m = random.Uniform(0.3, 0.7);
+  car.roll_centre_m = random.Uniform(0.08, 0.45);
+  car.roll_rad_per_g = random.Uniform(3, 7.5) * kRadPerDeg;
+  car.pitch_rad_per_g = random.Uniform(1.5, 3.5) * kRadPerDeg;
+  car.ride_hz = random.Uniform(1.1, 1.6);
+  car.roll_hz = random.Uniform(1.4, 2.3);
+  car.damping = random.Uniform(0.25, 0.4);
+  return car;
+}
+
+SpeedModel RandomSpeedSignal(uint64_t seed) {
+  constexpr std::array kRatesHz = {10, 20, 25, 50};
+  Random random(Subseed(seed, kSpeedSignalSeed));
+  SpeedModel speed;
+  speed.rate_hz = kRatesHz[random.Index(kRatesHz.size())];
+  speed.scale = random.Uniform(0.97, 1.03);
+  speed.delay_s = random.Uniform(0.01, 0.2);
+  speed.noise_m_s = random.Uniform(0.01, 0.05);
+  speed.step_m_s = random.Chance(0.5) ? 0.01 : 0.1 / 3.6;
+  speed.is_signed = random.Chance(0.5);
+  return speed;
+}
+
+std::vector<ImuModel> RoadRig(uint64_t seed, int count) {
+  std::vector<ImuModel> imus = PaperRig(seed, count);
+  Random random(Subseed(seed, kMountingSeed));
+  for (ImuModel& imu : imus) {
+    imu.position_m = {random.Uniform(-0.8, 3), random.Uniform(-0.7, 0.7),
+                      random.Uniform(0, 1.3)};
+    imu.orientation = ToQuaternion(random.Rotation());
+  }
+  return imus;
+}
+
 Scenario HandHeldScenario(uint64_t seed, double duration_s) {
   return {.imus = PaperRig(seed), .duration_s = duration_s, .seed = seed};
 }
@@ -162,6 +207,17 @@ Scenario CarScenario(uint64_t seed, double duration_s) {
           .motion = {.legs = {{MotionKind::kCar}}},
           .duration_s = duration_s,
           .seed = seed};
+}
+
+Scenario TownScenario(uint64_t seed, double duration_s, int imus, bool speed) {
+  Scenario scenario = {.imus = RoadRig(seed, imus),
+                       .motion = {.legs = {{MotionKind::kTown}}},
+                       .duration_s = duration_s,
+                       .seed = seed,
+                       .vehicle = Vehicle::kCar,
+                       .car = RandomCar(seed)};
+  if (speed) scenario.speed = RandomSpeedSignal(seed);
+  return scenario;
 }
 
 Scenario RandomScenario(uint64_t seed) {

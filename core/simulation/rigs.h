@@ -27,10 +27,21 @@ void RandomizeRates(uint64_t seed, std::vector<ImuModel>& imus);
 void RandomizeOffsets(uint64_t seed, double limit_s,
                       std::vector<ImuModel>& imus);
 
+// Anything from a small car to a van.
+CarModel RandomCar(uint64_t seed);
+// A signal from the wheels: 10 to 50 Hz, up to 3 % off and 0.2 s late, and
+// signed in half of the cars.
+SpeedModel RandomSpeedSignal(uint64_t seed);
+// IMUs anywhere in a road car, oriented uniformly at random.
+std::vector<ImuModel> RoadRig(uint64_t seed, int count);
+
 // The paper's rig, carried by hand.
 Scenario HandHeldScenario(uint64_t seed, double duration_s);
 // The car rig, driven through town.
 Scenario CarScenario(uint64_t seed, double duration_s);
+// A road rig in a random car, which it knows to be its vehicle, in town.
+Scenario TownScenario(uint64_t seed, double duration_s, int imus = 1,
+                      bool speed = false);
 // A rigid, untouched rig of 2 to 5 IMUs with a random mix of motions, rates,
 // vibration, scale errors of 1 % and clock faults, for 1.5 to 6 minutes.
 Scenario RandomScenario(uint64_t seed);

@@ -91,6 +91,64 @@ void CheckMotion(const Motion& motion, Checker& check) {
   }
 }
 
+void CheckCar(const CarModel& car, Checker& check) {
+  check.set_prefix("car: ");
+  check.Range("wheelbase_m", car.wheelbase_m, 1.5, 8);
+  check.Range("front_weight_share", car.front_weight_share, 0.2, 0.8);
+  check.Range("wheel_radius_m", car.wheel_radius_m, 0.1, 1);
+  check.Range("rear_slip_rad_per_g", car.rear_slip_rad_per_g, 0.02, 0.2);
+  // A car that oversteers would spin at speed.
+  check.Range("front_slip_rad_per_g", car.front_slip_rad_per_g,
+              car.rear_slip_rad_per_g, 0.3);
+  check.Range("relaxation_m", car.relaxation_m, 0.2, 1);
+  check.Range("roll_centre_m", car.roll_centre_m, 0, 1);
+  check.Range("roll_rad_per_g", car.roll_rad_per_g, 0, 0.3);
+  check.Range("pitch_rad_per_g", car.pitch_rad_per_g, 0, 0.3);
+  check.Range("ride_hz", car.ride_hz, 0.5, 4);
+  check.Range("roll_hz", car.roll_hz, 0.5, 4);
+  check.Range("damping", car.damping, 0.1, 1);
+}
+
+void CheckSpeed(const SpeedModel& speed, Checker& check) {
+  check.set_prefix("speed: ");
+  check.Range("rate_hz", speed.rate_hz, 0.1, 1e4);
+  check.Range("scale", speed.scale, -1e3, 1e3);
+  check.Range("delay_s", speed.delay_s, -5, 5);
+  check.Range("noise_m_s", speed.noise_m_s, 0, 100);
+  check.Range("step_m_s", speed.step_m_s, 0, 100);
+}
+
+// Whether the motion, the speed signal and their faults go together.
+absl::Status CheckRoad(const Scenario& scenario) {
+  const Motion& motion = scenario.motion;
+  const bool has_other =
+      !motion.poses.empty() ||
+      std::any_of(motion.legs.begin(), motion.legs.end(), [](const Leg& leg) {
+        return leg.kind < MotionKind::kParked;
+      });
+  if (has_other && motion.OnRoad()) {
+    return absl::InvalidArgumentError(
+        "town, highway and ferry mix only with each other and with parked");
+  }
+  if (scenario.speed && (has_other || scenario.vehicle == Vehicle::kNone)) {
+    return absl::InvalidArgumentError(
+        "a speed signal needs a vehicle, and the motion town, highway, ferry "
+        "or parked");
+  }
+  for (const Fault& fault : scenario.faults) {
+    if (fault.kind == FaultKind::kLoad || fault.kind == FaultKind::kSkid) {
+      if (motion.OnRoad()) continue;
+      return absl::InvalidArgumentError(
+          "a load or a skid needs the motion town, highway or ferry");
+    }
+    if (IsOfVehicle(fault.kind) && !scenario.speed) {
+      return absl::InvalidArgumentError(
+          "a fault of the speed needs a speed signal");
+    }
+  }
+  return absl::OkStatus();
+}
+
 void CheckFaultSize(const Fault& fault, Checker& check) {
   switch (fault.kind) {
     using enum FaultKind;
@@ -133,6 +191,11 @@ void CheckFaultSize(const Fault& fault, Checker& check) {
     case kLowPass:
       check.Range("the order", fault.order, 1, 2);
       return check.Range("the cutoff in hertz", fault.frequency_hz, 0.1, 1e5);
+    case kLoad:
+      check.Range("the pitch in radians", fault.turn_rad, -0.1, 0.1);
+      return check.Range("the roll in radians", fault.size, -0.1, 0.1);
+    case kSkid:
+      return check.Range("the slide in radians", fault.turn_rad, -0.4, 0.4);
     case kQuantized:
       return check.Range("the number of bits", fault.size, 1, 32);
     case kVibration:
@@ -148,7 +211,8 @@ void CheckFaultSize(const Fault& fault, Checker& check) {
 }
 
 void CheckFault(const Fault& fault, int imu_count, Checker& check) {
-  check.Range("imu", fault.imu, kAllImus, imu_count - 1);
+  if (!IsOfVehicle(fault.kind))
+    check.Range("imu", fault.imu, kAllImus, imu_count - 1);
   check.Range("the start", fault.start_s, 0, kMaxDurationS);
   check.Range("the end", fault.end_s, fault.start_s, kForever);
   check.Range("the period", fault.period_s, 1e-3, kForever);
@@ -189,6 +253,13 @@ void CheckClock(const Scenario& scenario, int imu, double duration_s,
 
 }  // namespace
 
+bool Motion::OnRoad() const {
+  return poses.empty() &&
+         std::any_of(legs.begin(), legs.end(), [](const Leg& leg) {
+           return leg.kind >= MotionKind::kTown;
+         });
+}
+
 double Warming::At(double time_s) const {
   return settled_k +
          (start_k - settled_k) * std::exp(-time_s / time_constant_s);
@@ -196,6 +267,7 @@ double Warming::At(double time_s) const {
 
 absl::Status Scenario::Validate() const {
   RigConfig names;
+  names.vehicle = vehicle;
   for (const ImuModel& imu : imus) names.imus.emplace_back().id = imu.id;
   if (absl::Status status = names.Validate(); !status.ok()) return status;
 
@@ -205,6 +277,8 @@ absl::Status Scenario::Validate() const {
   check.Range("duration_s", longest_s, 1e-3, kMaxDurationS);
   check.Range("start_stamp_ns", start_stamp_ns, 0, kMaxEpochS * 1e9);
   CheckMotion(motion, check);
+  CheckCar(car, check);
+  if (speed) CheckSpeed(*speed, check);
   for (size_t i = 0; i < faults.size(); ++i) {
     check.set_prefix(absl::StrCat("fault ", i + 1, ": "));
     CheckFault(faults[i], std::ssize(imus), check);
@@ -214,7 +288,7 @@ absl::Status Scenario::Validate() const {
     CheckImu(imus[i], check);
     CheckClock(*this, i, longest_s, check);
   }
-  return check.status();
+  return check.status().ok() ? CheckRoad(*this) : check.status();
 }
 
 }  // namespace rigcal::simulation

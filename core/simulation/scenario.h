@@ -5,11 +5,13 @@
 
 #include <cstdint>
 #include <limits>
+#include <optional>
 #include <string>
 #include <vector>
 
 #include "absl/status/status.h"
 #include "rigcal/core/geometry.h"
+#include "rigcal/core/rig_config.h"
 
 namespace rigcal::simulation {
 
@@ -21,6 +23,10 @@ enum class MotionKind {
   kFlatCar,  // The same on a perfect plane.
   kDrone,
   kParked,
+  // A road car, Scenario::car. These mix with each other and kParked only.
+  kTown,
+  kHighway,  // Straight, at 25 to 33 m/s.
+  kFerry,    // It stands askew on the deck of a ship under way.
 };
 
 struct Leg {
@@ -46,6 +52,45 @@ struct Motion {
   std::vector<Pose> poses = {};
   // The legs' route is joined this far along. A car's starts from rest.
   double joined_at_s = 0;
+
+  // Whether it is a road car's.
+  bool OnRoad() const;
+};
+
+// A road car. The defaults are a saloon's. Its frame is base_link: fixed to the
+// body at the centre of the rear axle, and level for the unladen car on level
+// ground.
+struct CarModel {
+  double wheelbase_m = 2.75;
+  double front_weight_share = 0.57;
+  double wheel_radius_m = 0.32;
+  // Each axle's slip angle against sideways acceleration: its load over its
+  // cornering stiffness.
+  double front_slip_rad_per_g = 0.11;
+  double rear_slip_rad_per_g = 0.065;
+  // A tyre builds up its force over this distance.
+  double relaxation_m = 0.5;
+  // Above the road, at the rear axle.
+  double roll_centre_m = 0.15;
+  double roll_rad_per_g = 0.08;
+  double pitch_rad_per_g = 0.04;
+  // The body's natural frequencies, and its damping ratio.
+  double ride_hz = 1.25;
+  double roll_hz = 1.8;
+  double damping = 0.3;
+};
+
+// reading = scale * (the speed delay_s earlier) + noise, stamped by the base's
+// clock. It is exactly zero at rest.
+struct SpeedModel {
+  double rate_hz = 20;
+  double scale = 1;
+  double delay_s = 0;
+  double noise_m_s = 0.03;
+  // Readings are multiples of this, unless it is zero.
+  double step_m_s = 0.01;
+  // Whether it is negative when reversing.
+  bool is_signed = true;
 };
 
 // How a sensor's bias and scale change, axis by axis, for each kelvin.
@@ -159,7 +204,17 @@ enum class FaultKind {
   // The gyro's bias moves by `size` rad/s, and the accelerometer's in
   // proportion, with the time constant period_s.
   kWarmUp,
+
+  // A road car's and its speed signal's, which ignore `imu`.
+  kLoad,  // The body sits turn_rad nose down and `size` rad to the right.
+  // At start_s and every period_s, the tail slides out by turn_rad for 3 s.
+  kSkid,
+  kSpeedStuck,  // The speed repeats one value.
+  kSpeedUnit,   // The speed reads `size` times as much.
+  kSpeedAbsent,
 };
+
+constexpr bool IsOfVehicle(FaultKind kind) { return kind >= FaultKind::kLoad; }
 
 enum class Sensor {
   kGyro,
@@ -200,6 +255,11 @@ struct Scenario {
   uint64_t seed = 1;
   // What a faultless clock reads at the start.
   int64_t start_stamp_ns = 1'700'000'000'000'000'000;
+  // What the rig's configuration states. With one, a single IMU is enough.
+  Vehicle vehicle = Vehicle::kNone;
+  CarModel car = {};
+  // Needs a vehicle that is parked or a road car.
+  std::optional<SpeedModel> speed = {};
 
   // INVALID_ARGUMENT naming the field, its value and the rule.
   absl::Status Validate() const;

@@ -11,6 +11,7 @@
 #include "rigcal/core/simulation/low_pass.h"
 #include "rigcal/core/simulation/mount.h"
 #include "rigcal/core/simulation/sensors.h"
+#include "rigcal/core/simulation/speedometer.h"
 #include "rigcal/core/simulation/trajectory.h"
 
 namespace rigcal::simulation {
@@ -73,6 +74,13 @@ LowPassFilter FastestFilter(const std::vector<Imu>& imus) {
   return fastest;
 }
 
+std::unique_ptr<Trajectory> FollowBuiltIn(const Scenario& scenario,
+                                          uint64_t seed) {
+  const Motion& motion = scenario.motion;
+  if (motion.OnRoad()) return FollowRoad(scenario, seed);
+  return FollowLegs(motion.legs, motion.repeat, seed, motion.joined_at_s);
+}
+
 double SecondsBetween(int64_t from_ns, int64_t to_ns) {
   constexpr int64_t kNsPerS = 1'000'000'000;
   const int64_t whole_s = to_ns / kNsPerS - from_ns / kNsPerS;
@@ -127,12 +135,23 @@ struct Simulator::State {
     }
   }
 
+  void ReadSpeedsUntil(double end_s) {
+    while (speedometer && speedometer->next_time_s() < end_s) {
+      const int64_t stamp_ns =
+          imus[0].clock.ReadingAt(speedometer->next_time_s());
+      if (const std::optional<double> speed = speedometer->Read(*trajectory))
+        speeds.push_back({stamp_ns, *speed});
+    }
+  }
+
   Scenario scenario;
   std::unique_ptr<Trajectory> trajectory;
   std::vector<Rocking> rockings;
   std::vector<Imu> imus;
   std::vector<std::pair<double, Kinematics>> shared;
+  std::optional<Speedometer> speedometer;
   Slice slice;
+  std::vector<SpeedSample> speeds;
   double time_s = 0;
 };
 
@@ -144,10 +163,10 @@ Simulator::~Simulator() = default;
 absl::StatusOr<Simulator> Simulator::Create(Scenario scenario) {
   if (absl::Status status = scenario.Validate(); !status.ok()) return status;
   auto state = std::make_unique<State>();
-  const auto& [legs, repeat, poses, joined_at_s] = scenario.motion;
+  const std::vector<Pose>& poses = scenario.motion.poses;
   if (poses.empty()) {
-    state->trajectory = FollowLegs(
-        legs, repeat, Subseed(scenario.seed, kMotionSeed), joined_at_s);
+    state->trajectory =
+        FollowBuiltIn(scenario, Subseed(scenario.seed, kMotionSeed));
   } else {
     state->trajectory = FollowPoses(poses);
     scenario.duration_s = std::min(scenario.duration_s,
@@ -160,13 +179,13 @@ absl::StatusOr<Simulator> Simulator::Create(Scenario scenario) {
   state->imus.reserve(scenario.imus.size());
   for (int i = 0; i < std::ssize(scenario.imus); ++i) {
     Imu& imu = state->imus.emplace_back(scenario, i);
-    imu.other_trajectory = FollowLegs(
-        legs, repeat, Subseed(Subseed(scenario.seed, kOtherRunSeed), i),
-        joined_at_s);
+    imu.other_trajectory = FollowBuiltIn(
+        scenario, Subseed(Subseed(scenario.seed, kOtherRunSeed), i));
     if (imu.gyro_filter.order == 0 && imu.accel_filter.order == 0) continue;
     imu.filtered.emplace(scenario, i,
                          state->Unfiltered(imu, state->VehicleAt(0), 0));
   }
+  if (scenario.speed) state->speedometer.emplace(scenario, *scenario.speed);
   state->slice.resize(scenario.imus.size());
   state->scenario = std::move(scenario);
   return Simulator(std::move(state));
@@ -175,14 +194,20 @@ absl::StatusOr<Simulator> Simulator::Create(Scenario scenario) {
 const Slice& Simulator::Next(double span_s) {
   State& s = *state_;
   for (std::vector<ImuSample>& samples : s.slice) samples.clear();
+  s.speeds.clear();
   const double end_s = std::min(s.time_s + span_s, s.scenario.duration_s);
   while (s.time_s < end_s) {
     s.time_s = std::min(s.time_s + kTurnS, end_s);
     for (size_t i = 0; i < s.imus.size(); ++i) {
       s.SampleUntil(s.time_s, s.imus[i], s.slice[i]);
     }
+    s.ReadSpeedsUntil(s.time_s);
   }
   return s.slice;
+}
+
+const std::vector<SpeedSample>& Simulator::speeds() const {
+  return state_->speeds;
 }
 
 bool Simulator::done() const { return time_s() >= scenario().duration_s; }
@@ -191,6 +216,7 @@ const Scenario& Simulator::scenario() const { return state_->scenario; }
 
 RigConfig Simulator::Config() const {
   RigConfig config;
+  config.vehicle = scenario().vehicle;
   for (size_t i = 0; i < state_->imus.size(); ++i) {
     const ImuModel& model = scenario().imus[i];
     ImuConfig& imu = config.imus.emplace_back();
@@ -220,6 +246,11 @@ Estimate Simulator::TruthAt(double time_s) const {
   truth.angular_acceleration_time_ns = truth.data_time_ns;
   truth.angular_acceleration_rad_s2 = ToVector3(
       base_from_vehicle * state_->VehicleAt(time_s).angular_acceleration);
+  if (const std::optional<SpeedModel>& speed = scenario().speed) {
+    truth.speed =
+        SpeedSignal{.scale = speed->scale,
+                    .delay_s = speed->delay_s - DelayOf(base.gyro_filter)};
+  }
   for (size_t i = 0; i < state_->imus.size(); ++i) {
     Imu& imu = state_->imus[i];
     ImuEstimate& out = truth.imus.emplace_back();
@@ -236,8 +267,14 @@ Estimate Simulator::TruthAt(double time_s) const {
       out.accelerometer_filter = imu.accel_filter;
     out.accelerometer_delay_s = imu.accel_delay_s + DelayOf(imu.accel_filter) -
                                 DelayOf(imu.gyro_filter);
-    if (i == 0) continue;
     const Mount::Placement placement = imu.mount.PlacementAt(time_s);
+    if (scenario().vehicle != Vehicle::kNone) {
+      VehiclePose pose;
+      pose.position_m = ToVector3(placement.position_m);
+      pose.orientation = ToQuaternion(placement.vehicle_from_imu);
+      out.in_vehicle = pose;
+    }
+    if (i == 0) continue;
     out.position_m = ToVector3(base_from_vehicle *
                                (placement.position_m - origin.position_m));
     out.orientation =

@@ -33,6 +33,8 @@ class Simulator {
   // The samples taken in the next `span_s` of true time, whatever their stamps
   // say. Valid until the next call. kForever gives all that remain.
   const Slice& Next(double span_s);
+  // The speed signal's readings during the last Next().
+  const std::vector<SpeedSample>& speeds() const;
   bool done() const;
   // The true time up to which samples have been given.
   double time_s() const;
@@ -47,7 +49,8 @@ class Simulator {
   // deviations and no health. Biases are those of the nearest remembered time.
   // An offset leaves out the delay of stamps that come in bursts, and
   // includes the difference of the gyros' delays. Filters are the sensors' own,
-  // except that the one with the least delay in the rig counts as none.
+  // except that the one with the least delay in the rig counts as none. Poses
+  // in a vehicle are in the frame of its body, so a load does not change them.
   Estimate TruthAt(double time_s) const;
   // The true time, shortly before time_s(), at which the base's clock read
   // `stamp_ns`; time_s() if there is none.

@@ -23,11 +23,11 @@ struct MotionName {
   Text name;
   MotionKind kind;
 };
-constexpr MotionName kMotions[] = {{"handheld", MotionKind::kHandHeld},
-                                   {"car", MotionKind::kCar},
-                                   {"flat-car", MotionKind::kFlatCar},
-                                   {"drone", MotionKind::kDrone},
-                                   {"parked", MotionKind::kParked}};
+constexpr MotionName kMotions[] = {
+    {"handheld", MotionKind::kHandHeld}, {"car", MotionKind::kCar},
+    {"flat-car", MotionKind::kFlatCar},  {"drone", MotionKind::kDrone},
+    {"parked", MotionKind::kParked},     {"town", MotionKind::kTown},
+    {"highway", MotionKind::kHighway},   {"ferry", MotionKind::kFerry}};
 
 struct SensorName {
   Text name;
@@ -129,6 +129,15 @@ constexpr FaultName kFaults[] = {
      "the driver passes on old accelerometer readings"},
     {"warm-up", kWarmUp, "deg-s=3,period=60,at=0,until=end",
      "the biases settle elsewhere, by 0.1 g for 3 deg/s"},
+    {"load", kLoad, "pitch=-0.5,roll=0,at=0,until=end",
+     "a road car's body sits nose down and to the right, in degrees"},
+    {"skid", kSkid, "deg=10,at=60,every=never,until=end",
+     "a road car's tail slides out for 3 s"},
+    {"speed-stuck", kSpeedStuck, "at=60,until=end",
+     "the speed repeats a value"},
+    {"speed-unit", kSpeedUnit, "factor=3.6,at=0,until=end",
+     "the speed is in a wrong unit"},
+    {"speed-absent", kSpeedAbsent, "at=60,until=end", "no speed readings"},
 };
 
 struct NumberKey {
@@ -144,6 +153,8 @@ constexpr NumberKey kNumberKeys[] = {
     {"hz", &Fault::frequency_hz, 1},
     {"mm", &Fault::shift_m, 1e-3},
     {"deg", &Fault::turn_rad, kRadPerDegree},
+    {"pitch", &Fault::turn_rad, kRadPerDegree},
+    {"roll", &Fault::size, kRadPerDegree},
     {"s", &Fault::size, 1},
     {"ms", &Fault::size, 1e-3},
     {"ppm", &Fault::size, 1e-6},
@@ -273,7 +284,9 @@ std::string NameOf(const Table& table, Kind kind) {
 std::string DescribeFault(const Fault& fault, std::span<const ImuModel> imus) {
   std::string text = NameOf(kFaults, fault.kind);
   const Text keys = Find(kFaults, text)->keys;
-  text += ":imu=" + (fault.imu == kAllImus ? "all" : imus[fault.imu].id);
+  const size_t name_size = text.size();
+  if (!IsOfVehicle(fault.kind))
+    text += ",imu=" + (fault.imu == kAllImus ? "all" : imus[fault.imu].id);
   for (const Text setting : Split(keys, ",")) {
     const Text name = Cut(setting, '=').first;
     if (name == "sensor") text += ",sensor=" + NameOf(kSensors, fault.sensor);
@@ -284,6 +297,7 @@ std::string DescribeFault(const Fault& fault, std::span<const ImuModel> imus) {
     absl::StrAppendFormat(&text, ",%s=%g", std::string(key->name),
                           fault.*key->field / key->to_si);
   }
+  text[name_size] = ':';
   return text;
 }
 
@@ -320,9 +334,10 @@ absl::StatusOr<Fault> ParseFault(std::string_view spec,
   if (known == nullptr) {
     return Unexpected("the fault", name, "one of " + Names(kFaults));
   }
-  Fault fault = {.kind = known->kind};
+  Fault fault = {.kind = known->kind, .imu = imus.size() == 1 ? 0 : 1};
   absl::Status status;
-  std::vector<std::string> keys = {"imu"};
+  std::vector<std::string> keys;
+  if (!IsOfVehicle(fault.kind)) keys.emplace_back("imu");
   for (const Text setting : Split(known->keys, ",")) {
     const auto [key, value] = Cut(setting, '=');
     keys.emplace_back(key);
@@ -409,9 +424,9 @@ std::string MotionHelp() {
 
 std::string FaultHelp() {
   std::string help =
-      "A fault is KIND or KIND:KEY=VALUE,... Each takes imu=NAME or imu=all "
-      "(default:\nthe second IMU). Times are seconds from the start. Kinds and "
-      "their defaults:\n";
+      "A fault is KIND or KIND:KEY=VALUE,... One of an IMU takes imu=NAME or "
+      "imu=all\n(default: the second IMU, or the only one). Times are seconds "
+      "from the start.\nKinds and their defaults:\n";
   for (const FaultName& fault : kFaults) {
     absl::StrAppendFormat(&help, "  %s:%s\n      %s\n", std::string(fault.name),
                           std::string(fault.keys), std::string(fault.summary));

@@ -18,7 +18,8 @@ namespace rigcal::simulation {
 absl::StatusOr<Motion> ParseMotion(std::string_view spec);
 
 // "KIND" or "KIND:KEY=VALUE,...", such as "knock:imu=imu2,at=60,deg=0.5". What
-// is left out takes a typical value, and the IMU is the second of `imus`.
+// is left out takes a typical value, and the IMU is the second of `imus`, or
+// the only one.
 absl::StatusOr<Fault> ParseFault(std::string_view spec,
                                  std::span<const ImuModel> imus);
 

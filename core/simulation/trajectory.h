@@ -22,6 +22,10 @@ class Trajectory {
 std::unique_ptr<Trajectory> FollowLegs(std::span<const Leg> legs, bool repeat,
                                        uint64_t seed, double joined_at_s = 0);
 
+// Drives the scenario's car through legs for which Motion::OnRoad() holds. The
+// frame is base_link. Going back more than 40 s repeats the drive.
+std::unique_ptr<Trajectory> FollowRoad(const Scenario& scenario, uint64_t seed);
+
 // Follows a quintic spline fitted to poses in time order, the first at time 0.
 std::unique_ptr<Trajectory> FollowPoses(std::span<const Pose> poses);
 
