@@ -6,6 +6,7 @@ add_library(rigcal_core STATIC
   health/agreement.cc
   health/drift.cc
   health/events.cc
+  health/in_vehicle.cc
   health/inheritance.cc
   health/observability.cc
   health/report.cc
@@ -77,6 +78,7 @@ add_library(rigcal_core STATIC
   saving/stored_belief.cc
   saving/tagged.cc
   saving/validation.cc
+  saving/vehicle_format.cc
   saving/working_state.cc
   solver/belief.cc
   solver/blocks.cc
@@ -85,6 +87,13 @@ add_library(rigcal_core STATIC
   spectrum/frames.cc
   spectrum/low_pass.cc
   spectrum/spectrum.cc
+  vehicle/consensus.cc
+  vehicle/evidence.cc
+  vehicle/fit.cc
+  vehicle/rolling.cc
+  vehicle/stretch.cc
+  vehicle/stretch_solver.cc
+  vehicle/tracker.cc
 )
 # Lets a multiplication and an addition be one instruction where there is one.
 target_compile_options(rigcal_core PRIVATE -ffp-contract=fast -fno-math-errno)

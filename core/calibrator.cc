@@ -55,7 +55,9 @@ absl::Status Calibrator::AddSamples(int imu,
   return absl::OkStatus();
 }
 
-void Calibrator::AddSpeeds(std::span<const SpeedSample> /*speeds*/) {}
+void Calibrator::AddSpeeds(std::span<const SpeedSample> speeds) {
+  if (state_->tracker) state_->tracker->AddSpeeds(speeds);
+}
 
 std::vector<Update> Calibrator::Process() {
   return state_->Run(/*flush=*/false);

@@ -18,6 +18,10 @@ constexpr int kSecondsToAcceptPartly = 20;
 // IMUs may be renamed without end. The oldest alarms stay.
 constexpr size_t kMostInheritedAlarms = size_t{2} * kMaxImus;
 
+// So many stretches of driving show a turn of this size in the vehicle.
+constexpr int kStretchesToWitness = 10;
+constexpr double kWitnessedTurnRad = 1.5 * kRadPerDeg;
+
 // Counts up while something holds. True once it has for `needed` seconds.
 bool Lasts(bool holds, int needed, int& seconds) {
   seconds = holds ? std::min(seconds + 1, needed) : 0;
@@ -40,6 +44,16 @@ void SayWhyNotCalibrated(Health& health) {
 }
 
 Finding FindingOf(const Alarm& alarm, bool inherited) {
+  if (alarm.in_vehicle) {
+    return {FindingCode::kMountMoved, alarm.imu_id,
+            absl::StrFormat(
+                "%s has turned in the vehicle, and %s %.2f° from the accepted "
+                "calibration%s: check its mount and what that is fixed to, "
+                "then accept the new calibration",
+                alarm.imu_id, inherited ? "was" : "is now",
+                alarm.drift.orientation_rad / kRadPerDeg,
+                inherited ? " before the rig started afresh" : "")};
+  }
   const std::string who =
       alarm.rival_id.empty()
           ? alarm.imu_id
@@ -65,6 +79,7 @@ Decision Acceptance::Judge(const RigConfig& config, const News& news,
   accepted_.provisional |= !news.freed.empty();
   UpdateCalibrated(config, report);
   UpdateDrift(config, news, report);
+  if (report.vehicle) UpdateTurn(*report.vehicle);
 
   Decision decision;
   for (int n = 1; n < std::ssize(counts_); ++n) {
@@ -115,7 +130,10 @@ void Acceptance::UpdateCalibrated(const RigConfig& config,
   Tolerances untimed = config.tolerances;
   untimed.time_offset_s = INFINITY;
   double worst = 0, worst_untimed = 0;
+  if (report.vehicle) worst = worst_untimed = report.vehicle->shortfall;
   for (const ImuEstimate& imu : report.estimate.imus) {
+    // All else is measured between IMUs.
+    if (report.estimate.imus.size() == 1) break;
     worst = std::max(worst, WorstShortfall(imu, config.tolerances).ratio);
     worst_untimed = std::max(worst_untimed, WorstShortfall(imu, untimed).ratio);
   }
@@ -151,6 +169,31 @@ void Acceptance::UpdateDrift(const RigConfig& config, const News& news,
     watch.moved |=
         Lasts(judged.alarming, kSegmentsOfAnEvent, counts_[n].seconds_alarming);
     watch.drift.suspected &= !watch.moved;
+  }
+}
+
+void Acceptance::UpdateTurn(const VehicleVerdict& vehicle) {
+  Watch& base = accepted_.imus[0];
+  const bool alone = accepted_.imus.size() == 1;
+  base.watchable = vehicle.shortfall <= 1;
+  base.watched |= alone && accepted_.calibrated;
+  if (!base.watched || !vehicle.turn) return;
+  const Drift& turn = vehicle.turn->drift;
+  if (vehicle.turn->alarming || base.turned_rad) {
+    base.turned_rad = turn.orientation_rad;
+    base.moved = true;
+  }
+  if (alone || base.turned_rad) base.drift = turn;
+  base.drift.suspected =
+      !base.moved && (base.drift.suspected || turn.suspected);
+  for (Watch& watch : std::span(accepted_.imus).subspan(1)) {
+    if (!watch.moved) continue;
+    if (!watch.alarm_stretch) watch.alarm_stretch = vehicle.stretches;
+    watch.base_stayed =
+        !base.moved && !turn.suspected &&
+        watch.drift.orientation_rad >
+            kWitnessedTurnRad + turn.orientation_rad &&
+        vehicle.stretches - kStretchesToWitness >= watch.alarm_stretch;
   }
 }
 
@@ -234,10 +277,17 @@ std::vector<Alarm> Acceptance::Alarms(const Estimate& estimate) const {
           (!has_pose(n) || has_pose(other)))
         witnesses.push_back(other);
     }
-    const bool is_pair = witnesses.size() == 1 && n > 0;
+    const Watch& watch = accepted_.imus[n];
+    const bool is_pair = witnesses.size() == 1 && n > 0 && !watch.base_stayed;
+    // Of a pair, the vehicle may have shown that it was the base.
+    if (const auto& turned_rad = accepted_.imus[0].turned_rad;
+        is_pair && turned_rad &&
+        std::abs(*turned_rad - watch.drift.orientation_rad) <
+            std::min(kWitnessedTurnRad, *turned_rad / 2))
+      continue;
     alarms.push_back({estimate.imus[n].imu_id,
                       is_pair ? estimate.imus[witnesses[0]].imu_id : "",
-                      accepted_.imus[n].drift});
+                      watch.drift, watch.turned_rad.has_value()});
   }
   return alarms;
 }
@@ -295,7 +345,16 @@ absl::StatusOr<Decision> Acceptance::Accept(Estimate& estimate) {
                        "it has converged, or reset it"));
     }
   }
-  if (std::ranges::none_of(accepted_.imus, &Watch::watchable))
+  const bool alone = accepted_.imus.size() == 1;
+  if (const Watch& base = accepted_.imus[0];
+      base.turned_rad && !base.watchable) {
+    return absl::FailedPreconditionError(
+        absl::StrCat(estimate.imus[0].imu_id,
+                     "'s pose in the vehicle is too uncertain to accept: drive "
+                     "until it has converged, or reset the rig"));
+  }
+  if (std::ranges::none_of(std::span(accepted_.imus).subspan(alone ? 0 : 1),
+                           &Watch::watchable))
     return absl::FailedPreconditionError(
         "there is no calibration to accept yet: move the rig until it has "
         "converged");
@@ -303,7 +362,11 @@ absl::StatusOr<Decision> Acceptance::Accept(Estimate& estimate) {
     watch.watched = watch.moved = watch.drift.suspected = false;
     watch.renews_unit = watch.renews_pose = false;
     watch.drift.position_m = watch.drift.orientation_rad = 0;
+    watch.turned_rad.reset();
+    watch.alarm_stretch.reset();
+    watch.base_stayed = false;
   }
+  accepted_.imus[0].watched = alone;
   accepted_.inherited = {};
   Decision decision;
   for (int n = 1; n < std::ssize(counts_); ++n) {

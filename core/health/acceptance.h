@@ -25,6 +25,12 @@ struct Watch {
   // is to be filled in when it is CALIBRATED.
   bool renews_unit = false;
   bool renews_pose = false;
+  // Of the base: how far it has turned in the vehicle, if that is an alarm.
+  std::optional<double> turned_rad = {};
+  // Of another IMU with an alarm: the stretch of driving in which that began,
+  // and whether those since have shown that the base did not turn so far.
+  std::optional<int64_t> alarm_stretch = {};
+  bool base_stayed = false;
 };
 
 // What lasts of it.
@@ -88,6 +94,7 @@ class Acceptance {
   void UpdateCalibrated(const RigConfig& config, const Report& report);
   void UpdateDrift(const RigConfig& config, const News& news,
                    const Report& report);
+  void UpdateTurn(const VehicleVerdict& vehicle);
   void BeginWatching(int imu, const Estimate& estimate, Decision& decision);
   void Renew(const Estimate& estimate, Decision& decision);
   std::vector<Alarm> Alarms(const Estimate& estimate) const;

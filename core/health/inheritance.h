@@ -19,6 +19,8 @@ struct Alarm {
   // The IMU that may have moved in its stead, if they cannot be told apart.
   std::string rival_id;
   Drift drift;
+  // Whether it is the base that has turned in the vehicle.
+  bool in_vehicle = false;
 };
 
 // It has the IMUs and the base of its own time, which need not be the rig's.

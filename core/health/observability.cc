@@ -72,6 +72,7 @@ void CopyPose(const ImuEstimate& from, ImuEstimate& to) {
   to.pose_covariance = from.pose_covariance;
   to.position_unobserved = from.position_unobserved;
   to.orientation_unobserved = from.orientation_unobserved;
+  to.in_vehicle = from.in_vehicle;
 }
 
 Shortfall WorstShortfall(const ImuEstimate& imu, const Tolerances& tolerances) {

@@ -66,6 +66,7 @@ class Reporter {
     std::ranges::move(opposed_, std::back_inserter(findings));
     AddAdvice();
     KeepScaleAdvice();
+    if (s_.tracker != nullptr) PlaceInVehicle(*s_.tracker);
     // What stands in the way comes first.
     std::stable_partition(
         findings.begin(), findings.end(),
@@ -122,6 +123,16 @@ class Reporter {
               : s_.before.angular_acceleration_time_ns;
     estimate.angular_acceleration_span_s =
         alpha ? alpha->span_s : s_.before.angular_acceleration_span_s;
+  }
+
+  void PlaceInVehicle(const vehicle::Tracker& tracker) {
+    Estimate& estimate = report_.estimate;
+    report_.vehicle = DescribeVehicle(s_.config, tracker, estimate);
+    if (count() > 1) return;
+    estimate.imus[0].health.in_use = s_.inputs[0].checks().sound();
+    if (std::isinf(report_.vehicle->shortfall)) return;
+    estimate.health.state = CalibrationState::kConverging;
+    report_.poses[0] = PoseKnowledge::kRough;
   }
 
   void DescribeHealth(int imu) {
@@ -230,7 +241,7 @@ class Reporter {
     const bool obstructed =
         std::ranges::any_of(findings, RulesOutCalibration, &Finding::code);
     if (!s_.estimator.started()) {
-      if (obstructed) return;
+      if (obstructed || count() == 1) return;
       findings.push_back({FindingCode::kNeedsMotion, "",
                           "the motion so far cannot align the IMUs: turn the "
                           "rig about at least two axes, or drive some bends"});
@@ -321,6 +332,7 @@ Estimate PriorEstimate(const RigConfig& config) {
     if (config.estimate_gyro_misalignment)
       out.gyro_misalignment_stddev_rad =
           ToVector3(MisalignmentStddev(Mat3::Identity()));
+    if (config.vehicle != Vehicle::kNone) out.in_vehicle = UnknownVehiclePose();
     if (estimate.imus.size() == 1) continue;
     DescribePose(
         {.position_m = ToEigen(imu.position_m.value_or(Vector3())),

@@ -5,6 +5,7 @@
 #include <span>
 #include <vector>
 
+#include "rigcal/core/health/in_vehicle.h"
 #include "rigcal/core/inference/estimator.h"
 #include "rigcal/core/input/timeline.h"
 
@@ -20,6 +21,8 @@ struct ReportSources {
   const Estimate& before;
   // Whether this estimator's poses are being watched for drift.
   bool watched = false;
+  // Null without a vehicle.
+  const vehicle::Tracker* tracker = nullptr;
 };
 
 enum class PoseKnowledge {
@@ -34,6 +37,7 @@ struct Report {
   // Without its sequence. Its state is INITIALIZING or CONVERGING.
   Estimate estimate;
   std::vector<PoseKnowledge> poses;
+  std::optional<VehicleVerdict> vehicle;
 };
 
 Report MakeReport(const ReportSources& sources);

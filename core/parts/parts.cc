@@ -38,6 +38,8 @@ absl::Status Check(const Knowledge& before, const RigConfig& config,
   if (config.estimate_gyro_misalignment !=
       before.config.estimate_gyro_misalignment)
     return refuse("estimate_gyro_misalignment cannot change without a reset");
+  if (config.vehicle != before.config.vehicle)
+    return refuse("the vehicle cannot change without a reset");
   for (const ImuConfig& imu : config.imus) {
     const int n = IndexOf(before.config, imu.id);
     if (n < 0 || Lists(replaced, imu.id)) continue;
@@ -196,6 +198,18 @@ void CarryLearnt(const Knowledge& before, std::span<const std::string> replaced,
   RearrangeBlocks(before.config, after.config, replaced, learnt);
 }
 
+// It follows one unit. Another starts afresh, from the accepted orientation.
+void CarryTracker(const Knowledge& before,
+                  std::span<const std::string> replaced, Knowledge& after) {
+  if (!after.tracker) return;
+  const std::string& base = after.config.imus[0].id;
+  if (base == before.config.imus[0].id && !Lists(replaced, base)) {
+    after.tracker = before.tracker;
+  } else if (const auto& accepted = after.accepted.estimate) {
+    after.tracker->reference = ReferenceFrom(*accepted, after.config);
+  }
+}
+
 std::vector<Event> EventsOf(const RigConfig& old, const Knowledge& after,
                             std::span<const std::string> replaced) {
   std::vector<Event> events;
@@ -237,6 +251,7 @@ absl::StatusOr<PartsChange> WithParts(const Knowledge& before, RigConfig config,
   Accepted& accepted = after.accepted;
   if (before.accepted.estimate)
     accepted.estimate = Rebased(*before.accepted.estimate, after.config);
+  CarryTracker(before, replaced, after);
   accepted.inherited = before.accepted.inherited;
   std::erase_if(accepted.inherited.alarms, [&](const Alarm& alarm) {
     return IndexOf(before.config, alarm.imu_id) >= 0 &&

@@ -58,6 +58,7 @@ size_t Estimator::memory_bytes() const {
 size_t Pipeline::memory_bytes() const {
   size_t bytes =
       kOtherBytesPerRig + timeline.memory_bytes() + estimator.memory_bytes();
+  if (tracker) bytes += tracker->memory_bytes();
   for (const Track& track : tracks)
     bytes += kOtherBytesPerImu + track.memory_bytes();
   return bytes;

@@ -7,6 +7,7 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
 #include "rigcal/core/health/events.h"
+#include "rigcal/core/health/observability.h"
 #include "rigcal/core/health/report.h"
 #include "rigcal/core/math/prefetch.h"
 
@@ -67,12 +68,20 @@ std::optional<Update> Pipeline::Step() {
       estimator.Step({config, timeline.now_s(), tracks, conditions,
                       static_cast<double>(timeline.trips().first_second)});
   NoteClocks(news);
+  if (tracker) {
+    tracker->Follow(config.imus[0], tracks[0].history(), timeline.origin_ns(0),
+                    conditions[0].sound);
+  }
   if (!any_samples && !news.broke_down) return std::nullopt;
 
-  Report report = MakeReport({config, timeline, tracks, inputs, estimator, news,
-                              estimate, acceptance.watching()});
+  Report report =
+      MakeReport({config, timeline, tracks, inputs, estimator, news, estimate,
+                  acceptance.watching(), tracker ? &*tracker : nullptr});
   report.estimate.sequence = estimate.sequence + 1;
   Decision decision = acceptance.Judge(config, news, report);
+  if (tracker && !tracker->reference && report.vehicle &&
+      report.vehicle->shortfall <= kEntryShare)
+    tracker->Watch();
   if (news.adopted) {
     if (auto event = ReplacementEvent(report.estimate, *news.adopted))
       decision.events.push_back(*std::move(event));
@@ -108,6 +117,7 @@ std::optional<Update> Pipeline::TellIgnored() {
 }
 
 void Pipeline::BeginTrip() {
+  if (tracker) tracker->BeginTrip(config.imus[0]);
   for (size_t n = 0; n < tracks.size(); ++n) {
     tracks[n] = Track(config.imus[n], tracks[n].counts());
     inputs[n].BeginTrip(tracks[n].counts());
@@ -202,6 +212,7 @@ bool Pipeline::Misled() const {
 
 void Pipeline::StartAfresh() {
   estimator = Estimator(config);
+  if (config.vehicle != Vehicle::kNone) tracker = vehicle::Tracker();
   acceptance = Acceptance(
       {.estimate = {}, .imus = std::vector<Watch>(config.imus.size())});
 }
@@ -210,6 +221,7 @@ absl::StatusOr<Update> Pipeline::Accept() {
   Estimate next = estimate;
   absl::StatusOr<Decision> decision = acceptance.Accept(next);
   if (!decision.ok()) return decision.status();
+  if (tracker) tracker->Watch();
   return Publish(std::move(next), *std::move(decision));
 }
 
@@ -231,6 +243,9 @@ Update Pipeline::Reset() {
 Update Pipeline::Relearn(RigConfig rig) {
   Pipeline fresh(std::move(rig));
   fresh.acceptance = acceptance.Heir(estimate, fresh.config);
+  if (const auto& accepted = acceptance.calibration();
+      fresh.tracker && accepted)
+    fresh.tracker->reference = ReferenceFrom(*accepted, fresh.config);
   Estimate next = std::exchange(fresh.estimate, std::move(estimate));
   *this = std::move(fresh);
   next.sequence = estimate.sequence + 1;

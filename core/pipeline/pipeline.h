@@ -9,6 +9,7 @@
 #include "rigcal/core/health/acceptance.h"
 #include "rigcal/core/inference/estimator.h"
 #include "rigcal/core/input/timeline.h"
+#include "rigcal/core/vehicle/tracker.h"
 
 namespace rigcal {
 
@@ -35,6 +36,8 @@ struct Pipeline {
   std::vector<Track> tracks;
   std::vector<InputMonitor> inputs;
   Estimator estimator;
+  // Present if the rig has a vehicle.
+  std::optional<vehicle::Tracker> tracker;
   Acceptance acceptance;
   Estimate estimate;
   // The sum of the IMUs' counts when TellIgnored() last did.

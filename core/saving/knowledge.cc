@@ -33,7 +33,8 @@ Knowledge KnowledgeOf(const Pipeline& pipeline) {
       .inputs = std::vector<LastingInput>(imus),
       .told = pipeline.told,
       .learnt = learnt ? *std::move(learnt) : Waiting(pipeline.estimator, imus),
-      .accepted = pipeline.acceptance.accepted()};
+      .accepted = pipeline.acceptance.accepted(),
+      .tracker = pipeline.tracker};
   for (int n = 0; n < imus; ++n) {
     pipeline.timeline.Keep(n, knowledge.inputs[n]);
     pipeline.inputs[n].Keep(knowledge.inputs[n]);
@@ -49,6 +50,7 @@ Pipeline PipelineFrom(const Knowledge& knowledge) {
   pipeline.acceptance = Acceptance(knowledge.accepted);
   pipeline.timeline.Resume(knowledge.second, knowledge.trips, knowledge.inputs);
   pipeline.told = knowledge.told;
+  pipeline.tracker = knowledge.tracker;
   const Learnt& learnt = knowledge.learnt;
   for (size_t n = 0; n < config.imus.size(); ++n) {
     pipeline.tracks[n] = Track(config.imus[n], knowledge.inputs[n].counts);

@@ -28,6 +28,7 @@ struct Knowledge {
   DropCounts told;
   Learnt learnt;
   Accepted accepted;
+  std::optional<vehicle::Tracker> tracker = {};
 };
 
 Knowledge KnowledgeOf(const Pipeline& pipeline);

@@ -6,6 +6,7 @@
 #include "rigcal/core/saving/envelope.h"
 #include "rigcal/core/saving/public_types.h"
 #include "rigcal/core/saving/stored_belief.h"
+#include "rigcal/core/saving/vehicle_format.h"
 
 namespace rigcal {
 namespace {
@@ -194,12 +195,16 @@ static void Fields(Record& record, Watch& watch) {
   record(4, watch.drift);
   record(5, watch.renews_unit);
   record(6, watch.renews_pose);
+  record(7, watch.turned_rad);
+  record(8, watch.alarm_stretch);
+  record(9, watch.base_stayed);
 }
 
 static void Fields(Record& record, Alarm& alarm) {
   record(1, alarm.imu_id);
   record(2, alarm.rival_id);
   record(3, alarm.drift);
+  record(4, alarm.in_vehicle);
 }
 
 namespace {
@@ -240,6 +245,7 @@ struct StoredRig {
   Trips trips;
   DropCounts told;
   Inheritance inherited;
+  std::optional<vehicle::Tracker> tracker;
 };
 
 void Fields(Record& record, StoredRig& rig) {
@@ -260,6 +266,7 @@ void Fields(Record& record, StoredRig& rig) {
   record(15, rig.inherited.accepted);
   record(16, rig.inherited.latest);
   record(17, rig.inherited.alarms);
+  record(18, rig.tracker);
 }
 
 // -1 if there is none.
@@ -285,7 +292,8 @@ std::string EncodeKnowledge(Knowledge knowledge) {
                 .calibrated = knowledge.accepted.calibrated,
                 .trips = knowledge.trips,
                 .told = knowledge.told,
-                .inherited = knowledge.accepted.inherited};
+                .inherited = knowledge.accepted.inherited,
+                .tracker = std::move(knowledge.tracker)};
   if (knowledge.started()) rig.belief = StoredBelief::Of(learnt);
   for (size_t n = 0; n < imus.size(); ++n) {
     const BandTable& levels = learnt.noise_levels[n];
@@ -310,6 +318,8 @@ absl::StatusOr<Knowledge> DecodeKnowledge(std::string_view bytes) {
   knowledge.second = rig.second;
   knowledge.trips = std::move(rig.trips);
   knowledge.told = rig.told;
+  if (knowledge.tracker && rig.tracker)
+    knowledge.tracker = std::move(rig.tracker);
   Accepted& accepted = knowledge.accepted;
   accepted.estimate = std::move(rig.accepted);
   accepted.provisional = rig.provisional;

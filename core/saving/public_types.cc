@@ -52,6 +52,9 @@ void Fields(Record& record, RigConfig& config) {
   record(2, config.estimate_gyro_misalignment);
   record(3, config.tolerances);
   record(4, config.drift_thresholds);
+  // Left out without one, as earlier releases wrote it.
+  if (record.reading() || config.vehicle != Vehicle::kNone)
+    record(5, config.vehicle);
 }
 
 static void Fields(Record& record, ImuHealth& health) {
@@ -86,6 +89,23 @@ static void Fields(Record& record, LowPassFilter& filter) {
   record(2, filter.cutoff_hz);
 }
 
+static void Fields(Record& record, VehiclePose& pose) {
+  record(1, pose.position_m);
+  record(2, pose.orientation);
+  record(3, pose.position_stddev_m);
+  record(4, pose.orientation_stddev_rad);
+  record(5, pose.pose_covariance);
+  record(6, pose.position_unobserved);
+  record(7, pose.orientation_unobserved);
+}
+
+static void Fields(Record& record, SpeedSignal& speed) {
+  record(1, speed.scale);
+  record(2, speed.scale_stddev);
+  record(3, speed.delay_s);
+  record(4, speed.delay_stddev_s);
+}
+
 static void Fields(Record& record, ImuEstimate& imu) {
   record(1, imu.imu_id);
   record(2, imu.position_m);
@@ -110,6 +130,7 @@ static void Fields(Record& record, ImuEstimate& imu) {
   record(21, imu.accelerometer_filter);
   record(22, imu.gyroscope_filter);
   record(23, imu.accelerometer_delay_s);
+  record(24, imu.in_vehicle);
 }
 
 static void Fields(Record& record, Finding& finding) {
@@ -146,6 +167,7 @@ void Fields(Record& record, Estimate& estimate) {
   record(7, estimate.health);
   record(8, estimate.assumed_scale_stddev);
   record(9, estimate.trip);
+  record(10, estimate.speed);
 }
 
 }  // namespace rigcal

@@ -138,7 +138,7 @@ absl::Status Validate(const Knowledge& knowledge) {
   if (const auto& inherited = knowledge.accepted.inherited.accepted;
       inherited &&
       (knowledge.accepted.estimate || !HasName(inherited->health.state) ||
-       inherited->imus.size() < kMinImus))
+       inherited->imus.empty()))
     return Unsound("the calibration that it inherited is none");
   if (knowledge.started() &&
       !(IsSound(config, learnt.layout) && IsSound(learnt)))

@@ -79,6 +79,7 @@ std::optional<Pipeline> LoadWorkingState(uint64_t layout,
   pipeline.config = knowledge.config;
   pipeline.estimate = knowledge.estimate;
   pipeline.told = knowledge.told;
+  pipeline.tracker = knowledge.tracker;
   pipeline.acceptance = Acceptance(knowledge.accepted);
   const Dump dump(knowledge, /*lean=*/layout == WorkingLayout());
   Archive archive = Archive::Reading(dump.known(), bytes);
