@@ -197,6 +197,7 @@ class DashboardTest(unittest.TestCase):
                     database.execute(
                         "INSERT INTO events VALUES (?, 'truck', ?)", (number, record)
                     )
+                    database.execute("UPDATE event_counter SET last_id = ?", (number,))
             page = self.open(server, "truck")
             page.wait_for(".facts", "thresholds pinned")
             self.assertEqual(page.texts("#events .tag")[:2], types[::-1])
