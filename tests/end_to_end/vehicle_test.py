@@ -84,6 +84,15 @@ class DriveTest(Case):
             uploader.flush(DEADLINE_S)
         self.assertEqual(self.history("killed"), self.history("calm"))
 
+    def test_speeds_count_in_an_upload_of_another_order_that_names_no_vehicle(self):
+        self.serve()
+        samples, speeds = load_drive()
+        config = rigcal.RigConfig(["imu", "silent"], vehicle="car")
+        self.client.upload("car", {}, config)
+        other = rigcal.RigConfig(["silent", "imu"])
+        last = self.client.upload("car", samples, other, speeds=speeds)
+        self.assertIsNotNone(last.speed)
+
     def test_metrics_show_the_observed_axes_and_are_documented(self):
         self.serve()
         samples, speeds = load_drive()
