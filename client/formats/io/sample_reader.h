@@ -4,6 +4,7 @@
 #include <cstdint>
 #include <memory>
 #include <optional>
+#include <utility>
 #include <vector>
 
 #include "absl/status/status.h"
@@ -46,6 +47,10 @@ class CounterUnwrapper {
   explicit CounterUnwrapper(int64_t tick_ns) : period_ns_(tick_ns << 32) {}
 
   int64_t Unwrap(int64_t stamp_ns) {
+    // A clock that stays above the top has more bits, so if it falls to the
+    // bottom later, it has started again.
+    const bool above = stamp_ns >= period_ns_;
+    if (std::exchange(above_, above) && above) last_ns_ = period_ns_ / 2;
     if (stamp_ns < 0 || stamp_ns >= period_ns_) return stamp_ns;
     // Only a fall from the very top to the very bottom is an overflow. Any
     // other is a clock's step, which the calibrator must see.
@@ -62,6 +67,7 @@ class CounterUnwrapper {
  private:
   int64_t period_ns_;
   int64_t last_ns_ = 0;
+  bool above_ = false;
   uint64_t carried_ns_ = 0;
 };
 
