@@ -169,9 +169,22 @@ class Output {
   std::optional<page::Report> report_;
 };
 
+absl::Status CheckMethod(const Flags& flags, Vehicle vehicle) {
+  if (vehicle == Vehicle::kNone || flags.method == "online")
+    return absl::OkStatus();
+  return absl::InvalidArgumentError(
+      "only the online method places IMUs in a vehicle: leave out --method " +
+      flags.method + ", or the vehicle");
+}
+
 Outcome CalibrateAfresh(const Flags& flags, Console& console) {
+  if (absl::Status able = CheckMethod(flags, flags.input.vehicle); !able.ok())
+    return able;
   absl::StatusOr<Input> input = OpenInput(flags, console);
   if (!input.ok()) return input.status();
+  // A rig file may have brought one.
+  if (absl::Status able = CheckMethod(flags, input->config.vehicle); !able.ok())
+    return able;
   Output output(flags, console, ReportTitle(*input));
   const auto run = flags.method == "batch"   ? RunBatch
                    : flags.method == "paper" ? RunPaper
@@ -193,6 +206,8 @@ absl::Status CheckStateFlags(const Flags& flags) {
   }
   if (!flags.trip_id.empty() && flags.input.inputs.empty())
     return absl::InvalidArgumentError("--trip needs an INPUT");
+  if (!flags.input.odometry.empty() && flags.input.inputs.empty())
+    return absl::InvalidArgumentError("--odometry needs an INPUT");
   const auto place = [](const std::string& path) {
     std::error_code ignored;
     return std::filesystem::weakly_canonical(

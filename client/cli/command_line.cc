@@ -50,7 +50,16 @@ void AddInputs(Declarer& d, Flags& f, bool required = true) {
   d.Text("--base", "NAME", in.base,
          "The IMU that the others are referred to. Default: the first.");
   d.Repeated("--topic", "[NAME=]TOPIC", in.topics,
-             "Take this IMU of a bag or log. Repeatable. Default: all.");
+             "Take this IMU of a bag or log, or this speed of --odometry. "
+             "Repeatable. Default: all IMUs, and the only speed.");
+  d.Choice(
+      "--vehicle", "car",
+      [&in](const std::string&) { in.vehicle = Vehicle::kCar; },
+      "The rig is fixed to something that rolls on an unsteered axle: place "
+      "the IMUs in it. One IMU is then enough.");
+  d.Text("--odometry", "FILE", in.odometry,
+         "The vehicle's speed: a CSV with a time and `speed`, or a bag with "
+         "nav_msgs/Odometry or geometry_msgs/TwistStamped. Optional.");
   d.Number(
       "--start", "SECONDS", 0, kLongestS, [&in](double s) { in.start_s = s; },
       "Begin this long after the first sample.");
@@ -139,6 +148,7 @@ void DeclareCalibrate(Declarer& d, Flags& f) {
   rigcal calibrate imu1.csv imu2.csv imu3.csv
   rigcal calibrate drive.mcap --base /imu/center --report drive.html
   rigcal calibrate front=a.csv rear=b.csv --rig rig.yaml --json > estimate.json
+  rigcal calibrate --vehicle car --odometry speed.csv imu.csv
   rigcal calibrate --state van.rigcal monday.mcap
   rigcal calibrate --state van.rigcal --accept
 
@@ -173,10 +183,16 @@ void DeclareSimulate(Declarer& d, Flags& f) {
       "Decides all that is random. Default: 1.");
   d.Choice("--layout", "paper|car|random", s.layout,
            "paper: IMUs 0.2 m along the base's axes. car: two IMUs 2 m apart. "
-           "Default: paper.");
+           "Default: paper; with --vehicle, anywhere in the car.");
+  CLI::Option* vehicle =
+      d.Choice("--vehicle", "car", s.vehicle,
+               "State the vehicle in rig.yaml, and the IMUs' poses in it in "
+               "truth.json. Use it with --motion town or highway.");
+  d.Switch("--speed", s.speed, "Also write the wheels' speed to speed.csv.")
+      ->needs(vehicle);
   d.Count(
-      "--imus", kMinImus, kMaxImus, [&s](uint64_t count) { s.imus = count; },
-      "How many IMUs. Default: 4.");
+      "--imus", 1, kMaxImus, [&s](uint64_t count) { s.imus = count; },
+      "How many IMUs. Default: 4; with --vehicle, 1.");
   CLI::Option* rate = d.Number(
       "--rate", "HZ", 1, 16000, [&s](double hz) { s.rate_hz = hz; },
       "Default: 100.");
@@ -206,6 +222,7 @@ void DeclareSimulate(Declarer& d, Flags& f) {
 Examples:
   rigcal simulate --out sim && rigcal calibrate sim/imu*.csv --rig sim/rig.yaml
   rigcal simulate --out car --layout car --motion car --duration 600
+  rigcal simulate --out van --vehicle car --motion town --speed --duration 600
   rigcal simulate --out life --trips 3 --incident knock:before=3
   rigcal simulate --out - --fault knock:at=60 | rigcal stream --id demo -
 )");
@@ -223,7 +240,7 @@ void DeclareExport(Declarer& d, Flags& f) {
            "Default: kalibr.");
   d.Text("--base-position", "X,Y,Z", f.base_position,
          "For ardupilot: metres forward, right and down from the vehicle's "
-         "origin to the base IMU.");
+         "origin to the base IMU. Optional for a rig with a vehicle.");
   AddConnection(d, f);
   d.Footer(R"(Examples:
   rigcal export estimate.json > imus.yaml

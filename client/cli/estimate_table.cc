@@ -12,6 +12,7 @@
 #include "rigcal/client/cli/euler_angles.h"
 #include "rigcal/client/cli/findings_text.h"
 #include "rigcal/client/cli/text.h"
+#include "rigcal/client/formats/in_vehicle.h"
 
 namespace rigcal::cli {
 namespace {
@@ -20,6 +21,8 @@ constexpr char kUnobserved[] = "unobserved";
 constexpr double kSmallestScaleShown = 0.005;
 constexpr int kMillimetreDecimals = 2;
 constexpr int kDegreeDecimals = 3;
+// A drive shows a position to centimetres.
+constexpr int kVehicleMillimetreDecimals = 0;
 // Offsets between unrelated clocks read better in seconds.
 constexpr double kLargestOffsetInMillisS = 10;
 
@@ -40,10 +43,9 @@ std::string Stddev(double stddev, int decimals) {
   return Fixed(std::ceil(stddev * scale - kRoundingSlack) / scale, decimals);
 }
 
-std::string Millimetres(double value_m, double stddev_m) {
-  return absl::StrCat(Fixed(value_m * kMillisPerUnit, kMillimetreDecimals),
-                      " ± ",
-                      Stddev(stddev_m * kMillisPerUnit, kMillimetreDecimals));
+std::string Millimetres(double value_m, double stddev_m, int decimals) {
+  return absl::StrCat(Fixed(value_m * kMillisPerUnit, decimals), " ± ",
+                      Stddev(stddev_m * kMillisPerUnit, decimals));
 }
 
 std::string Degrees(double value_rad, double stddev_rad) {
@@ -86,18 +88,25 @@ std::string Headline(const Estimate& estimate, const TableOptions& options) {
                       TripLine(estimate.trip, options));
 }
 
+// The IMU's name, and then x, y and z.
+std::vector<std::string> PositionRow(const ImuEstimate& imu, int decimals) {
+  std::vector<std::string> row = {"  " + imu.imu_id};
+  for (int axis = 0; axis < 3; ++axis) {
+    row.push_back(imu.position_unobserved[axis]
+                      ? kUnobserved
+                      : Millimetres(Axes(imu.position_m)[axis],
+                                    Axes(imu.position_stddev_m)[axis],
+                                    decimals));
+  }
+  return row;
+}
+
 std::string PositionTable(const Estimate& estimate) {
   Columns columns("lrrrr");
   columns.AddRow({"Position, mm", "x", "y", "z", "distance"});
   for (const ImuEstimate& imu : AllButBase(estimate)) {
-    std::vector<std::string> row = {"  " + imu.imu_id};
+    std::vector<std::string> row = PositionRow(imu, kMillimetreDecimals);
     const auto [x, y, z] = imu.position_m;
-    for (int axis = 0; axis < 3; ++axis) {
-      row.push_back(imu.position_unobserved[axis]
-                        ? kUnobserved
-                        : Millimetres(Axes(imu.position_m)[axis],
-                                      Axes(imu.position_stddev_m)[axis]));
-    }
     row.push_back(Any(imu.position_unobserved)
                       ? "-"
                       : Fixed(std::hypot(x, y, z) * kMillisPerUnit, 1));
@@ -106,11 +115,11 @@ std::string PositionTable(const Estimate& estimate) {
   return columns.Render();
 }
 
-std::string OrientationTable(const Estimate& estimate) {
+std::string OrientationTable(std::span<const ImuEstimate> imus) {
   Columns columns("lrrr");
   columns.AddRow({"Orientation, °", "roll", "pitch", "yaw"});
   std::string notes;
-  for (const ImuEstimate& imu : AllButBase(estimate)) {
+  for (const ImuEstimate& imu : imus) {
     const EulerAngles angles = OrientationAngles(imu);
     std::vector<std::string> row = {"  " + imu.imu_id};
     for (int i = 0; i < 3; ++i) {
@@ -133,6 +142,33 @@ std::string OrientationTable(const Estimate& estimate) {
   return columns.Render() + notes;
 }
 
+std::string SpeedTable(const SpeedSignal& speed) {
+  Columns columns("lrr");
+  columns.AddRow({"Speed signal", "scale", "delay"});
+  columns.AddRow(
+      {"",
+       absl::StrCat(Fixed(speed.scale, 4), " ± ",
+                    Stddev(speed.scale_stddev, 4)),
+       absl::StrCat(Fixed(speed.delay_s * kMillisPerUnit, 0), " ± ",
+                    Stddev(speed.delay_stddev_s * kMillisPerUnit, 0), " ms")});
+  return columns.Render();
+}
+
+// Empty without a vehicle.
+std::string VehicleTables(const Estimate& estimate) {
+  if (!formats::HasVehicle(estimate)) return "";
+  const std::vector<ImuEstimate> imus = formats::InVehicle(estimate.imus);
+  Columns positions("lrrr");
+  positions.AddRow({"Position, mm", "x", "y", "z"});
+  for (const ImuEstimate& imu : imus)
+    positions.AddRow(PositionRow(imu, kVehicleMillimetreDecimals));
+  return absl::StrCat(
+      "In the vehicle: x forward, y left and z up from the centre of the "
+      "unsteered\naxle; ± is one standard deviation.\n",
+      positions.Render(), "\n", OrientationTable(imus),
+      estimate.speed ? "\n" + SpeedTable(*estimate.speed) : "");
+}
+
 std::array<double, 3> RotationVector(const Quaternion& q) {
   const double sine = std::hypot(q.x, q.y, q.z);
   if (sine == 0) return {};
@@ -141,8 +177,9 @@ std::array<double, 3> RotationVector(const Quaternion& q) {
   return {factor * q.x, factor * q.y, factor * q.z};
 }
 
-// Empty if the misalignment is not estimated.
+// Empty if the misalignment is not estimated, as with a lone IMU.
 std::string MisalignmentTable(const Estimate& estimate) {
+  if (estimate.imus.size() == 1) return "";
   Columns columns("lrrr");
   columns.AddRow({"Gyro misalignment, °", "x", "y", "z"});
   bool estimated = false;
@@ -260,6 +297,15 @@ std::string ScaleNote(const Estimate& estimate) {
       2);
 }
 
+// Empty for a lone IMU.
+std::string BaseTables(const Estimate& estimate) {
+  if (estimate.imus.size() == 1) return "";
+  return absl::StrCat(
+      "In the frame of the base, ", Printable(estimate.imus[0].imu_id),
+      "; ± is one standard deviation.\n", PositionTable(estimate),
+      ScaleNote(estimate), "\n", OrientationTable(AllButBase(estimate)));
+}
+
 // Empty unless a move is suspected, and none is proven.
 std::string Suspicion(const Estimate& estimate) {
   std::vector<std::string> ids;
@@ -278,8 +324,15 @@ std::string Suspicion(const Estimate& estimate) {
 std::string NextStep(const Estimate& estimate, const TableOptions& options) {
   const std::string flags = Printable(options.rig_flags);
   const bool is_kept = !flags.empty();
+  const bool vehicle = formats::HasVehicle(estimate);
   switch (estimate.health.state) {
     case CalibrationState::kInitializing:
+      if (vehicle) {
+        return Wrap(
+            "Nothing is measured yet. Drive for some minutes, with turns and "
+            "stops.",
+            2);
+      }
       return Wrap(
           "Nothing is measured yet. The IMUs must turn together, about at "
           "least two axes, for some seconds.",
@@ -295,7 +348,7 @@ std::string NextStep(const Estimate& estimate, const TableOptions& options) {
           is_kept ? absl::StrCat("    rigcal export ", flags)
                   : "    rigcal calibrate ... --json > estimate.json\n"
                     "    rigcal export estimate.json",
-          " --format kalibr\n");
+          " --format ", vehicle ? "urdf" : "kalibr", "\n");
     case CalibrationState::kDrifted:
       if (!is_kept) {
         return Wrap(
@@ -313,12 +366,27 @@ std::string NextStep(const Estimate& estimate, const TableOptions& options) {
   return "";
 }
 
+// The poses that one line sums up. A lone IMU's is in the vehicle, without the
+// axes that a drive need not show: roll, height and the sideways position.
+std::vector<ImuEstimate> JudgedPoses(const Estimate& estimate) {
+  if (estimate.imus.size() != 1) {
+    const std::span<const ImuEstimate> others = AllButBase(estimate);
+    return {others.begin(), others.end()};
+  }
+  ImuEstimate imu = formats::InVehicle(estimate.imus[0]);
+  if (imu.position_unobserved[1]) imu.position_stddev_m.y = 0;
+  imu.position_stddev_m.z = imu.orientation_stddev_rad.x = 0;
+  imu.position_unobserved = {imu.position_unobserved[0], false, false};
+  imu.orientation_unobserved[0] = false;
+  return {imu};
+}
+
 std::string Worst(const Estimate& estimate, Vector3 ImuEstimate::*stddev,
                   std::array<bool, 3> ImuEstimate::*unobserved, double scale,
                   int decimals, const char* unit) {
   if (estimate.health.state == CalibrationState::kInitializing) return "-";
   double worst = 0;
-  for (const ImuEstimate& imu : AllButBase(estimate)) {
+  for (const ImuEstimate& imu : JudgedPoses(estimate)) {
     if (Any(imu.*unobserved)) return kUnobserved;
     worst = std::max(worst, std::ranges::max(Axes(imu.*stddev)));
   }
@@ -348,14 +416,10 @@ std::string EstimateTable(const Estimate& estimate,
                                      : findings.obstacle)};
   if (estimate.health.state != CalibrationState::kInitializing &&
       !estimate.imus.empty()) {
-    const std::string frame = absl::StrCat("In the frame of the base, ",
-                                           Printable(estimate.imus[0].imu_id),
-                                           "; ± is one standard deviation.\n");
     parts.insert(parts.end(),
-                 {frame + PositionTable(estimate) + ScaleNote(estimate),
-                  OrientationTable(estimate), MisalignmentTable(estimate),
-                  ClockTable(estimate), FilterTable(estimate),
-                  DriftTable(estimate, options)});
+                 {VehicleTables(estimate), BaseTables(estimate),
+                  MisalignmentTable(estimate), ClockTable(estimate),
+                  FilterTable(estimate), DriftTable(estimate, options)});
   }
   parts.insert(parts.end(),
                {SignalTable(estimate),

@@ -33,7 +33,8 @@ std::string EventLine(const client::RigEvent& event, std::string_view rig_id);
 std::string EventText(const client::RigEvent& event);
 
 // The largest standard deviation of any position or orientation, with its
-// unit, or why there is none.
+// unit, or why there is none. For a lone IMU they are of the axes that its
+// drive has shown, and of its pitch and yaw in the vehicle.
 std::string WorstPosition(const Estimate& estimate);
 std::string WorstOrientation(const Estimate& estimate);
 // "MOUNT_MOVED(imu2) NEEDS_MOTION", and then "suspected(imu1)" for a drift.

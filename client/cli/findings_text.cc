@@ -20,7 +20,7 @@ int Urgency(FindingCode code) {
   if (page::SeverityOf(code) == page::Severity::kFault) return 0;
   if (code == kScaleUnknown) return 1;
   if (code == kPositionUnobserved || code == kOrientationUnobserved) return 2;
-  return code == kNeedsMotion ? 3 : kNoObstacle;
+  return code == kNeedsMotion || code == kNotDriving ? 3 : kNoObstacle;
 }
 
 std::string Gist(const Finding& finding) {

@@ -69,12 +69,19 @@ class Declarer {
   // `choices` is "a|b|c".
   CLI::Option* Choice(const char* name, const std::string& choices,
                       std::string& value, const char* help) {
-    return Add(name, choices, help, [=, &value](const std::string& text) {
+    return Choice(
+        name, choices, [&value](const std::string& text) { value = text; },
+        help);
+  }
+  CLI::Option* Choice(const char* name, const std::string& choices,
+                      const std::function<void(const std::string&)>& set,
+                      const char* help) {
+    return Add(name, choices, help, [=](const std::string& text) {
       const auto all = CLI::detail::split(choices, '|');
       if (std::ranges::find(all, text) == all.end()) {
         throw Expected(name, text, "one of " + choices);
       }
-      value = text;
+      set(text);
     });
   }
 

@@ -18,7 +18,9 @@ struct SimulateFlags {
   std::string trajectory;
   std::optional<double> duration_s;
   uint64_t seed = 1;
-  std::string layout = "paper";
+  std::string layout;
+  std::string vehicle;
+  bool speed = false;
   std::optional<int> imus;
   std::optional<double> rate_hz;
   bool mixed_rates = false;

@@ -96,8 +96,14 @@ Outcome History(const Flags& flags, Console& console) {
     query->trip_number = *number;
   }
 
+  bool vehicle = false;
+  if (flags.csv) {
+    // The history of a rig that cannot be read is still worth having.
+    const absl::StatusOr<client::Rig> rig = client->GetRig(flags.rig_id);
+    vehicle = rig.ok() && rig->config.vehicle != Vehicle::kNone;
+  }
   // Held back so that a failed call prints nothing.
-  std::string header = flags.csv ? HistoryCsvHeader() : "";
+  std::string header = flags.csv ? HistoryCsvHeader(vehicle) : "";
   bool any = false;
   absl::Status printed;
   const absl::Status listed =
@@ -105,7 +111,7 @@ Outcome History(const Flags& flags, Console& console) {
         any = true;
         printed = console.Print(
             std::exchange(header, "") +
-            (flags.csv    ? HistoryCsvRows(estimate, flags.rig_id)
+            (flags.csv    ? HistoryCsvRows(estimate, flags.rig_id, vehicle)
              : flags.json ? JsonLine(estimate, flags.rig_id)
                           : EstimateLine(estimate, "", console.color())));
         return printed.ok();

@@ -9,6 +9,7 @@
 #include "absl/strings/str_replace.h"
 #include "rigcal/client/cli/euler_angles.h"
 #include "rigcal/client/cli/text.h"
+#include "rigcal/client/formats/in_vehicle.h"
 
 namespace rigcal::cli {
 namespace {
@@ -40,18 +41,19 @@ struct Row {
   std::vector<std::string> cells;
 };
 
-void AddPose(const ImuEstimate& imu, bool solved, Row& row) {
+void AddPose(const std::string& prefix, const ImuEstimate& imu, bool solved,
+             Row& row) {
   const auto [px, py, pz] = imu.position_m;
   const auto [sx, sy, sz] = imu.position_stddev_m;
   for (int i = 0; i < 3; ++i) {
-    const std::string name = std::array{"x", "y", "z"}[i];
+    const std::string name = prefix + std::array{"x", "y", "z"}[i];
     const bool known = solved && !imu.position_unobserved[i];
     row.Number(name + "_m", std::array{px, py, pz}[i], known);
     row.Number(name + "_stddev_m", std::array{sx, sy, sz}[i], known);
   }
   const EulerAngles angles = OrientationAngles(imu);
   for (int i = 0; i < 3; ++i) {
-    const std::string name = std::array{"roll", "pitch", "yaw"}[i];
+    const std::string name = prefix + std::array{"roll", "pitch", "yaw"}[i];
     const bool known = solved && !angles.unobserved[i];
     row.Number(name + "_rad", angles.value_rad[i], known);
     row.Number(name + "_stddev_rad", angles.stddev_rad[i], known);
@@ -68,8 +70,19 @@ std::string FindingsOf(const Estimate& estimate, const ImuEstimate& imu) {
   return absl::StrJoin(codes, " ");
 }
 
+void AddVehicle(const Estimate& estimate, const ImuEstimate& imu, bool solved,
+                Row& row) {
+  AddPose("vehicle_", formats::InVehicle(imu), solved, row);
+  const bool known = estimate.speed.has_value();
+  const SpeedSignal speed = estimate.speed.value_or(SpeedSignal{});
+  row.Number("speed_scale", speed.scale, known);
+  row.Number("speed_scale_stddev", speed.scale_stddev, known);
+  row.Number("speed_delay_s", speed.delay_s, known);
+  row.Number("speed_delay_stddev_s", speed.delay_stddev_s, known);
+}
+
 Row RowOf(const Estimate& estimate, const ImuEstimate& imu,
-          std::string_view rig_id) {
+          std::string_view rig_id, bool vehicle) {
   const bool solved = estimate.health.state != CalibrationState::kInitializing;
   const bool monitored = estimate.health.monitored;
   Row row;
@@ -79,7 +92,7 @@ Row RowOf(const Estimate& estimate, const ImuEstimate& imu,
   row.Text("data_time", TextCell(DataTime(estimate.data_time_ns)));
   row.Text("state", std::string(Name(estimate.health.state)));
   row.Text("imu_id", TextCell(imu.imu_id));
-  AddPose(imu, solved, row);
+  AddPose("", imu, solved, row);
   row.Number("time_offset_s", imu.time_offset_s, solved);
   row.Number("time_offset_stddev_s", imu.time_offset_stddev_s, solved);
   row.Number("drift_m", imu.drift.position_m, monitored);
@@ -88,19 +101,22 @@ Row RowOf(const Estimate& estimate, const ImuEstimate& imu,
   row.Number("trip", estimate.trip.number, estimate.trip.number > 0);
   row.Text("trip_id", TextCell(estimate.trip.id));
   row.Number("drift_suspected", imu.drift.suspected, monitored);
+  if (vehicle) AddVehicle(estimate, imu, solved, row);
   return row;
 }
 
 }  // namespace
 
-std::string HistoryCsvHeader() {
-  return absl::StrJoin(RowOf({}, {}, "").names, ",") + "\n";
+std::string HistoryCsvHeader(bool vehicle) {
+  return absl::StrJoin(RowOf({}, {}, "", vehicle).names, ",") + "\n";
 }
 
-std::string HistoryCsvRows(const Estimate& estimate, std::string_view rig_id) {
+std::string HistoryCsvRows(const Estimate& estimate, std::string_view rig_id,
+                           bool vehicle) {
   std::string rows;
   for (const ImuEstimate& imu : estimate.imus) {
-    rows += absl::StrJoin(RowOf(estimate, imu, rig_id).cells, ",") + "\n";
+    rows +=
+        absl::StrJoin(RowOf(estimate, imu, rig_id, vehicle).cells, ",") + "\n";
   }
   return rows;
 }

@@ -9,11 +9,13 @@
 
 namespace rigcal::cli {
 
-std::string HistoryCsvHeader();
+// A rig with a vehicle has further columns.
+std::string HistoryCsvHeader(bool vehicle = false);
 
 // What is not measured is left empty. Text that a spreadsheet would run as a
-// formula gets a leading apostrophe.
-std::string HistoryCsvRows(const Estimate& estimate, std::string_view rig_id);
+// formula gets a leading apostrophe. `vehicle` is as for the header.
+std::string HistoryCsvRows(const Estimate& estimate, std::string_view rig_id,
+                           bool vehicle = false);
 
 }  // namespace rigcal::cli
 

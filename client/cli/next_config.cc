@@ -74,13 +74,16 @@ absl::StatusOr<RigConfig> WithParts(RigConfig config, Inputs inputs,
                                     const Flags& flags) {
   const int shared = std::ranges::count_if(
       inputs, [&](const ImuSource& imu) { return Has(config, imu.name); });
-  if (shared < std::min<int>(kMinSharedImus, inputs.size())) {
-    return absl::FailedPreconditionError(absl::StrCat(
-        "the inputs hold ", Listed(inputs, &ImuSource::name), ", but ",
-        flags.state.file, " is of a rig with ",
-        Listed(config.imus, &ImuConfig::id),
-        ". They must share two IMUs: name the inputs with NAME=FILE, or give "
-        "another rig a file of its own"));
+  // A rig in a vehicle may have only one to share.
+  const int needed = std::min<int>(kMinSharedImus, config.imus.size());
+  if (shared < std::min<int>(needed, inputs.size())) {
+    return absl::FailedPreconditionError(
+        absl::StrCat("the inputs hold ", Listed(inputs, &ImuSource::name),
+                     ", but ", flags.state.file, " is of a rig with ",
+                     Listed(config.imus, &ImuConfig::id), ". They must share ",
+                     needed > 1 ? "two IMUs" : "that IMU",
+                     ": name the inputs with NAME=FILE, or give another rig a "
+                     "file of its own"));
   }
   for (const ImuSource& imu : inputs) {
     if (!Has(config, imu.name)) config.imus.push_back(Bare(imu.name));
@@ -106,7 +109,7 @@ absl::StatusOr<RigConfig> WithParts(RigConfig config, Inputs inputs,
   std::erase_if(config.imus, [&](const ImuConfig& imu) {
     return Has(flags.remove_imus, imu.id);
   });
-  if (std::ssize(config.imus) < kMinImus) {
+  if (std::ssize(config.imus) < FewestImus(config.vehicle)) {
     return absl::InvalidArgumentError(
         "--remove would leave one IMU, and a rig needs two");
   }
@@ -123,7 +126,7 @@ absl::StatusOr<RigConfig> WithRigFiles(const RigConfig& config, Inputs inputs,
     sources.back().name = imu.id;
   }
   absl::StatusOr<RigConfig> stated =
-      formats::LoadRigConfig(paths, sources, warn);
+      formats::LoadRigConfig(paths, sources, warn, config.vehicle);
   if (!stated.ok()) return AsFailure(stated.status());
   for (size_t i = 0; i < sources.size(); ++i) {
     if (stated->imus[i] == Bare(sources[i].name))
@@ -134,6 +137,16 @@ absl::StatusOr<RigConfig> WithRigFiles(const RigConfig& config, Inputs inputs,
 
 }  // namespace
 
+absl::Status CheckVehicle(const RigConfig& saved, Vehicle stated,
+                          const Flags& flags) {
+  if (stated == Vehicle::kNone || stated == saved.vehicle)
+    return absl::OkStatus();
+  return absl::FailedPreconditionError(absl::StrCat(
+      "the rig in ", flags.state.file,
+      " was started without a vehicle, and cannot be given one. Leave the "
+      "vehicle out, or start a new rig in another file"));
+}
+
 absl::StatusOr<RigConfig> NextConfig(const RigConfig& saved, Inputs inputs,
                                      const Flags& flags,
                                      const formats::WarningSink& warn) {
@@ -141,7 +154,12 @@ absl::StatusOr<RigConfig> NextConfig(const RigConfig& saved, Inputs inputs,
     return named;
   absl::StatusOr<RigConfig> config = WithParts(saved, inputs, flags);
   if (!config.ok() || flags.rig_files.empty()) return config;
-  return WithRigFiles(*config, inputs, flags.rig_files, warn);
+  config = WithRigFiles(*config, inputs, flags.rig_files, warn);
+  if (!config.ok()) return config;
+  if (absl::Status same = CheckVehicle(saved, config->vehicle, flags);
+      !same.ok())
+    return same;
+  return config;
 }
 
 }  // namespace rigcal::cli

@@ -11,6 +11,10 @@
 
 namespace rigcal::cli {
 
+// FAILED_PRECONDITION if a vehicle is `stated` and is not the saved rig's.
+absl::Status CheckVehicle(const RigConfig& saved, Vehicle stated,
+                          const Flags& flags);
+
 // The saved IMUs in their order, less those removed, and then the new ones
 // among `inputs`. A rig file gives the limits, and the settings of each IMU of
 // which it says something. All else stays as it was saved.

@@ -32,6 +32,7 @@ absl::Status CalibrateOnline(
   }
   const absl::Status read = Replay(input, [&](const formats::Slice& slice) {
     absl::Status status;
+    if (!slice.speeds.empty()) calibrator.AddSpeeds(slice.speeds);
     for (int imu = 0; imu < std::ssize(source_of); ++imu) {
       const size_t source = source_of[imu];
       if (source == sources.size() || slice.samples[source].empty()) continue;

@@ -35,11 +35,15 @@ formats::InputOptions InputOptionsOf(const Flags& flags, Console& console) {
 
 absl::StatusOr<Input> OpenInput(const Flags& flags, Console& console) {
   const formats::InputOptions options = InputOptionsOf(flags, console);
-  auto recording = formats::Recording::Open(options);
+  if (flags.rig_files.empty()) {
+    // Before a long search through a bag.
+    const absl::Status usage = formats::CheckOdometry(options, options.vehicle);
+    if (!usage.ok()) return usage;
+  }
+  auto recording = formats::Recording::OpenAny(options);
   if (!recording.ok()) return recording.status();
-  auto config =
-      formats::LoadRigConfig(flags.rig_files, recording->imus(), options.warn);
-  if (!config.ok()) return AsFailure(config.status());
+  auto config = formats::LoadUsableConfig(flags.rig_files, *recording, options);
+  if (!config.ok()) return config.status();
   return Input{*std::move(recording), *std::move(config)};
 }
 

@@ -69,12 +69,22 @@ absl::StatusOr<SavedRig> SavedRig::Open(const Flags& flags, Console& console) {
   }
   if (!saved.ok()) return saved.status();
 
-  const formats::InputOptions options = InputOptionsOf(flags, console);
+  formats::InputOptions options = InputOptionsOf(flags, console);
+  if (absl::Status same = CheckVehicle(saved->config(), options.vehicle, flags);
+      !same.ok())
+    return same;
+  options.vehicle = saved->config().vehicle;
+  if (!options.odometry.empty() && options.vehicle == Vehicle::kNone) {
+    return absl::InvalidArgumentError(
+        "--odometry is a vehicle's speed, and the rig in " + path +
+        " has no vehicle");
+  }
   std::optional<Input> input;
   std::span<const formats::ImuSource> sources;
   if (has_inputs) {
     auto recording = formats::Recording::Open(options);
     if (!recording.ok()) return recording.status();
+    if (options.vehicle != Vehicle::kNone) recording->SuggestOdometry();
     input = Input{*std::move(recording), {}};
     sources = input->recording.imus();
   }

@@ -116,7 +116,8 @@ absl::StatusOr<RigConfig> FetchConfig(const client::Client& client,
   }
   absl::StatusOr<RigConfig> config = formats::LoadRigConfig(
       flags.rig_files, imus,
-      [&console](const std::string& text) { console.Warn(text); });
+      [&console](const std::string& text) { console.Warn(text); },
+      rig->config.vehicle);
   if (!config.ok()) return AsFailure(config.status());
   return config;
 }

@@ -211,6 +211,8 @@ Outcome Stream(const Flags& flags, Console& console) {
   const absl::Status read = Replay(*input, [&](const formats::Slice& slice) {
     SleepUntil(start, slice.elapsed_s / *speed);
     absl::Status status = display.OnSlice(slice, input->recording.progress());
+    if (!slice.speeds.empty())
+      status.Update(FromServer(uploader->AddSpeeds(slice.speeds), flags));
     absl::Status added = uploader->AddBlocking(slice.samples);
     // A file can be streamed again. A driver's samples cannot.
     while (input->live() && !Interrupted() && IsShutOut(added, *uploader)) {

@@ -40,6 +40,10 @@ add_library(rigcal_formats STATIC
   rig/rig_yaml.cc
   rig/yaml_file.cc
   rig_file.cc
+  speed/odometry.cc
+  speed/speed_csv.cc
+  speed/speed_dealer.cc
+  speed/speed_layout.cc
   text/cells.cc
   text/decimal.cc
   text/line_reader.cc

@@ -8,6 +8,7 @@
 #include "absl/strings/str_format.h"
 #include "absl/strings/str_join.h"
 #include "absl/strings/str_replace.h"
+#include "rigcal/client/formats/in_vehicle.h"
 #include "rigcal/client/formats/io/errors.h"
 #include "rigcal/client/formats/rig/kalibr_text.h"
 #include "rigcal/core/math/rotation.h"
@@ -18,7 +19,10 @@ namespace {
 using Lines = std::vector<std::string>;
 
 constexpr char kAxes[] = "xyz";
+constexpr char kVehicleFrame[] = "base_link";
 constexpr int kMostArduPilotImus = 5;
+// A value is unobserved if it takes up this share of a step along a blind axis.
+constexpr double kBlindShare = 0.3;
 
 std::array<double, 3> ToArray(const Vector3& v) { return {v.x, v.y, v.z}; }
 
@@ -48,16 +52,35 @@ Lines Preamble(const Estimate& estimate) {
   return lines;
 }
 
+// Fixed frames that all have one parent, with their poses in it.
+struct Tree {
+  std::string root;
+  std::vector<ImuEstimate> children;
+  // For remarks.
+  const char* axes;
+};
+
+Tree TreeOnBase(const Estimate& estimate) {
+  return {estimate.imus[0].imu_id,
+          {estimate.imus.begin() + 1, estimate.imus.end()},
+          "the base's axes"};
+}
+
+Tree TreeOf(const Estimate& estimate) {
+  if (!HasVehicle(estimate)) return TreeOnBase(estimate);
+  return {kVehicleFrame, InVehicle(estimate.imus), "the axes of base_link"};
+}
+
 // How far a pose may be trusted.
-Lines Remarks(const ImuEstimate& imu) {
+Lines Remarks(const ImuEstimate& imu, const char* axes = "the base's axes") {
   const Vec3 mm = 1000 * ToEigen(imu.position_stddev_m);
   const Vec3 deg = ToEigen(imu.orientation_stddev_rad) / kRadPerDeg;
   Lines lines = {absl::StrFormat(
       "%s: standard deviations %.3g %.3g %.3g mm, %.3g %.3g %.3g deg",
       imu.imu_id, mm.x(), mm.y(), mm.z(), deg.x(), deg.y(), deg.z())};
   if (const Lines unobserved = Unobserved(imu); !unobserved.empty()) {
-    lines.push_back("UNOBSERVED, so not measured, in the base's axes: " +
-                    absl::StrJoin(unobserved, ", "));
+    lines.push_back(absl::StrCat("UNOBSERVED, so not measured, in ", axes, ": ",
+                                 absl::StrJoin(unobserved, ", ")));
   }
   return lines;
 }
@@ -67,6 +90,21 @@ std::string HashComments(const Lines& lines, const char* margin = "") {
   for (const std::string& line : lines)
     absl::StrAppend(&text, margin, "# ", Printable(line), "\n");
   return text;
+}
+
+// Kalibr has no vehicle, so this goes under the IMU's `rigcal` key.
+std::string KalibrInVehicle(const ImuEstimate& placed) {
+  const Quaternion& q = placed.orientation;
+  return absl::StrCat(
+      "    in_vehicle:\n",
+      HashComments(Remarks(placed, "the axes of base_link"), "      "),
+      "      position_m: ", ListText(ToArray(placed.position_m)),
+      "\n      orientation_xyzw: ", ListText(std::array{q.x, q.y, q.z, q.w}),
+      "\n      position_stddev_m: ",
+      ListText(ToArray(placed.position_stddev_m)),
+      "\n      orientation_stddev_rad: ",
+      ListText(ToArray(placed.orientation_stddev_rad)), "\n      unobserved: [",
+      absl::StrJoin(Unobserved(placed), ", "), "]\n");
 }
 
 std::string KalibrImu(const ImuEstimate& imu, bool is_base) {
@@ -100,13 +138,17 @@ std::string KalibrImu(const ImuEstimate& imu, bool is_base) {
       ListText(ToArray(imu.orientation_stddev_rad)), "\n",
       NumberLine(2, "time_offset_stddev_s", imu.time_offset_stddev_s),
       "    unobserved: [", absl::StrJoin(Unobserved(imu), ", "), "]\n");
+  if (imu.in_vehicle) text += KalibrInVehicle(InVehicle(imu));
   return text;
 }
 
 std::string Kalibr(const Estimate& estimate) {
   std::string text = HashComments(Preamble(estimate));
+  if (estimate.imus.size() == 1)
+    text += "# A lone IMU's M and C_gyro_i are as given, and not measured.\n";
   for (const ImuEstimate& imu : estimate.imus)
     text += KalibrImu(imu, &imu == estimate.imus.data());
+  if (HasVehicle(estimate)) text += "rigcal:\n  vehicle: car\n";
   return text;
 }
 
@@ -147,25 +189,25 @@ std::string Urdf(const Estimate& estimate, const std::string& rig_id) {
   const auto triple = [](const Vec3& v) {
     return absl::StrFormat("\"%.9f %.9f %.9f\"", v.x(), v.y(), v.z());
   };
-  const std::string& base = estimate.imus[0].imu_id;
+  const Tree tree = TreeOf(estimate);
   std::string text =
       absl::StrCat("<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<robot name=",
                    XmlAttribute(rig_id.empty() ? "rig" : rig_id), ">\n",
                    XmlComments(Preamble(estimate)),
-                   "  <link name=", XmlAttribute(base), "/>\n");
-  for (const ImuEstimate& imu : std::span(estimate.imus).subspan(1)) {
-    absl::StrAppendFormat(&text,
-                          "\n%s  <link name=%s/>\n"
-                          "  <joint name=%s type=\"fixed\">\n"
-                          "    <parent link=%s/>\n"
-                          "    <child link=%s/>\n"
-                          "    <origin xyz=%s rpy=%s/>\n"
-                          "  </joint>\n",
-                          XmlComments(Remarks(imu)), XmlAttribute(imu.imu_id),
-                          XmlAttribute(base + "_to_" + imu.imu_id),
-                          XmlAttribute(base), XmlAttribute(imu.imu_id),
-                          triple(ToEigen(imu.position_m)),
-                          triple(RollPitchYaw(imu.orientation)));
+                   "  <link name=", XmlAttribute(tree.root), "/>\n");
+  for (const ImuEstimate& imu : tree.children) {
+    absl::StrAppendFormat(
+        &text,
+        "\n%s  <link name=%s/>\n"
+        "  <joint name=%s type=\"fixed\">\n"
+        "    <parent link=%s/>\n"
+        "    <child link=%s/>\n"
+        "    <origin xyz=%s rpy=%s/>\n"
+        "  </joint>\n",
+        XmlComments(Remarks(imu, tree.axes)), XmlAttribute(imu.imu_id),
+        XmlAttribute(tree.root + "_to_" + imu.imu_id), XmlAttribute(tree.root),
+        XmlAttribute(imu.imu_id), triple(ToEigen(imu.position_m)),
+        triple(RollPitchYaw(imu.orientation)));
   }
   return text + "</robot>\n";
 }
@@ -178,11 +220,11 @@ std::string Ros2(const Estimate& estimate) {
       HashComments(Preamble(estimate)),
       "def generate_launch_description():\n"
       "    return LaunchDescription([\n");
-  for (const ImuEstimate& imu : std::span(estimate.imus).subspan(1)) {
+  const Tree tree = TreeOf(estimate);
+  for (const ImuEstimate& imu : tree.children) {
     const Vector3& p = imu.position_m;
     const Quaternion& q = imu.orientation;
-    absl::StrAppendFormat(
-        &text, R"(%s        Node(
+    absl::StrAppendFormat(&text, R"(%s        Node(
             package="tf2_ros",
             executable="static_transform_publisher",
             arguments=[
@@ -194,8 +236,9 @@ std::string Ros2(const Estimate& estimate) {
             ],
         ),
 )",
-        HashComments(Remarks(imu), "        "), p.x, p.y, p.z, q.x, q.y, q.z,
-        q.w, StringLiteral(estimate.imus[0].imu_id), StringLiteral(imu.imu_id));
+                          HashComments(Remarks(imu, tree.axes), "        "),
+                          p.x, p.y, p.z, q.x, q.y, q.z, q.w,
+                          StringLiteral(tree.root), StringLiteral(imu.imu_id));
   }
   return text + "    ])\n";
 }
@@ -222,10 +265,57 @@ std::vector<int> ArduPilotNumbers(const Estimate& estimate,
   return numbers;
 }
 
+// An IMU's position, in metres forward, right and down.
+struct Place {
+  Vec3 position_m;
+  std::array<bool, 3> unobserved;
+  Lines remarks;
+};
+
+Vec3 ForwardRightDown(const Vec3& in_vehicle) {
+  return {in_vehicle.x(), -in_vehicle.y(), -in_vehicle.z()};
+}
+
+Place FromAxle(const ImuEstimate& imu) {
+  const ImuEstimate placed = InVehicle(imu);
+  return {ForwardRightDown(ToEigen(placed.position_m)),
+          placed.position_unobserved, Remarks(placed, "the axes of base_link")};
+}
+
+Place FromBase(const Estimate& estimate, size_t index, const Vec3& base_m) {
+  const ImuEstimate& imu = estimate.imus[index];
+  Place place = {base_m + ToEigen(imu.position_m), imu.position_unobserved,
+                 index == 0 ? Lines{imu.imu_id + ": as given"} : Remarks(imu)};
+  if (index == 0 || !HasVehicle(estimate)) return place;
+  const ImuEstimate base = InVehicle(estimate.imus[0]);
+  const Mat3 vehicle_from_base = ToEigen(base.orientation);
+  place.position_m =
+      base_m + ForwardRightDown(vehicle_from_base * ToEigen(imu.position_m));
+  place.unobserved = {};
+  for (int axis = 0; axis < 3; ++axis) {
+    for (int other = 0; other < 3; ++other) {
+      place.unobserved[axis] |=
+          (other != axis && base.orientation_unobserved[other]) ||
+          (imu.position_unobserved[other] &&
+           std::abs(vehicle_from_base(axis, other)) > kBlindShare);
+    }
+  }
+  return place;
+}
+
+const char* ArduPilotOrigin(const Estimate& estimate,
+                            const ExportOptions& options) {
+  if (!HasVehicle(estimate))
+    return "# The base's axes are taken to point forward, right and down.\n";
+  return options.base_position_m
+             ? "# The base's axes are turned as estimated in the vehicle.\n"
+             : "# The origin is the centre of the unsteered axle.\n";
+}
+
 absl::StatusOr<std::string> ArduPilot(const Estimate& estimate,
                                       const ExportOptions& options) {
-  if (!options.base_position_m ||
-      !ToEigen(*options.base_position_m).allFinite()) {
+  const std::optional<Vector3>& base_m = options.base_position_m;
+  if (base_m ? !ToEigen(*base_m).allFinite() : !HasVehicle(estimate)) {
     return BadOption(
         "ArduPilot measures from the vehicle's origin, which IMUs cannot "
         "find; give the base IMU's place as --base-position X,Y,Z, in metres "
@@ -237,23 +327,19 @@ absl::StatusOr<std::string> ArduPilot(const Estimate& estimate,
   }
   const std::vector<int> numbers = ArduPilotNumbers(estimate, options.warn);
   std::string text =
-      HashComments(Preamble(estimate)) +
-      "# The base's axes are taken to point forward, right and down.\n";
+      HashComments(Preamble(estimate)) + ArduPilotOrigin(estimate, options);
   for (size_t i = 0; i < numbers.size(); ++i) {
-    const ImuEstimate& imu = estimate.imus[i];
-    text +=
-        HashComments(i == 0 ? Lines{imu.imu_id + ": as given"} : Remarks(imu));
-    const Vec3 position =
-        ToEigen(*options.base_position_m) + ToEigen(imu.position_m);
+    const Place place = base_m ? FromBase(estimate, i, ToEigen(*base_m))
+                               : FromAxle(estimate.imus[i]);
+    text += HashComments(place.remarks);
     const std::string prefix = numbers[i] <= 3
                                    ? absl::StrCat("INS_POS", numbers[i])
                                    : absl::StrCat("INS", numbers[i], "_POS");
     for (int axis = 0; axis < 3; ++axis) {
       // As a comment, it leaves the vehicle's own value in place.
-      absl::StrAppendFormat(
-          &text, "%s%s_%c,%.4f\n",
-          imu.position_unobserved[axis] ? "# UNOBSERVED " : "", prefix,
-          "XYZ"[axis], position[axis]);
+      absl::StrAppendFormat(&text, "%s%s_%c,%.4f\n",
+                            place.unobserved[axis] ? "# UNOBSERVED " : "",
+                            prefix, "XYZ"[axis], place.position_m[axis]);
     }
   }
   return text;
@@ -277,7 +363,8 @@ bool IsSound(const ImuEstimate& imu) {
 
 absl::Status Review(const Estimate& estimate, const WarningSink& warn) {
   const CalibrationState state = estimate.health.state;
-  if (estimate.imus.size() < 2 || state == CalibrationState::kInitializing) {
+  if ((estimate.imus.size() < 2 && !HasVehicle(estimate)) ||
+      state == CalibrationState::kInitializing) {
     return BadInput(
         "there is nothing to export: the rig is still INITIALIZING, and "
         "needs more samples with motion");
@@ -287,7 +374,7 @@ absl::Status Review(const Estimate& estimate, const WarningSink& warn) {
          ", not CALIBRATED");
   }
   for (const ImuEstimate& imu : estimate.imus) {
-    if (!IsSound(imu)) {
+    if (!IsSound(imu) || !IsSound(InVehicle(imu))) {
       return BadInput(Quoted(imu.imu_id),
                       " has a number that is not finite, or a "
                       "quaternion whose length is not 1");
@@ -296,8 +383,23 @@ absl::Status Review(const Estimate& estimate, const WarningSink& warn) {
       Warn(warn, imu.imu_id, ": not measured, and marked UNOBSERVED: ",
            absl::StrJoin(unobserved, ", "));
     }
+    if (const Lines unobserved = Unobserved(InVehicle(imu));
+        imu.in_vehicle && !unobserved.empty()) {
+      Warn(warn, imu.imu_id,
+           ": not measured in the vehicle, and marked UNOBSERVED: ",
+           absl::StrJoin(unobserved, ", "));
+    }
   }
   return absl::OkStatus();
+}
+
+absl::Status CheckFrameNames(const Estimate& estimate) {
+  if (!HasVehicle(estimate) || std::ranges::count(estimate.imus, kVehicleFrame,
+                                                  &ImuEstimate::imu_id) == 0) {
+    return absl::OkStatus();
+  }
+  return BadInput("an IMU is called ", kVehicleFrame,
+                  ", which is the vehicle's frame; name it with NAME=FILE");
 }
 
 }  // namespace
@@ -309,8 +411,10 @@ absl::StatusOr<std::string> Export(const Estimate& estimate,
     case ExportFormat::kKalibr:
       return Kalibr(estimate);
     case ExportFormat::kUrdf:
+      RIGCAL_FORMATS_TRY(CheckFrameNames(estimate));
       return Urdf(estimate, options.rig_id);
     case ExportFormat::kRos2:
+      RIGCAL_FORMATS_TRY(CheckFrameNames(estimate));
       return Ros2(estimate);
     case ExportFormat::kArduPilot:
       break;

@@ -19,7 +19,8 @@ struct ExportOptions {
   // Names the URDF's robot.
   std::string rig_id;
   // --base-position X,Y,Z: metres forward, right and down from the vehicle's
-  // origin to the base IMU. ArduPilot's parameters need it.
+  // origin to the base IMU. ArduPilot's parameters need it, unless the rig
+  // has a vehicle.
   std::optional<Vector3> base_position_m;
   // Told what is unobserved, and of a state other than CALIBRATED.
   WarningSink warn;

@@ -8,6 +8,8 @@
 #include <string>
 #include <vector>
 
+#include "rigcal/core/rig_config.h"
+
 namespace rigcal::formats {
 
 // Receives one line for a person, free of control characters. May be empty.
@@ -20,7 +22,12 @@ struct InputOptions {
   std::string base;
   // --topic [NAME=]TOPIC, repeatable: the IMUs to take, in this order, from a
   // bag, a log or a CSV with an IMU column. By default all, sorted by name.
+  // One may name the speed's topic in `odometry` instead.
   std::vector<std::string> topics;
+  // --vehicle car. A rig file may state it too.
+  Vehicle vehicle = Vehicle::kNone;
+  // --odometry [NAME=]FILE: a CSV or a bag with the vehicle's speed.
+  std::string odometry;
   // --start and --end, in seconds from the recording's first sample.
   std::optional<double> start_s;
   std::optional<double> end_s;

@@ -93,6 +93,7 @@ class Trial {
   explicit Trial(Calibrator calibrator) : calibrator_(std::move(calibrator)) {}
 
   absl::Status Add(const Slice& slice) {
+    calibrator_.AddSpeeds(slice.speeds);
     for (size_t i = 0; i < slice.samples.size(); ++i) {
       RIGCAL_FORMATS_TRY(calibrator_.AddSamples(i, slice.samples[i]));
     }
@@ -115,13 +116,16 @@ class Trial {
                   calibrated_s_.value_or(0))
             : absl::StrCat("This recording will not calibrate: it ends ",
                            std::string(Name(health.state)),
-                           health.findings.empty()
-                               ? ". Record for longer, turning the rig about "
-                                 "all three axes."
-                               : ".");
+                           health.findings.empty() ? Remedy() : ".");
   }
 
  private:
+  const char* Remedy() const {
+    return calibrator_.config().vehicle == Vehicle::kNone
+               ? ". Record for longer, turning the rig about all three axes."
+               : ". Drive for longer, with turns and stops.";
+  }
+
   void NoteState() {
     if (calibrator_.estimate().health.state != CalibrationState::kCalibrated) {
       calibrated_s_.reset();
@@ -135,6 +139,21 @@ class Trial {
   std::optional<double> calibrated_s_;
 };
 
+// The verdict, if it is the recording that is at fault.
+absl::StatusOr<std::string> Refusal(const Recording& recording,
+                                    const absl::Status& fault) {
+  const absl::Status in_vehicle = recording.CheckUsable(Vehicle::kCar);
+  if (fault != recording.CheckUsable() && fault != in_vehicle) return fault;
+  if (recording.imus().size() == 1 && in_vehicle.ok()) {
+    return "This recording has only one IMU, which is enough to place it in a "
+           "vehicle. If it is of a drive, add --vehicle car to see whether it "
+           "will calibrate.";
+  }
+  return absl::StrCat(
+      "This recording will not calibrate: ",
+      (recording.imus().size() == 1 ? in_vehicle : fault).message(), ".");
+}
+
 }  // namespace
 
 absl::StatusOr<Inspection> Inspect(
@@ -143,14 +162,14 @@ absl::StatusOr<Inspection> Inspect(
   RIGCAL_FORMATS_LET(recording, Recording::OpenAny(options));
   Inspection inspection;
   std::optional<Trial> trial;
-  if (const absl::Status usable = recording.CheckUsable(); usable.ok()) {
-    RIGCAL_FORMATS_LET(
-        config, LoadRigConfig(rig_paths, recording.imus(), options.warn));
-    RIGCAL_FORMATS_LET(calibrator, Calibrator::Create(config));
+  const absl::StatusOr<RigConfig> config =
+      LoadUsableConfig(rig_paths, recording, options);
+  if (config.ok()) {
+    RIGCAL_FORMATS_LET(calibrator, Calibrator::Create(*config));
     trial.emplace(std::move(calibrator));
   } else {
-    inspection.verdict = absl::StrCat(
-        "This recording will not calibrate: ", usable.message(), ".");
+    RIGCAL_FORMATS_LET(verdict, Refusal(recording, config.status()));
+    inspection.verdict = verdict;
   }
   std::vector<Tally> tallies(recording.imus().begin(), recording.imus().end());
   for (Slice slice;;) {

@@ -9,6 +9,8 @@
 #include "rigcal/client/formats/io/errors.h"
 #include "rigcal/client/formats/logs/autopilot.h"
 #include "rigcal/client/formats/merge/merger.h"
+#include "rigcal/client/formats/speed/odometry.h"
+#include "rigcal/client/formats/speed/speed_dealer.h"
 #include "rigcal/core/rig_config.h"
 
 namespace rigcal::formats {
@@ -172,12 +174,22 @@ const char* HowToLogFaster(const ImuSource& imu) {
              : "Publish and record faster";
 }
 
+std::string HowToUseSpeed(const std::string& path,
+                          const std::vector<std::string>& topics) {
+  return absl::StrCat(path, " has a speed on ", Listed(topics),
+                      ", which is not used; to use it, add --odometry ", path,
+                      topics.size() > 1 ? " --topic TOPIC" : "");
+}
+
 }  // namespace
 
 struct Recording::State {
   std::vector<ImuSource> imus;
   std::vector<Rescaling> rescalings;
   std::unique_ptr<SliceSource> source;
+  std::optional<SpeedDealer> speeds;
+  std::vector<std::string> speed_hints;
+  WarningSink warn;
   std::optional<double> start_s;
   bool gave_samples = false;
   bool ended = false;
@@ -190,27 +202,38 @@ Recording::~Recording() = default;
 
 absl::StatusOr<Recording> Recording::Open(const InputOptions& options) {
   absl::StatusOr<Recording> recording = OpenAny(options);
-  if (recording.ok()) RIGCAL_FORMATS_TRY(recording->CheckUsable());
+  if (recording.ok())
+    RIGCAL_FORMATS_TRY(recording->CheckUsable(options.vehicle));
   return recording;
 }
 
-absl::StatusOr<Recording> Recording::OpenAny(const InputOptions& options) {
+absl::StatusOr<Recording> Recording::OpenAny(const InputOptions& given) {
+  InputOptions options = given;
   if (options.inputs.empty()) return BadOption("no INPUT is given");
   RIGCAL_FORMATS_LET(range, RangeOf(options));
   RIGCAL_FORMATS_TRY(CsvOptionsFor(options, "").status());
+  auto state = std::make_unique<State>();
+  std::vector<std::string> names;
+  if (!options.odometry.empty()) {
+    RIGCAL_FORMATS_LET(odometry, ReadOdometry(options));
+    state->speeds.emplace(odometry.speeds, odometry.origin);
+    names.push_back(odometry.name);
+  }
   Selection selection(options);
   std::unique_ptr<LiveSource> live;
-  std::vector<std::string> names;
   for (const InputPath& path : NameInputs(options.inputs)) {
     RIGCAL_FORMATS_LET(input, OpenInput(path, options));
     if (input.is_collection) names.push_back(path.name);
+    if (!state->speeds && !input.speed_topics.empty())
+      state->speed_hints.push_back(
+          HowToUseSpeed(path.path, input.speed_topics));
     selection.Add(input);
     live = std::move(input.live);
   }
   RIGCAL_FORMATS_LET(imus, selection.Finish());
   if (imus.empty()) return BadInput("the input holds no samples");
 
-  auto state = std::make_unique<State>();
+  state->warn = options.warn;
   state->start_s = options.start_s;
   std::vector<std::string> topics;
   for (InputImu& imu : imus) {
@@ -232,13 +255,15 @@ absl::StatusOr<Recording> Recording::OpenAny(const InputOptions& options) {
 
 const std::vector<ImuSource>& Recording::imus() const { return state_->imus; }
 
-absl::Status Recording::CheckUsable() const {
+absl::Status Recording::CheckUsable(Vehicle vehicle) const {
   const std::vector<ImuSource>& imus = state_->imus;
-  if (imus.size() < kMinImus) {
+  const int fewest = FewestImus(vehicle);
+  if (std::ssize(imus) < fewest) {
     return BadInput(
         imus[0].path, " has only one IMU, ", Quoted(imus[0].name),
         ". IMUs are calibrated against each other, so give at least two "
-        "that were recorded together");
+        "that were recorded together, or add --vehicle car to place it in the "
+        "vehicle that carried it");
   }
   if (imus.size() > kMaxImus) {
     return BadInput("there are ", imus.size(), " IMUs, and a rig has at most ",
@@ -248,18 +273,23 @@ absl::Status Recording::CheckUsable() const {
     return imu.rate_hz > 0 && imu.rate_hz < kSlowestUsableHz;
   };
   if (std::ssize(imus) - std::count_if(imus.begin(), imus.end(), slow) >=
-      kMinImus) {
+      fewest) {
     return absl::OkStatus();
   }
   const ImuSource& imu = *std::find_if(imus.begin(), imus.end(), slow);
-  return BadInput(
-      imu.path, ": ", Quoted(imu.name), " is logged at ",
-      absl::StrFormat("%.2g", imu.rate_hz),
-      " Hz, too slowly to calibrate: that needs two IMUs at 20 Hz or more. ",
-      HowToLogFaster(imu));
+  return BadInput(imu.path, ": ", Quoted(imu.name), " is logged at ",
+                  absl::StrFormat("%.2g", imu.rate_hz),
+                  " Hz, too slowly to calibrate: that needs ",
+                  fewest > 1 ? "two IMUs" : "an IMU", " at 20 Hz or more. ",
+                  HowToLogFaster(imu));
+}
+
+void Recording::SuggestOdometry() const {
+  for (const std::string& hint : state_->speed_hints) Warn(state_->warn, hint);
 }
 
 absl::StatusOr<bool> Recording::Read(Slice& slice) {
+  slice.speeds.clear();
   slice.samples.resize(state_->imus.size());
   for (std::vector<ImuSample>& samples : slice.samples) samples.clear();
   const auto filled = [&] {
@@ -278,6 +308,12 @@ absl::StatusOr<bool> Recording::Read(Slice& slice) {
     return BadInput("there is no sample in the range from --start ",
                     *state_->start_s,
                     "; it counts seconds from the recording's first sample");
+  }
+  if (state_->speeds && filled()) {
+    RIGCAL_FORMATS_TRY(state_->speeds->Deal(slice));
+  } else if (state_->speeds) {
+    state_->speeds->WarnIfUnused(state_->imus[0].name, state_->warn);
+    state_->speeds.reset();
   }
   return filled();
 }

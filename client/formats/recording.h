@@ -33,6 +33,8 @@ struct ImuSource {
 struct Slice {
   // By IMU, in the order of Recording::imus(). A silent IMU's is empty.
   std::vector<std::vector<ImuSample>> samples;
+  // From --odometry: those that are stamped up to the base's last sample.
+  std::vector<SpeedSample> speeds;
   // Seconds of recording from the first slice's start to this one's end,
   // whatever the clocks did meanwhile: the pace of a replay.
   double elapsed_s = 0;
@@ -46,6 +48,7 @@ struct Slice {
 //   for (;;) {
 //     absl::StatusOr<bool> more = recording.Read(slice);
 //     if (!more.ok() || !*more) break;
+//     calibrator.AddSpeeds(slice.speeds);
 //     for (i...) calibrator.AddSamples(i, slice.samples[i]);
 //     calibrator.Process();
 //   }
@@ -67,7 +70,9 @@ class Recording {
   // The base first.
   const std::vector<ImuSource>& imus() const;
   // FAILED_PRECONDITION if the IMUs are too few, too many or logged too slowly.
-  absl::Status CheckUsable() const;
+  absl::Status CheckUsable(Vehicle vehicle = Vehicle::kNone) const;
+  // Warns of each bag that holds a speed, unless --odometry gives one.
+  void SuggestOdometry() const;
 
   // Replaces `slice` with the next, which holds at least one sample. False at
   // the end. From a pipe with an IMU column, it returns what has arrived.

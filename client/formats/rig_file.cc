@@ -220,6 +220,7 @@ std::string ImuText(const ImuConfig& imu) {
 
 std::string SettingsText(const RigConfig& config) {
   std::string text;
+  if (config.vehicle == Vehicle::kCar) text += "  vehicle: car\n";
   if (!config.estimate_gyro_misalignment)
     text += "  estimate_gyro_misalignment: false\n";
   if (config.tolerances != Tolerances{}) {
@@ -237,23 +238,52 @@ std::string SettingsText(const RigConfig& config) {
   return text.empty() ? text : "rigcal:\n" + text;
 }
 
+// Any file may still bring the vehicle that a lone IMU needs.
+absl::Status ValidateWithVehicle(RigConfig config) {
+  if (config.imus.size() == 1) config.vehicle = Vehicle::kCar;
+  return config.Validate();
+}
+
 }  // namespace
 
 absl::StatusOr<RigConfig> LoadRigConfig(const std::vector<std::string>& paths,
                                         const std::vector<ImuSource>& imus,
-                                        const WarningSink& warn) {
+                                        const WarningSink& warn,
+                                        Vehicle vehicle) {
   RigConfig config;
+  config.vehicle = vehicle;
   for (const ImuSource& imu : imus) config.imus.emplace_back().id = imu.name;
-  if (const absl::Status status = config.Validate(); !status.ok()) {
+  if (const absl::Status status = ValidateWithVehicle(config); !status.ok()) {
     return BadInput(status.message());
   }
   for (const std::string& path : paths) {
     RIGCAL_FORMATS_TRY(ApplyFile(path, imus, config, warn));
-    if (const absl::Status status = config.Validate(); !status.ok()) {
+    if (const absl::Status status = ValidateWithVehicle(config); !status.ok()) {
       return BadInput(path, ": ", status.message());
     }
   }
   return config;
+}
+
+absl::StatusOr<RigConfig> LoadUsableConfig(
+    const std::vector<std::string>& paths, const Recording& recording,
+    const InputOptions& options) {
+  absl::StatusOr<RigConfig> config =
+      LoadRigConfig(paths, recording.imus(), options.warn, options.vehicle);
+  // A file that cannot be read may have stated a vehicle.
+  const Vehicle vehicle = config.ok() ? config->vehicle : Vehicle::kCar;
+  RIGCAL_FORMATS_TRY(CheckOdometry(options, vehicle));
+  RIGCAL_FORMATS_TRY(recording.CheckUsable(vehicle));
+  if (config.ok() && vehicle != Vehicle::kNone) recording.SuggestOdometry();
+  return config;
+}
+
+absl::Status CheckOdometry(const InputOptions& options, Vehicle vehicle) {
+  if (options.odometry.empty() || vehicle != Vehicle::kNone)
+    return absl::OkStatus();
+  return BadOption(
+      "--odometry is a vehicle's speed, and this rig has no vehicle; add "
+      "--vehicle car");
 }
 
 std::string RigFileText(const RigConfig& config) {

@@ -2,11 +2,14 @@ rigcal_test(client_test
   SOURCES library_test.cc table_test.cc
   LIBRARIES rigcal_client rigcal_cli_text rigcal_grpc Eigen3::Eigen)
 
+rigcal_test(speeds_test SOURCES speeds_test.cc LIBRARIES rigcal_client rigcal_proto)
+
 # Built here for the compiler's warnings and the linter. install_test.py builds
 # it as a user would.
 add_subdirectory(${PROJECT_SOURCE_DIR}/client/examples/vehicle_uploader example)
 
 rigcal_python_test(cli_files_test.py)
+rigcal_python_test(cli_vehicle_test.py)
 rigcal_python_test(field_cases_test.py)
 rigcal_python_test(sensor_cases_test.py)
 rigcal_python_test(state_test.py)

@@ -64,11 +64,48 @@ std::vector<double> ImuDoubles(const ImuSample& sample) {
   return doubles;
 }
 
-std::string Ros1Message(const ImuSample& sample) {
-  std::string bytes =
-      Pack<uint32_t>(7) + RosTime(sample.stamp_ns) + Sized("imu");
-  for (const double value : ImuDoubles(sample)) bytes += Pack(value);
+// All that follows a message's strings.
+std::vector<double> Doubles(const BagMessage& message) {
+  if (message.type == "sensor_msgs/Imu") return ImuDoubles(message.sample);
+  const bool has_pose = message.type == "nav_msgs/Odometry";
+  std::vector<double> doubles(has_pose ? 7 + 36 + 6 + 36 : 6, -1);
+  doubles[has_pose ? 7 + 36 : 0] = message.speed_m_s;
+  return doubles;
+}
+
+std::vector<std::string> Frames(const BagMessage& message,
+                                const std::string& frame_id) {
+  if (message.type == "nav_msgs/Odometry") return {frame_id, "base_link"};
+  return {frame_id};
+}
+
+std::string Ros2Type(std::string type) {
+  return type.insert(type.find('/'), "/msg");
+}
+
+std::string Ros1Message(const BagMessage& message) {
+  std::string bytes = Pack<uint32_t>(7) + RosTime(message.sample.stamp_ns);
+  for (const std::string& frame : Frames(message, "imu")) bytes += Sized(frame);
+  for (const double value : Doubles(message)) bytes += Pack(value);
   return bytes;
+}
+
+std::string Cdr(const BagMessage& message, const std::string& frame_id,
+                bool big_endian = false) {
+  std::string bytes;
+  const auto put = [&](auto number) {
+    const std::string raw = Pack(number);
+    bytes.resize((bytes.size() + raw.size() - 1) / raw.size() * raw.size());
+    bytes += big_endian ? std::string(raw.rbegin(), raw.rend()) : raw;
+  };
+  put(static_cast<int32_t>(message.sample.stamp_ns / kNsPerS));
+  put(static_cast<uint32_t>(message.sample.stamp_ns % kNsPerS));
+  for (const std::string& frame : Frames(message, frame_id)) {
+    put(static_cast<uint32_t>(frame.size() + 1));
+    bytes += frame + '\0';
+  }
+  for (const double value : Doubles(message)) put(value);
+  return Pack<uint8_t, uint8_t, uint16_t>(0, big_endian ? 0 : 1, 0) + bytes;
 }
 
 std::string Ros1Record(char op, const std::vector<std::string>& fields,
@@ -177,18 +214,13 @@ std::string Csv(const std::vector<BagMessage>& messages) {
 
 std::string CdrMessage(const ImuSample& sample, const std::string& frame_id,
                        bool big_endian) {
-  std::string bytes;
-  const auto put = [&](auto number) {
-    const std::string raw = Pack(number);
-    bytes.resize((bytes.size() + raw.size() - 1) / raw.size() * raw.size());
-    bytes += big_endian ? std::string(raw.rbegin(), raw.rend()) : raw;
-  };
-  put(static_cast<int32_t>(sample.stamp_ns / kNsPerS));
-  put(static_cast<uint32_t>(sample.stamp_ns % kNsPerS));
-  put(static_cast<uint32_t>(frame_id.size() + 1));
-  bytes += frame_id + '\0';
-  for (const double value : ImuDoubles(sample)) put(value);
-  return Pack<uint8_t, uint8_t, uint16_t>(0, big_endian ? 0 : 1, 0) + bytes;
+  return Cdr({"", sample}, frame_id, big_endian);
+}
+
+BagMessage SpeedMessage(const std::string& topic, const std::string& type,
+                        const SpeedSample& speed) {
+  return {
+      topic, {speed.stamp_ns, {}, {}}, speed.stamp_ns, type, speed.speed_m_s};
 }
 
 std::string Ros1Bag(const std::vector<BagMessage>& messages,
@@ -209,12 +241,11 @@ std::string Ros1Bag(const std::vector<BagMessage>& messages,
     }
     if (i == messages.size()) break;
     const auto [id, added] = ids.insert({messages[i].topic, ids.size()});
-    if (added)
-      chunk += Ros1Connection(id->second, id->first, "sensor_msgs/Imu");
+    if (added) chunk += Ros1Connection(id->second, id->first, messages[i].type);
     chunk += Ros1Record(2,
                         {"conn=" + Pack(id->second),
                          "time=" + RosTime(messages[i].received_ns)},
-                        Ros1Message(messages[i].sample));
+                        Ros1Message(messages[i]));
   }
   const auto header = [](uint64_t index) {
     return "#ROSBAG V2.0\n" +
@@ -227,11 +258,10 @@ std::string Mcap(const std::vector<BagMessage>& messages,
                  const std::string& compression, const std::string& encoding) {
   const std::string magic = "\x89MCAP0\r\n";
   std::string file = magic + McapRecord(1, Sized("ros2") + Sized("test"));
-  const auto schema = [](uint16_t id, const char* name) {
+  const auto schema = [](uint16_t id, const std::string& name) {
     return McapRecord(3, Pack(id) + Sized(name) + Sized("ros2msg") + Sized(""));
   };
   std::string chunk =
-      schema(1, encoding == "cdr" ? "sensor_msgs/msg/Imu" : "sensor_msgs/Imu") +
       schema(2, "std_msgs/msg/String") + McapChannel(99, 2, "/note", encoding);
   std::map<std::string, uint16_t> ids;
   for (size_t i = 0; i <= messages.size(); ++i) {
@@ -250,14 +280,18 @@ std::string Mcap(const std::vector<BagMessage>& messages,
     if (i == messages.size()) break;
     const BagMessage& message = messages[i];
     const auto [id, added] = ids.insert({message.topic, ids.size()});
-    if (added) chunk += McapChannel(id->second, 1, id->first, encoding);
+    if (added) {
+      const uint16_t own = 3 + id->second;
+      chunk += schema(own, encoding == "cdr" ? Ros2Type(message.type)
+                                             : message.type) +
+               McapChannel(id->second, own, id->first, encoding);
+    }
     // Frame names of every length try each padding.
     chunk += McapRecord(
-        5,
-        Pack(id->second, uint32_t{0}, message.received_ns, int64_t{0}) +
-            (encoding == "cdr" ? CdrMessage(message.sample,
-                                            std::string(i % 9, 'f'), i % 2 == 0)
-                               : Ros1Message(message.sample)));
+        5, Pack(id->second, uint32_t{0}, message.received_ns, int64_t{0}) +
+               (encoding == "cdr"
+                    ? Cdr(message, std::string(i % 9, 'f'), i % 2 == 0)
+                    : Ros1Message(message)));
   }
   return file + McapRecord(15, Pack<uint32_t>(0)) +
          McapRecord(2, std::string(20, '\0')) + magic;
@@ -277,12 +311,12 @@ std::string Db3(const std::vector<BagMessage>& messages, bool compressed) {
     const auto [id, added] = ids.insert({message.topic, ids.size()});
     if (added) {
       sql << "INSERT INTO topics VALUES(" << id->second << ",'" << id->first
-          << "','sensor_msgs/msg/Imu','cdr');";
+          << "','" << Ros2Type(message.type) << "','cdr');";
     }
     sql << "INSERT INTO messages VALUES(NULL," << id->second << ","
         << message.received_ns << ",X'";
-    for (const uint8_t byte : Compress(CdrMessage(message.sample, "imu"),
-                                       compressed ? "zstd" : "")) {
+    for (const uint8_t byte :
+         Compress(Cdr(message, "imu"), compressed ? "zstd" : "")) {
       sql << "0123456789ABCDEF"[byte / 16] << "0123456789ABCDEF"[byte % 16];
     }
     sql << "');";

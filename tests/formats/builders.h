@@ -23,7 +23,13 @@ struct BagMessage {
   std::string topic;
   ImuSample sample;
   int64_t received_ns = 0;
+  // In the other two types that rigcal reads, only the sample's stamp is used.
+  std::string type = "sensor_msgs/Imu";
+  double speed_m_s = 0;
 };
+// `type` is "nav_msgs/Odometry" or "geometry_msgs/TwistStamped".
+BagMessage SpeedMessage(const std::string& topic, const std::string& type,
+                        const SpeedSample& speed);
 // Topics /a, /b and so on, in the order of their stamps.
 std::vector<BagMessage> Interleave(const std::vector<Samples>& imus);
 

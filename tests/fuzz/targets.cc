@@ -29,6 +29,7 @@ b:
   time_offset: 0.002
   gyroscopes: {M: [[1, 0, 0], [0, 1, 0], [0, 0, 1]]}
 rigcal:
+  vehicle: car
   estimate_gyro_misalignment: false
   tolerances: {position_m: 0.001}
 )";
@@ -53,8 +54,9 @@ std::string Save(const std::string& name, const std::string& bytes) {
   return folder.Write(name, bytes);
 }
 
-bool ReadToEnd(std::vector<std::string> inputs) {
+bool ReadToEnd(std::vector<std::string> inputs, std::string odometry = "") {
   InputOptions options;
+  options.odometry = std::move(odometry);
   options.inputs = std::move(inputs);
   options.warn = CheckMessage;
   auto recording = Recording::OpenAny(options);
@@ -67,6 +69,8 @@ bool ReadToEnd(std::vector<std::string> inputs) {
     Require(slice.elapsed_s >= before_s, "elapsed time never goes back");
     Require(slice.samples.size() == recording->imus().size(),
             "a list for each IMU");
+    for (const SpeedSample& speed : slice.speeds)
+      Require(std::isfinite(speed.speed_m_s), "speeds are finite");
   }
 }
 
@@ -78,6 +82,11 @@ bool ReadFile(const std::string& bytes) {
 bool ReadCsv(const std::string& bytes) {
   static const std::string sound = Save("sound", Csv(Sway(0, 0.1)));
   return ReadToEnd({Save("a", bytes), sound});
+}
+
+bool ReadSpeeds(const std::string& bytes) {
+  static const std::string imu = Save("imu", Csv(Sway(1, 1.1)));
+  return ReadToEnd({imu}, Save("speed", bytes));
 }
 
 // The first bytes keep the input with the parser that it is meant for.
@@ -132,6 +141,28 @@ std::vector<std::string> CsvSeeds(const std::vector<Samples>& imus) {
   return {Csv(imus[0]), Csv(Interleave(imus)), wide, european, dated, xsens};
 }
 
+std::vector<std::string> SpeedCsvSeeds() {
+  return {
+      "time [s],speed [m/s]\n1.00,2.5\n1.02,nan\n1.04,\n1.06,-3e0\n",
+      "Fahrt 3\r\nZeit;Gang;Speed\r\nms;;km/h\r\n"
+      "1.000,5;1;0,1\r\n1.050,5;2;\"10,5\"\r\n",
+      "# time speed_mph\n1970-01-01 00:00:01.01 1\n1970-01-01T00:00:01.05Z 2\n",
+      "stamp.sec,stamp.nanosec,twist.linear.x\n1,0,2\n1,50000000,3\n",
+      "1.0\t2\n1.1\t3\n9.0\t4\n9.1\t4\n1.0\t5\n"};
+}
+
+std::vector<std::string> SpeedBagSeeds() {
+  std::vector<std::string> seeds;
+  for (const char* type : {"nav_msgs/Odometry", "geometry_msgs/TwistStamped"}) {
+    const std::vector<BagMessage> messages = {
+        SpeedMessage("/odom", type, {1000000000, 2}),
+        SpeedMessage("/odom", type, {1050000000, 3})};
+    seeds.insert(seeds.end(), {Ros1Bag(messages, "none"),
+                               Mcap(messages, "unchunked"), Db3(messages)});
+  }
+  return seeds;
+}
+
 }  // namespace
 
 std::vector<FuzzTarget> FuzzTargets() {
@@ -158,6 +189,8 @@ std::vector<FuzzTarget> FuzzTargets() {
           {Ulog(imus, UlogLayout::kSensors),
            Ulog(imus, UlogLayout::kIntegrated), Ulog(imus, UlogLayout::kFifo)},
           7),
+      {"speed_csv", SpeedCsvSeeds(), ReadSpeeds},
+      {"speed_bag", SpeedBagSeeds(), ReadSpeeds},
       {"rig_file",
        {kRigSeed, "gyroscope_noise_density: 1e-4\nposition_m: [1, 2, 3]\n"},
        ReadRig},

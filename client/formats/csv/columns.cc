@@ -39,6 +39,11 @@ constexpr absl::string_view kOtherWords =
 constexpr absl::string_view kStampWords = " timestamp timestamps stamp ";
 constexpr absl::string_view kTimeWords =
     " time times datetime ts epoch utc zeit zeitstempel temps tiempo tempo ";
+constexpr absl::string_view kSpeedWords =
+    " speed velocity vel geschwindigkeit vitesse velocidad ";
+// What has a speed too, but is not the vehicle.
+constexpr absl::string_view kOtherSpeedWords =
+    " engine motor rpm wind air vertical limit max acc accuracy ";
 constexpr absl::string_view kImuNames =
     " imu imuid imuname imuindex sensor sensorid sensorname device deviceid "
     "devicename topic instance ";
@@ -229,6 +234,26 @@ absl::Status FindTime(const Cells& cells, const std::vector<Name>& names,
   return absl::OkStatus();
 }
 
+// Rising with how surely a column holds the vehicle's speed.
+enum class SpeedRank { kNone, kQualified, kAlone };
+
+SpeedRank RankAsSpeed(const Name& name) {
+  const Words& words = name.words;
+  if (words.empty() || HasWord(words, kOtherWords) ||
+      HasWord(words, kOtherSpeedWords)) {
+    return SpeedRank::kNone;
+  }
+  const std::string rest = absl::StrJoin(words.begin() + 1, words.end(), " ");
+  const bool alone = rest.empty() || ParseUnit(Quantity::kSpeed, rest);
+  if ((alone && IsIn(kSpeedWords, words[0])) ||
+      absl::EndsWith(absl::StrJoin(words, ""), "twistlinearx")) {
+    return SpeedRank::kAlone;
+  }
+  return (alone && words[0] == "v") || HasWord(words, " speed ")
+             ? SpeedRank::kQualified
+             : SpeedRank::kNone;
+}
+
 void FindImu(const std::vector<Name>& names, Columns& columns) {
   for (const bool doubtful : {false, true}) {
     for (size_t i = 0; i < names.size(); ++i) {
@@ -324,6 +349,40 @@ absl::StatusOr<Columns> PickColumns(const std::string& choice,
   std::copy_n(picked.begin() + 1, kReadings, columns.readings.begin());
   if (picked.size() > 1 + kReadings) columns.imu = picked.back();
   return columns;
+}
+
+absl::StatusOr<Columns> FindSpeedColumns(const Cells& names) {
+  std::vector<Name> parsed(names.size());
+  std::transform(names.begin(), names.end(), parsed.begin(), ParseName);
+  std::vector<SpeedRank> ranks(names.size());
+  std::transform(parsed.begin(), parsed.end(), ranks.begin(), RankAsSpeed);
+  const auto best = std::max_element(ranks.begin(), ranks.end());
+  if (best == ranks.end() || *best == SpeedRank::kNone)
+    return BadInput("no column is named as the speed among ", Listed(names));
+  const int speed = best - ranks.begin();
+  if (const auto rival = std::find(best + 1, ranks.end(), *best);
+      rival != ranks.end()) {
+    return BadInput("both ", Quoted(names[speed]), " and ",
+                    Quoted(names[rival - ranks.begin()]),
+                    " could be the speed");
+  }
+  parsed[speed] = {};
+  Columns columns;
+  columns.readings[0] = speed;
+  RIGCAL_FORMATS_TRY(FindTime(names, parsed, columns));
+  return columns;
+}
+
+absl::StatusOr<Columns> PickSpeedColumns(const std::string& choice,
+                                         const Cells& names) {
+  const std::vector<absl::string_view> parts = absl::StrSplit(choice, ',');
+  if (parts.size() == 2) {
+    RIGCAL_FORMATS_LET(time, PickColumn(Trim(parts[0]), names));
+    RIGCAL_FORMATS_LET(speed, PickColumn(Trim(parts[1]), names));
+    if (time != speed) return Columns{.time = time, .readings = {speed}};
+  }
+  return BadOption("--columns is ", Quoted(choice),
+                   ", expected different columns for TIME,SPEED");
 }
 
 int ColumnNamed(const Cells& names, absl::string_view name) {

@@ -42,6 +42,12 @@ absl::StatusOr<Columns> FindColumns(const Cells& names);
 absl::StatusOr<Columns> PickColumns(const std::string& choice,
                                     const Cells& names);
 
+// The same two for a table of speeds, whose only reading is the first. `choice`
+// is TIME,SPEED.
+absl::StatusOr<Columns> FindSpeedColumns(const Cells& names);
+absl::StatusOr<Columns> PickSpeedColumns(const std::string& choice,
+                                         const Cells& names);
+
 // The index of the first column with this name in any case, or kNoColumn.
 int ColumnNamed(const Cells& names, absl::string_view name);
 

@@ -13,9 +13,6 @@ constexpr double kLatestDateS = 4e9;
 // Rates at which dated samples are believed.
 constexpr double kSlowestDatedHz = 0.5;
 constexpr double kFastestDatedHz = 50000;
-// A thousandfold range, so that exactly one unit fits. IMUs reach 8 kHz.
-constexpr double kSlowestHz = 9;
-constexpr double kFastestHz = 9000;
 
 // Long enough to average vibration out, short enough for turns to be small.
 constexpr double kBlockS = 0.25;
@@ -57,7 +54,8 @@ double UsualStep(const std::vector<double>& stamps) {
   return *middle;
 }
 
-std::optional<Unit> InferTimeUnit(double stamp, double step) {
+std::optional<Unit> InferTimeUnit(double stamp, double step,
+                                  double slowest_hz) {
   constexpr Unit kUnits[] = {kSeconds, kMilliseconds, kMicroseconds,
                              kNanoseconds};
   for (const Unit& unit : kUnits) {
@@ -71,7 +69,7 @@ std::optional<Unit> InferTimeUnit(double stamp, double step) {
   if (step == 1) return std::nullopt;
   for (const Unit& unit : kUnits) {
     const double rate_hz = 1 / (step * unit.to_si);
-    if (rate_hz >= kSlowestHz && rate_hz < kFastestHz) return unit;
+    if (rate_hz >= slowest_hz && rate_hz < 1000 * slowest_hz) return unit;
   }
   return std::nullopt;
 }

@@ -16,9 +16,14 @@ using Triple = std::array<double, 3>;
 // bursts, a gap or a wild stamp. There must be two.
 double UsualStep(const std::vector<double>& stamps);
 
-// The unit in which `stamp` is a recent date, or else the one in which `step`
-// gives an IMU's rate. Nothing if there is none, or the stamps may be a count.
-std::optional<Unit> InferTimeUnit(double stamp, double step);
+// IMUs reach 8 kHz, which is less than a thousand times this.
+inline constexpr double kSlowestImuHz = 9;
+
+// The unit in which `stamp` is a recent date, or else the only one in which
+// `step` gives a rate from `slowest_hz` to a thousand times that. Nothing if
+// there is none, or the stamps may be a count.
+std::optional<Unit> InferTimeUnit(double stamp, double step,
+                                  double slowest_hz = kSlowestImuHz);
 
 // Tells rad/s from deg/s by how far the IMU turned according to something else.
 // The two differ by a factor of 57, so rough evidence is decisive.

@@ -39,6 +39,16 @@ constexpr Spellings kSpellings[] = {
     {Quantity::kAccel, {"g", kStandardGravityMS2}, " g gs "},
     {Quantity::kAccel, {"mg", 1e-3 * kStandardGravityMS2}, " mg millig "},
     {Quantity::kAccel, {"ft/s2", 0.3048}, " fts2 "},
+    {Quantity::kSpeed, kMetersPerSecond,
+     " ms ms1 mps msec meterss metress meterssecond metressecond "},
+    {Quantity::kSpeed,
+     {"km/h", 1 / 3.6},
+     " kmh kmh1 kph kmph kmhr kmhour kilometershour kilometreshour "},
+    {Quantity::kSpeed, {"mph", 0.44704}, " mph mih mihr mileshour "},
+    {Quantity::kSpeed, {"knots", 1852.0 / 3600}, " kn kt kts knot knots "},
+    {Quantity::kSpeed, {"ft/s", 0.3048}, " fts fps ftsec feetsecond "},
+    {Quantity::kSpeed, {"cm/s", 1e-2}, " cms cmps "},
+    {Quantity::kSpeed, {"mm/s", 1e-3}, " mms mmps "},
 };
 
 // Lower-case letters and digits alone. Other non-ASCII text is kept, so that it
@@ -94,6 +104,8 @@ const char* UnitFlag(Quantity quantity) {
       return "--time-unit s|ms|us|ns";
     case Quantity::kGyro:
       return "--gyro-unit rad/s|deg/s";
+    case Quantity::kSpeed:
+      return "m/s, km/h, mph or knots in the header";
     case Quantity::kAccel:
       break;
   }

@@ -7,11 +7,11 @@
 
 namespace rigcal::formats {
 
-enum class Quantity { kTime, kGyro, kAccel };
+enum class Quantity { kTime, kGyro, kAccel, kSpeed };
 
 struct Unit {
   const char* name = "";
-  // To s, rad/s or m/s². A time unit's is a power of ten.
+  // To s, rad/s, m/s² or m/s. A time unit's is a power of ten.
   double to_si = 1;
 };
 
@@ -26,11 +26,13 @@ inline constexpr Unit kNanoseconds = {"ns", 1e-9};
 inline constexpr Unit kRadiansPerSecond = {"rad/s", 1};
 inline constexpr Unit kDegreesPerSecond = {"deg/s", kRadiansPerDegree};
 inline constexpr Unit kMetersPerSecondSquared = {"m/s2", 1};
+inline constexpr Unit kMetersPerSecond = {"m/s", 1};
 
 // From any usual spelling: "rad s^-1", "°/s", "[dps]", "m/s²", "µs".
 std::optional<Unit> ParseUnit(Quantity quantity, absl::string_view text);
 
-// The flag that sets a quantity's unit, with its usual values.
+// The flag that sets a quantity's unit, with its usual values. A speed has only
+// its header for that.
 const char* UnitFlag(Quantity quantity);
 
 }  // namespace rigcal::formats

@@ -9,7 +9,6 @@
 #include "absl/strings/match.h"
 #include "rigcal/client/formats/inputs/flags.h"
 #include "rigcal/client/formats/io/errors.h"
-#include "rigcal/client/formats/logs/scan.h"
 
 namespace rigcal::formats {
 namespace {
@@ -28,6 +27,10 @@ constexpr Container kContainers[] = {
     {"SQLite format 3", "ROS 2 db3", ScanRos2Db3},
     {"ULog\x01\x12\x35", kPx4Format, ScanUlog},
     {"\xA3\x95", kArduPilotFormat, ScanDataFlash}};
+
+bool IsFlightLog(const Container& container) {
+  return container.scan == ScanUlog || container.scan == ScanDataFlash;
+}
 
 // What users may well hand over, and must convert first.
 constexpr std::pair<absl::string_view, const char*> kRefused[] = {
@@ -66,6 +69,8 @@ absl::StatusOr<Input> Collect(const Scan& scan, const InputImu& model,
   RIGCAL_FORMATS_TRY(scan.status());
   Input input;
   input.is_collection = true;
+  input.speed_topics.assign(scan.speed_topics().begin(),
+                            scan.speed_topics().end());
   for (const LoggedImu& logged : scan.imus()) {
     const std::string at =
         absl::StrCat(model.source.path, ": ", Quoted(logged.topic));
@@ -99,25 +104,38 @@ absl::StatusOr<Input> Collect(const Scan& scan, const InputImu& model,
   return input;
 }
 
-// The files are the parts of one recording, in order.
-absl::StatusOr<Input> OpenContainer(const std::vector<std::string>& parts,
-                                    const InputPath& path,
-                                    const InputOptions& options) {
-  Scan scan(options.warn, options.on_open_progress);
-  InputImu model;
-  model.source.path = path.path;
+// The files are the parts of one recording, in order. Returns the last one's
+// container, or null if none is a bag.
+absl::StatusOr<const Container*> ScanParts(
+    const std::vector<std::string>& parts, Scan& scan) {
+  const Container* last = nullptr;
   for (const std::string& part : parts) {
     RIGCAL_FORMATS_LET(file, File::Open(part));
     RIGCAL_FORMATS_LET(container, Recognize(*file));
     if (container == nullptr) {
-      Warn(options.warn, part, " is not a bag, and is left out");
+      Warn(scan.warn(), part, " is not a bag, and is left out");
       continue;
     }
-    model.source.format = container->format;
-    if (container->scan == ScanUlog || container->scan == ScanDataFlash) {
-      model.source.time_unit = "us";
+    last = container;
+    if (scan.wanted() == Signal::kSpeed && IsFlightLog(*container)) {
+      return BadInput(part, ": no speed is read from this format, ",
+                      container->format, "; give a CSV or a ROS bag");
     }
     RIGCAL_FORMATS_TRY(container->scan(*file, scan));
+  }
+  return last;
+}
+
+absl::StatusOr<Input> OpenContainer(const std::vector<std::string>& parts,
+                                    const InputPath& path,
+                                    const InputOptions& options) {
+  Scan scan(options.warn, options.on_open_progress);
+  RIGCAL_FORMATS_LET(container, ScanParts(parts, scan));
+  InputImu model;
+  model.source.path = path.path;
+  if (container != nullptr) {
+    model.source.format = container->format;
+    if (IsFlightLog(*container)) model.source.time_unit = "us";
   }
   return Collect(scan, model, path);
 }
@@ -163,7 +181,8 @@ absl::StatusOr<Input> OpenLive(std::unique_ptr<CsvReader> reader,
   for (const std::string& text : options.topics)
     topics.push_back(SplitName(text).value);
   if (topics.empty()) {
-    RIGCAL_FORMATS_LET(heard, input.live->Discover());
+    RIGCAL_FORMATS_LET(heard,
+                       input.live->Discover(FewestImus(options.vehicle)));
     topics = heard;
   }
   for (const std::string& topic : topics) {
@@ -222,26 +241,42 @@ std::vector<fs::path> Entries(const fs::path& folder) {
   return entries;
 }
 
-// A bag's parts, or EuRoC's imuN/data.csv, or else each CSV.
+std::string ExtensionOf(const fs::path& path) {
+  return absl::AsciiStrToLower(path.extension().string());
+}
+
+bool IsNamedAsBag(const fs::path& path) {
+  const std::string extension = ExtensionOf(path);
+  return extension == ".mcap" || extension == ".db3" || extension == ".bag" ||
+         extension == ".zstd" || absl::EndsWith(path.string(), ".bag.active");
+}
+
+// A bag's metadata stands for its folder.
+std::string Resolved(const fs::path& path) {
+  std::error_code ignored;
+  if (path.filename() != "metadata.yaml") return path;
+  return fs::absolute(path, ignored).parent_path();
+}
+
+// A bag's parts, or EuRoC's imuN/data.csv, or else each CSV but the speed's.
 absl::StatusOr<Input> OpenFolder(const InputPath& path,
                                  const InputOptions& options) {
   std::error_code ignored;
   const fs::path euroc = fs::path(path.path) / "mav0";
+  const fs::path odometry = NameInputs({options.odometry})[0].path;
   std::vector<std::string> parts;
   std::vector<InputPath> sensors;
   std::vector<InputPath> tables;
   for (const fs::path& entry : Entries(
            fs::is_directory(euroc, ignored) ? euroc : fs::path(path.path))) {
     const std::string name = entry.filename().string();
-    const std::string extension =
-        absl::AsciiStrToLower(entry.extension().string());
-    if (extension == ".mcap" || extension == ".db3" || extension == ".bag" ||
-        extension == ".zstd" || absl::EndsWith(name, ".bag.active")) {
+    if (IsNamedAsBag(entry)) {
       parts.push_back(entry);
     } else if (absl::StartsWithIgnoreCase(name, "imu") &&
                fs::exists(entry / "data.csv", ignored)) {
       sensors.push_back({entry / "data.csv", name});
-    } else if (extension == ".csv") {
+    } else if (ExtensionOf(entry) == ".csv" &&
+               !fs::equivalent(entry, odometry, ignored)) {
       tables.push_back({entry, entry.stem()});
     }
   }
@@ -299,14 +334,35 @@ std::vector<InputPath> NameInputs(const std::vector<std::string>& inputs) {
 absl::StatusOr<Input> OpenInput(const InputPath& input,
                                 const InputOptions& options) {
   std::error_code ignored;
-  const fs::path path = input.path;
-  if (path.filename() == "metadata.yaml") {
-    InputPath folder = input;
-    folder.path = fs::absolute(path, ignored).parent_path();
-    return OpenFolder(folder, options);
+  InputPath resolved = input;
+  resolved.path = Resolved(input.path);
+  return fs::is_directory(resolved.path, ignored)
+             ? OpenFolder(resolved, options)
+             : OpenFile(input, options);
+}
+
+bool IsPipe(const std::string& path) {
+  std::error_code ignored;
+  return path == "-" || fs::is_other(path, ignored);
+}
+
+absl::StatusOr<bool> ScanIfBag(const std::string& path, Scan& scan) {
+  std::error_code ignored;
+  std::vector<std::string> parts;
+  if (const std::string folder = Resolved(path);
+      fs::is_directory(folder, ignored)) {
+    for (const fs::path& entry : Entries(folder)) {
+      if (IsNamedAsBag(entry)) parts.push_back(entry);
+    }
+    if (parts.empty()) return BadInput(folder, " is a folder without a bag");
+  } else {
+    RIGCAL_FORMATS_LET(file, File::Open(path));
+    RIGCAL_FORMATS_LET(container, Recognize(*file));
+    if (container == nullptr) return false;
+    parts.push_back(path);
   }
-  return fs::is_directory(path, ignored) ? OpenFolder(input, options)
-                                         : OpenFile(input, options);
+  RIGCAL_FORMATS_TRY(ScanParts(parts, scan).status());
+  return true;
 }
 
 }  // namespace rigcal::formats

@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "absl/status/statusor.h"
-#include "rigcal/client/formats/logs/spool.h"
+#include "rigcal/client/formats/logs/scan.h"
 #include "rigcal/client/formats/merge/live_source.h"
 #include "rigcal/client/formats/recording.h"
 
@@ -31,6 +31,8 @@ struct Input {
   // A bag, a log, a folder or a CSV with an IMU column: --topic picks from it.
   bool is_collection = false;
   std::unique_ptr<LiveSource> live;
+  // Those of a bag that --odometry could read.
+  std::vector<std::string> speed_topics;
 };
 
 struct InputPath {
@@ -45,6 +47,12 @@ std::vector<InputPath> NameInputs(const std::vector<std::string>& inputs);
 
 absl::StatusOr<Input> OpenInput(const InputPath& input,
                                 const InputOptions& options);
+
+// Without opening it, which could wait for a writer.
+bool IsPipe(const std::string& path);
+
+// Scans a bag or log, or a folder with its parts. False for what may be a CSV.
+absl::StatusOr<bool> ScanIfBag(const std::string& path, Scan& scan);
 
 }  // namespace rigcal::formats
 

@@ -1,6 +1,6 @@
 // An MCAP file is a run of records, each an opcode, a length and a body. Chunks
 // hold further records. The summary after the data is not needed.
-#include <set>
+#include <map>
 
 #include "rigcal/client/formats/io/byte_stream.h"
 #include "rigcal/client/formats/io/bytes.h"
@@ -91,12 +91,11 @@ class McapScanner {
     Bytes fields(stream.Peek(std::min(record.length, kLeadingBytes)));
     const auto id = fields.Get<uint16_t>();
     if (record.op == kSchemaOp) {
-      if (RosImus::IsImuType(fields.GetString())) imu_schemas_.insert(id);
+      schemas_[id] = RosTypeNamed(fields.GetString());
     } else if (record.op == kChannelOp) {
-      const bool imu = imu_schemas_.contains(fields.Get<uint16_t>());
+      const RosType type = schemas_[fields.Get<uint16_t>()];
       const std::string topic(fields.GetString());
-      imus_.AddTopic(id, topic, imu ? "sensor_msgs/Imu" : "",
-                     fields.GetString());
+      imus_.AddTopic(id, topic, type, fields.GetString());
     } else if (record.op == kMessageOp && imus_.Wants(id)) {
       Bytes message(stream.Read(record.length).value_or(""));
       message.Take(sizeof id + sizeof(uint32_t));  // And the sequence number.
@@ -111,7 +110,7 @@ class McapScanner {
   const File& file_;
   Scan& scan_;
   RosImus imus_;
-  std::set<uint16_t> imu_schemas_;
+  std::map<uint16_t, RosType> schemas_;
 };
 
 }  // namespace

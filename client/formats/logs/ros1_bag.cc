@@ -108,7 +108,8 @@ class BagScanner {
     const auto id = Bytes(Field(record.header, "conn")).Get<uint32_t>();
     if (record.op == kConnectionOp) {
       imus_.AddTopic(id, std::string(Field(record.header, "topic")),
-                     Field(stream.Peek(record.length), "type"), "ros1");
+                     RosTypeNamed(Field(stream.Peek(record.length), "type")),
+                     "ros1");
     } else if (record.op == kMessageOp && imus_.Wants(id)) {
       const auto message = stream.Read(record.length);
       if (!message) return false;

@@ -84,7 +84,7 @@ absl::Status ScanRos2Db3(const File& file, Scan& scan) {
        --rows_left) {
     const std::string name(BytesAt(topics, 1));
     imus.AddTopic(sqlite3_column_int64(topics.get(), 0), name,
-                  BytesAt(topics, 2), BytesAt(topics, 3));
+                  RosTypeNamed(BytesAt(topics, 2)), BytesAt(topics, 3));
   }
   int64_t last_id = 0;
   int step = SQLITE_ROW;

@@ -3,8 +3,10 @@
 #include <zstd.h>
 
 #include "absl/strings/match.h"
+#include "absl/strings/str_replace.h"
 #include "rigcal/client/formats/io/bytes.h"
 #include "rigcal/client/formats/io/errors.h"
+#include "rigcal/client/formats/speed/speed_sample.h"
 
 namespace rigcal::formats {
 namespace {
@@ -15,7 +17,7 @@ constexpr size_t kMostWaiting = 16384;
 constexpr size_t kMostConnections = 4096;
 constexpr size_t kCdrPrefixBytes = 4;
 
-// Ten times an IMU message.
+// Five times an odometry message.
 using Room = std::array<char, 4096>;
 
 // rosbag2 may compress each message by itself.
@@ -31,49 +33,102 @@ struct Message {
   bool has_both = true;
 };
 
-std::optional<Message> Decode(absl::string_view message, bool cdr) {
+// A message's fields, in ROS 1's encoding or in CDR.
+class Fields : public Bytes {
+ public:
   // The prefix's second byte is odd for little-endian, and from 6 on for the
   // second version of CDR, which aligns a double to four bytes, not eight.
+  Fields(absl::string_view message, bool cdr, uint8_t kind)
+      : Bytes(message, kind % 2 == 0),
+        size_(message.size()),
+        widest_(!cdr       ? 1
+                : kind > 1 ? 4
+                           : 8) {}
+
+  // Skips the padding before a field of this size.
+  void Align(size_t bytes) {
+    const size_t alignment = std::min(bytes, widest_);
+    const size_t used = size_ - rest().size() - kCdrPrefixBytes;
+    Take((alignment - used % alignment) % alignment);
+  }
+  void SkipDoubles(size_t count) { Take(count * sizeof(double)); }
+
+ private:
+  size_t size_;
+  size_t widest_;
+};
+
+void DecodeImu(Fields& fields, Message& decoded) {
+  fields.Align(sizeof(double));
+  fields.SkipDoubles(4 + 9);  // The orientation and its covariance.
+  for (Vector3* v : {&decoded.sample.gyro_rad_s, &decoded.sample.accel_m_s2}) {
+    *v = {fields.Get<double>(), fields.Get<double>(), fields.Get<double>()};
+    if (fields.Get<double>() == -1) decoded.has_both = false;
+    fields.SkipDoubles(8);
+  }
+}
+
+// Returns the twist's linear.x.
+double DecodeSpeed(Fields& fields, bool is_odometry) {
+  constexpr size_t kCovariance = 36;
+  if (is_odometry) {
+    fields.Align(sizeof(uint32_t));
+    fields.GetString();  // The child frame.
+  }
+  fields.Align(sizeof(double));
+  if (is_odometry) fields.SkipDoubles(7 + kCovariance);  // The pose.
+  const auto speed_m_s = fields.Get<double>();
+  fields.SkipDoubles(5 + (is_odometry ? kCovariance : 0));
+  return speed_m_s;
+}
+
+std::optional<Message> Decode(absl::string_view message, RosType type,
+                              bool cdr) {
   const uint8_t kind = cdr && message.size() > 1 ? message[1] : 1;
   if (kind > 1 && kind != 6 && kind != 7) return std::nullopt;
-  Bytes bytes(message, kind % 2 == 0);
-  bytes.Take(kCdrPrefixBytes);  // In ROS 1, the sequence number.
-  const auto seconds = bytes.Get<uint32_t>();
-  Message decoded;
-  decoded.sample.stamp_ns =
+  Fields fields(message, cdr, kind);
+  fields.Take(kCdrPrefixBytes);  // In ROS 1, the sequence number.
+  const auto seconds = fields.Get<uint32_t>();
+  const int64_t stamp_ns =
       (cdr ? int64_t{static_cast<int32_t>(seconds)} : int64_t{seconds}) *
           kNsPerS +
-      bytes.Get<uint32_t>();
-  bytes.GetString();
-  if (cdr) {
-    const size_t alignment = kind > 1 ? 4 : 8;
-    const size_t used = message.size() - bytes.rest().size() - kCdrPrefixBytes;
-    bytes.Take((alignment - used % alignment) % alignment);
-  }
-  bytes.Take((4 + 9) * sizeof(double));  // The orientation and its covariance.
-  for (Vector3* v : {&decoded.sample.gyro_rad_s, &decoded.sample.accel_m_s2}) {
-    *v = {bytes.Get<double>(), bytes.Get<double>(), bytes.Get<double>()};
-    if (bytes.Get<double>() == -1) decoded.has_both = false;
-    bytes.Take(8 * sizeof(double));
+      fields.Get<uint32_t>();
+  fields.GetString();
+  Message decoded;
+  if (type == RosType::kImu) {
+    decoded.sample.stamp_ns = stamp_ns;
+    DecodeImu(fields, decoded);
+  } else {
+    decoded.sample =
+        PackSpeed({stamp_ns, DecodeSpeed(fields, type == RosType::kOdometry)});
   }
   // Padding may follow, but nothing longer.
-  if (!bytes.ok() || bytes.rest().size() >= sizeof(double)) return std::nullopt;
+  if (!fields.ok() || fields.rest().size() >= sizeof(double))
+    return std::nullopt;
   return decoded;
 }
 
 }  // namespace
 
-bool RosImus::IsImuType(absl::string_view type) {
-  return type == "sensor_msgs/Imu" || type == "sensor_msgs/msg/Imu";
+RosType RosTypeNamed(absl::string_view name) {
+  const std::string plain = absl::StrReplaceAll(name, {{"/msg/", "/"}});
+  if (plain == "sensor_msgs/Imu") return RosType::kImu;
+  if (plain == "nav_msgs/Odometry") return RosType::kOdometry;
+  if (plain == "geometry_msgs/TwistStamped") return RosType::kTwistStamped;
+  return RosType::kOther;
 }
 
-void RosImus::AddTopic(int64_t id, const std::string& topic,
-                       absl::string_view type, absl::string_view encoding) {
-  if (!IsImuType(type) || (encoding != "ros1" && encoding != "cdr")) {
+void RosImus::AddTopic(int64_t id, const std::string& topic, RosType type,
+                       absl::string_view encoding) {
+  const bool known =
+      type != RosType::kOther && (encoding == "ros1" || encoding == "cdr");
+  const Signal signal = type == RosType::kImu ? Signal::kImu : Signal::kSpeed;
+  if (known && signal == Signal::kSpeed) scan_.NoteSpeedTopic(topic);
+  if (!known || signal != scan_.wanted()) {
     scan_.NoteOtherTopic(topic);
   } else if (Channel* channel = scan_.ChannelOf(topic);
              channel != nullptr && topics_.size() < kMostConnections) {
-    topics_.insert({id, {topic, encoding == "cdr", channel}});
+    topics_.insert({id, {topic, type, encoding == "cdr", channel}});
   }
 }
 
@@ -83,7 +138,8 @@ void RosImus::AddMessage(int64_t id, absl::string_view message,
   if (topic == topics_.end()) return;
   Room room;
   if (topic->second.cdr) message = Unpacked(message, room);
-  const std::optional<Message> decoded = Decode(message, topic->second.cdr);
+  const std::optional<Message> decoded =
+      Decode(message, topic->second.type, topic->second.cdr);
   if (!decoded) {
     ++damaged_messages_;
   } else if (!decoded->has_both) {
@@ -109,7 +165,9 @@ void RosImus::Discard() {
 void RosImus::Finish() {
   Commit();
   scan_.ReportDamage(file_, damaged_chunks_, "chunks");
-  scan_.ReportDamage(file_, damaged_messages_, "IMU messages");
+  scan_.ReportDamage(
+      file_, damaged_messages_,
+      scan_.wanted() == Signal::kImu ? "IMU messages" : "speed messages");
   for (const std::string& topic : incomplete_topics_) {
     Warn(scan_.warn(), file_.name(), ": messages on ", Quoted(topic),
          " are left out where a covariance of -1 says that the gyro or the "

@@ -11,14 +11,18 @@
 
 namespace rigcal::formats {
 
-// The sensor_msgs/Imu topics of one bag file, whatever its container.
+enum class RosType { kOther, kImu, kOdometry, kTwistStamped };
+
+// From its name in ROS 1 or ROS 2.
+RosType RosTypeNamed(absl::string_view name);
+
+// The topics of one bag file that its scan wants, whatever its container.
 class RosImus {
  public:
   RosImus(const File& file, Scan& scan) : file_(file), scan_(scan) {}
 
-  static bool IsImuType(absl::string_view type);
   // `encoding` is "ros1" or "cdr" if the messages can be read.
-  void AddTopic(int64_t id, const std::string& topic, absl::string_view type,
+  void AddTopic(int64_t id, const std::string& topic, RosType type,
                 absl::string_view encoding);
   bool Wants(int64_t id) const { return topics_.contains(id); }
   void AddMessage(int64_t id, absl::string_view message, int64_t received_ns);
@@ -33,6 +37,7 @@ class RosImus {
  private:
   struct Topic {
     std::string name;
+    RosType type;
     bool cdr;
     Channel* channel;
   };

@@ -24,6 +24,10 @@ void Scan::NoteOtherTopic(const std::string& topic) {
   if (other_topics_.size() < kMostTopics) other_topics_.insert(topic);
 }
 
+void Scan::NoteSpeedTopic(const std::string& topic) {
+  if (speed_topics_.size() < kMostTopics) speed_topics_.insert(ToUtf8(topic));
+}
+
 void Scan::ReportProgress(const File& file, uint64_t offset) {
   if (!on_progress_ || offset - reported_offset_ < kProgressBytes) return;
   reported_offset_ = offset;

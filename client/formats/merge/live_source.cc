@@ -5,7 +5,6 @@
 
 #include "rigcal/client/formats/io/errors.h"
 #include "rigcal/client/formats/merge/track.h"
-#include "rigcal/core/rig_config.h"
 
 namespace rigcal::formats {
 namespace {
@@ -47,9 +46,9 @@ absl::StatusOr<bool> LiveSource::Receive() {
   return !rows_.empty();
 }
 
-absl::StatusOr<std::vector<std::string>> LiveSource::Discover() {
-  while (elapsed_s_ <
-             (imus_.size() < kMinImus ? kLongestDiscoveryS : kDiscoveryS) &&
+absl::StatusOr<std::vector<std::string>> LiveSource::Discover(int fewest_imus) {
+  while (elapsed_s_ < (std::ssize(imus_) < fewest_imus ? kLongestDiscoveryS
+                                                       : kDiscoveryS) &&
          arrivals_.size() < kMostDiscoverySamples) {
     RIGCAL_FORMATS_LET(more, Receive());
     if (!more) break;

@@ -18,8 +18,8 @@ class LiveSource final : public SliceSource {
              TimeRange range, WarningSink warn);
 
   // Waits for the first seconds of data, and returns the IMU column's values in
-  // them. Their samples are kept for Read().
-  absl::StatusOr<std::vector<std::string>> Discover();
+  // them. Their samples are kept for Read(). It waits longer for `fewest_imus`.
+  absl::StatusOr<std::vector<std::string>> Discover(int fewest_imus);
   // The IMU column's values that a slice's lists stand for.
   void Select(std::vector<std::string> topics) {
     selected_ = std::move(topics);

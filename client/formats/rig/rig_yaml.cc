@@ -13,6 +13,7 @@ namespace {
 using Keys = std::vector<std::string>;
 
 constexpr char kOwnKey[] = "rigcal";
+constexpr char kVehicleKey[] = "vehicle";
 
 template <typename Table>
 Keys KeysOf(const Table& table, Keys more = {}) {
@@ -182,6 +183,19 @@ absl::Status ReadNumbers(const YamlItem& group, const Table& table,
   return absl::OkStatus();
 }
 
+bool SaysCar(const YamlItem& item) {
+  return absl::EqualsIgnoreCase(item.Text().value_or(""), "car");
+}
+
+absl::Status ReadVehicle(const YamlItem& item, RigConfig& config) {
+  RIGCAL_FORMATS_LET(text, item.Text());
+  if (!SaysCar(item))
+    return BadInput(item.at, "vehicle is ", Quoted(text), ", expected car");
+  config.vehicle = Vehicle::kCar;
+  return absl::OkStatus();
+}
+
+// But for the vehicle, which is also a good name for an IMU.
 Keys SettingKeys() {
   return {"estimate_gyro_misalignment", "tolerances", "drift_thresholds"};
 }
@@ -198,8 +212,12 @@ absl::Status ReadSettings(const YamlItem& settings, RigConfig& config) {
     } else if (item.key == "drift_thresholds") {
       RIGCAL_FORMATS_TRY(
           ReadNumbers(item, kThresholdNumbers, config.drift_thresholds));
+    } else if (item.key == kVehicleKey) {
+      RIGCAL_FORMATS_TRY(ReadVehicle(item, config));
     } else {
-      return UnknownKey(item, SettingKeys());
+      Keys known = SettingKeys();
+      known.emplace_back(kVehicleKey);
+      return UnknownKey(item, known);
     }
   }
   return absl::OkStatus();
@@ -233,6 +251,11 @@ absl::StatusOr<std::vector<RigEntry>> ReadRigYaml(const std::string& path,
   for (const YamlItem& item : items) {
     if (item.key == kOwnKey) {
       RIGCAL_FORMATS_TRY(ReadSettings(item, config));
+      continue;
+    }
+    // With any other value, it is an IMU's entry or another tool's key.
+    if (item.key == kVehicleKey && SaysCar(item)) {
+      config.vehicle = Vehicle::kCar;
       continue;
     }
     RIGCAL_FORMATS_TRY(CheckNotSettings(item));
