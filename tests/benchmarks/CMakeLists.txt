@@ -9,12 +9,14 @@ rigcal_test(bound_test SOURCES bound_test.cc LIBRARIES rigcal_bound)
 add_executable(rigcal-bench
   batch.cc
   bench.cc
+  car_drive.cc
   cliffs.cc
   cost.cc
   drift.cc
   fault_cases.cc
   faults.cc
   filters.cc
+  in_vehicle.cc
   life.cc
   main.cc
   public_data.cc

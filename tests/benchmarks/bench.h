@@ -112,6 +112,9 @@ void Mountings(Bench& bench);
 void Recordings(Bench& bench);
 void Cliffs(Bench& bench);
 void Car(Bench& bench);
+void InVehicle(Bench& bench);
+// Its case on a real drive.
+void CarDrive(Bench& bench);
 void Honesty(Bench& bench);
 void Clocks(Bench& bench);
 void Filters(Bench& bench);

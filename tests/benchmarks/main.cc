@@ -25,6 +25,8 @@ constexpr Part kParts[] = {
     {"recordings", Recordings, "the public recordings"},
     {"cliffs", Cliffs, "the recordings, from ten starts in their first second"},
     {"car", Car, "a car in town, on a plane and parked"},
+    {"vehicle", InVehicle,
+     "a lone IMU in a car: drive, town, blind, turned, loads, speed"},
     {"honesty", Honesty, "errors against standard deviations, at random"},
     {"clocks", Clocks, "accuracy under clock faults"},
     {"filters", Filters, "accuracy when the sensors' low-pass filters differ"},
