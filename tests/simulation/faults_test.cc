@@ -222,11 +222,13 @@ TEST(Specs, EveryFaultInTheHelpParsesAndRunsWithItsDefaults) {
   std::set<FaultKind> kinds;
   for (std::string line; std::getline(help, line);) {
     if (!line.starts_with("  ") || line[2] == ' ') continue;
-    const Scenario scenario = With(Pair(1), {line.substr(2)});
+    Scenario scenario = With(Pair(1), {line.substr(2)});
+    if (IsOfVehicle(scenario.faults[0].kind))
+      scenario = With(TownScenario(1, 1, 1, /*speed=*/true), {line.substr(2)});
     kinds.insert(scenario.faults[0].kind);
     EXPECT_EQ(AllSamples(scenario)[0].size(), 100) << line;
   }
-  EXPECT_EQ(kinds.size(), static_cast<int>(FaultKind::kWarmUp) + 1);
+  EXPECT_EQ(kinds.size(), static_cast<int>(FaultKind::kSpeedAbsent) + 1);
 }
 
 TEST(Specs, ADescriptionGivesFaultsAsTheyAreWritten) {
