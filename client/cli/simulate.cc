@@ -2,6 +2,7 @@
 #include <algorithm>
 #include <cmath>
 #include <filesystem>
+#include <fstream>
 #include <utility>
 #include <vector>
 
@@ -31,16 +32,24 @@ using simulation::Simulator;
 constexpr double kRandomReachM = 0.3;
 // In one CSV, rows come in about the order in which they were taken.
 constexpr double kInterleaveS = 0.05;
+constexpr char kSpeedFile[] = "speed.csv";
 
 absl::StatusOr<std::vector<simulation::ImuModel>> ImusOf(
     const SimulateFlags& flags) {
   if (flags.layout == "car" && flags.imus.value_or(2) != 2) {
     return absl::InvalidArgumentError("--layout car has two IMUs");
   }
-  std::vector<simulation::ImuModel> imus =
-      flags.layout == "car"
-          ? simulation::CarRig(flags.seed)
-          : simulation::PaperRig(flags.seed, flags.imus.value_or(4));
+  if (flags.imus == 1 && flags.vehicle.empty()) {
+    return absl::InvalidArgumentError("--imus 1 needs --vehicle car");
+  }
+  std::vector<simulation::ImuModel> imus;
+  if (flags.layout == "car") {
+    imus = simulation::CarRig(flags.seed);
+  } else if (flags.layout.empty() && !flags.vehicle.empty()) {
+    imus = simulation::RoadRig(flags.seed, flags.imus.value_or(1));
+  } else {
+    imus = simulation::PaperRig(flags.seed, flags.imus.value_or(4));
+  }
   if (flags.layout == "random") {
     simulation::RandomizeMountings(flags.seed, kRandomReachM, imus);
   }
@@ -80,7 +89,10 @@ absl::StatusOr<Scenario> ScenarioOf(const SimulateFlags& flags,
   if (!motion.ok()) return motion.status();
   Scenario scenario = {.imus = *std::move(imus),
                        .motion = *std::move(motion),
-                       .seed = flags.seed};
+                       .seed = flags.seed,
+                       .car = simulation::RandomCar(flags.seed)};
+  if (!flags.vehicle.empty()) scenario.vehicle = Vehicle::kCar;
+  if (flags.speed) scenario.speed = simulation::RandomSpeedSignal(flags.seed);
   scenario.duration_s =
       flags.duration_s.value_or(NaturalDurationS(scenario.motion));
   for (const std::string& spec : flags.faults) {
@@ -130,7 +142,7 @@ absl::Status PrintSamples(Simulator& simulator, Console& console) {
 
 // Files are replaced only in the folder of an earlier simulation, which its
 // truth.json marks.
-absl::Status PrepareFolder(const fs::path& folder, const RigConfig& config,
+absl::Status PrepareFolder(const fs::path& folder, const Scenario& scenario,
                            Console& console) {
   std::error_code error;
   fs::create_directories(folder, error);
@@ -139,7 +151,8 @@ absl::Status PrepareFolder(const fs::path& folder, const RigConfig& config,
         "cannot make the folder ", folder.string(), ": ", error.message()));
   }
   std::vector<fs::path> outputs = {folder / "rig.yaml"};
-  for (const ImuConfig& imu : config.imus) {
+  if (scenario.speed) outputs.push_back(folder / kSpeedFile);
+  for (const simulation::ImuModel& imu : scenario.imus) {
     outputs.push_back(folder / (imu.id + ".csv"));
   }
   for (const fs::path& path : outputs) {
@@ -149,10 +162,14 @@ absl::Status PrepareFolder(const fs::path& folder, const RigConfig& config,
     }
   }
   const fs::path stale =
-      folder / absl::StrCat("imu", config.imus.size(), ".csv");
+      folder / absl::StrCat("imu", scenario.imus.size(), ".csv");
   if (fs::exists(stale, error)) {
     console.Warn(stale.string() +
                  " and any after it are not part of this simulation");
+  }
+  if (!scenario.speed && fs::exists(folder / kSpeedFile, error)) {
+    console.Warn((folder / kSpeedFile).string() +
+                 " is not part of this simulation");
   }
   return absl::OkStatus();
 }
@@ -170,9 +187,17 @@ absl::Status WriteSamples(const fs::path& folder, Simulator& simulator,
     if (!writer.ok()) return writer.status();
     writers.push_back(*std::move(writer));
   }
+  const bool has_speed = simulator.scenario().speed.has_value();
+  std::ofstream speeds;
+  if (has_speed) {
+    speeds.open(folder / kSpeedFile);
+    speeds << "#timestamp [ns],speed [m/s]\n";
+  }
   absl::Status status;
-  while (status.ok() && !simulator.done()) {
+  while (status.ok() && speeds.good() && !simulator.done()) {
     const simulation::Slice& slice = simulator.Next(1);
+    for (const auto& [stamp_ns, speed_m_s] : simulator.speeds())
+      speeds << absl::StrFormat("%d,%.9g\n", stamp_ns, speed_m_s);
     for (size_t imu = 0; imu < slice.size(); ++imu) {
       status.Update(writers[imu].Write(slice[imu]));
     }
@@ -182,6 +207,11 @@ absl::Status WriteSamples(const fs::path& folder, Simulator& simulator,
     }
   }
   for (formats::CsvWriter& writer : writers) status.Update(writer.Close());
+  if (has_speed) speeds.close();
+  if (!speeds.good()) {
+    status.Update(
+        absl::DataLossError("cannot write " + (folder / kSpeedFile).string()));
+  }
   return status;
 }
 
@@ -205,7 +235,7 @@ absl::StatusOr<double> WriteFolder(const fs::path& folder,
   absl::StatusOr<Simulator> simulator = Simulator::Create(scenario);
   if (!simulator.ok()) return simulator.status();
   const RigConfig config = simulator->Config();
-  absl::Status status = PrepareFolder(folder, config, console);
+  absl::Status status = PrepareFolder(folder, scenario, console);
   if (status.ok()) status = WriteTruth(folder, *simulator);
   if (status.ok()) {
     status = WriteFile(folder / "rig.yaml", formats::RigFileText(config));
@@ -217,17 +247,25 @@ absl::StatusOr<double> WriteFolder(const fs::path& folder,
   return simulator->time_s();
 }
 
+std::string CountOfImus(const Scenario& scenario) {
+  const size_t count = scenario.imus.size();
+  return absl::StrCat(count, count == 1 ? " IMU" : " IMUs");
+}
+
 Outcome WriteRun(const fs::path& folder, const Scenario& scenario,
                  Console& console) {
   const absl::StatusOr<double> written_s =
       WriteFolder(folder, scenario, console);
   if (!written_s.ok()) return written_s.status();
   console.Note(absl::StrFormat(
-      "wrote %s of %d IMUs, with the truth in %s. Next:\n"
-      "  rigcal calibrate %s*.csv --rig %s",
-      Duration(*written_s), scenario.imus.size(),
+      "wrote %s of %s, with the truth in %s. Next:\n"
+      "  rigcal calibrate %s*.csv --rig %s%s",
+      Duration(*written_s), CountOfImus(scenario),
       (folder / "truth.json").string(), ShellWord((folder / "imu").string()),
-      ShellWord((folder / "rig.yaml").string())));
+      ShellWord((folder / "rig.yaml").string()),
+      scenario.speed
+          ? " --odometry " + ShellWord((folder / kSpeedFile).string())
+          : ""));
   return Exit::kDone;
 }
 
@@ -241,6 +279,13 @@ void WarnOfOtherTrips(const fs::path& folder,
         absl::SimpleAtoi(name, &number) && std::ranges::count(names, name) == 0)
       console.Warn(entry->path().string() + " is not part of this simulation");
   }
+}
+
+// What calibrate needs to be told about a trip in the folder "$trip".
+std::string VehicleFlags(const Scenario& trip) {
+  if (trip.vehicle == Vehicle::kNone) return "";
+  if (!trip.speed) return " --vehicle car";
+  return absl::StrCat(" --vehicle car --odometry \"$trip\"", kSpeedFile);
 }
 
 Outcome WriteLife(const fs::path& folder, const std::vector<Scenario>& trips,
@@ -257,21 +302,25 @@ Outcome WriteLife(const fs::path& folder, const std::vector<Scenario>& trips,
   }
   WarnOfOtherTrips(folder, names, console);
   console.Note(absl::StrFormat(
-      "wrote %s of %d IMUs, with a folder for each trip. Next:\n"
-      "  for trip in %s*/; do rigcal calibrate --state %s \"$trip\"imu*.csv; "
+      "wrote %s of %s, with a folder for each trip. Next:\n"
+      "  for trip in %s*/; do rigcal calibrate --state %s \"$trip\"imu*.csv%s; "
       "done",
-      Duration(total_s), trips[0].imus.size(),
+      Duration(total_s), CountOfImus(trips[0]),
       ShellWord((folder / "").string()),
-      ShellWord((folder / "life.rigcal").string())));
+      ShellWord((folder / "life.rigcal").string()), VehicleFlags(trips[0])));
   return Exit::kDone;
 }
 
 }  // namespace
 
 Outcome Simulate(const Flags& flags, Console& console) {
+  const std::string& out = flags.simulate.out;
+  if (out == "-" && flags.simulate.speed) {
+    return absl::InvalidArgumentError(
+        "--speed writes a file of its own, so --out must be a folder");
+  }
   const auto scenarios = ScenariosOf(flags.simulate, console);
   if (!scenarios.ok()) return scenarios.status();
-  const std::string& out = flags.simulate.out;
   if (out == "-") return DoneIf(PrintAll(*scenarios, console));
   return flags.simulate.trips.has_value()
              ? WriteLife(out, *scenarios, console)
