@@ -32,7 +32,7 @@ void SayWhyNotCalibrated(Health& health) {
   const auto explains = [](FindingCode code) {
     return RulesOutCalibration(code) || IsAdvice(code) ||
            code == FindingCode::kScaleUnknown ||
-           code == FindingCode::kImuSilent;
+           code == FindingCode::kImuSilent || code == FindingCode::kNotDriving;
   };
   if (health.state > CalibrationState::kConverging ||
       std::ranges::any_of(health.findings, explains, &Finding::code))

@@ -22,7 +22,8 @@ enum Axis { kX, kY, kZ, kRoll, kPitch, kYaw };
 // speeds and bends are of one kind.
 constexpr double kCrownRad = 1.2 * kRadPerDeg;
 constexpr double kLastingAxisRad = 0.08 * kRadPerDeg;
-constexpr double kLastingPositionM = 0.03;
+constexpr double kLastingPositionM = 0.035;
+constexpr double kRoughPositionM = 0.5;
 // What scale and non-orthogonality of the usual size turn a direction by, and
 // the share that they add to an arm.
 constexpr double kUnstatedScaleRad = 0.3 * kRadPerDeg;
@@ -66,7 +67,9 @@ VehiclePose PoseOfBase(const ImuConfig& base, const Placement& placement) {
         Square(kLastingPositionM) +
         unstated * Square(kUnstatedScale) * position_m.head<2>().squaredNorm();
   }
-  covariance(kRoll, kRoll) += Square(kCrownRad);
+  // Without bends, which show x, the sensors' biases pose as roll too.
+  const bool straight = covariance(kX, kX) > Square(kRoughPositionM);
+  covariance(kRoll, kRoll) += Square((straight ? 2 : 1) * kCrownRad);
   for (const Axis axis : {kPitch, kYaw}) {
     covariance(axis, axis) +=
         Square(kLastingAxisRad) + unstated * Square(kUnstatedScaleRad);

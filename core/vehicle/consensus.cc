@@ -21,6 +21,11 @@ constexpr double kFreedom = 6;
 constexpr double kPriorSurprises = 5;
 constexpr double kLargestSurprise = 9;
 constexpr double kSurpriseMemory = 100;
+// Of the variance of a stretch's pitch and yaw, what stretches of one kind have
+// in common. So hours of highway do not feign what one town shows. Creep bounds
+// how many still count.
+constexpr double kSharedError = 0.08;
+constexpr double kMostShared = 50;
 // A skid or a ferry may spoil two. A false split costs only what was known of
 // the axes, so chance may make one every few days of driving.
 constexpr int kFewestAfterTurn = 3;
@@ -72,10 +77,12 @@ std::optional<Placement> Consensus::PlaceHonestly(
     const Evidence& evidence) const {
   std::optional<Placement> placement = Place(evidence);
   if (!placement) return placement;
-  const Vec6 growth = ((kPriorSurprises + surprise.array()) /
-                       (kPriorSurprises + surprises.array()))
-                          .max(1)
-                          .sqrt();
+  Vec6 growth = ((kPriorSurprises + surprise.array()) /
+                 (kPriorSurprises + surprises.array()))
+                    .max(1)
+                    .sqrt();
+  growth.tail<2>() *= std::sqrt(
+      1 + kSharedError * std::clamp(evidence.stretches - 1, 0.0, kMostShared));
   placement->covariance =
       growth.asDiagonal() * placement->covariance * growth.asDiagonal();
   return placement;

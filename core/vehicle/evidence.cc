@@ -22,10 +22,15 @@ struct Prior {
 
 // The gradients span cars and vans. A speed may be in any common unit.
 constexpr Prior kPriors[] = {
-    {kArm, 3, 0, 3},           {kGyroError, 3, 0, 0.015},
-    {kPitchCentre, 1, 0, 2},   {kDive, 1, 0.003, 0.004},
-    {kSlip, 1, 0.006, 0.006},  {kLean, 1, 0.007, 0.005},
-    {kForceDelay, 1, 0, 0.01}, {kSpeedFactor, 1, 1, 2},
+    {kArm, 3, 0, 3},
+    {kGyroError, 9, 0, 0.015},
+    {kSlipLag, 1, 0.003, 0.004},
+    {kPitchCentre, 1, 0, 2},
+    {kDive, 1, 0.003, 0.004},
+    {kSlip, 1, 0.006, 0.006},
+    {kLean, 1, 0.007, 0.005},
+    {kForceDelay, 1, 0, 0.01},
+    {kSpeedFactor, 1, 1, 2},
     {kSpeedDelay, 1, 0, 0.5},
 };
 
@@ -97,7 +102,7 @@ void Evidence::ForgetAxes(bool turn_is_small) {
   stddevs.head<kArm>().setConstant(kAnyDirection);
   stddevs.segment<3>(kArm).setConstant(
       turn_is_small ? kShiftM : 10 * PriorStddevs()[kArm]);
-  stddevs.segment<3>(kGyroError)
+  stddevs.segment<9>(kGyroError)
       .setConstant(turn_is_small ? kGyroErrorChange
                                  : 10 * PriorStddevs()[kGyroError]);
   Widen(stddevs);

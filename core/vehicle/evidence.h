@@ -17,14 +17,17 @@ enum Column {
   kUp = 3,
   // From the centre of the unsteered axle to the IMU, in m.
   kArm = 6,
-  // What the gyro lacks for each rad/s of turning: misalignment and scale.
+  // What the gyro lacks for each rad/s about each axis, one after the other:
+  // its misalignment and scale. On a hill they pose as a turned IMU.
   kGyroError = 9,
   // How far behind the axle the point lies that the body pitches about, in m.
-  kPitchCentre = 12,
+  kPitchCentre = 18,
   // The body's pitch, the axle's slip and the body's roll, in rad per m/s².
   kDive,
   kSlip,
   kLean,
+  // kSlip times the distance over which a tyre builds up its force.
+  kSlipLag,
   // Of the accelerometer against the gyro, in s.
   kForceDelay,
   // The speed in m/s for a reading of 1, and the readings' delay in s.

@@ -6,9 +6,6 @@
 
 #include "rigcal/core/math/statistics.h"
 #include "rigcal/core/vehicle/stretch_solver.h"
-#ifdef VDEBUG
-#include <cstdio>
-#endif
 
 namespace rigcal::vehicle {
 namespace {
@@ -40,6 +37,7 @@ constexpr double kWidestAxisWithSpeedRad = 8 * kRadPerDeg;
 constexpr double kHighestSpeedErrorMS = 0.25;
 constexpr double kSpoiltRatio = 2;
 constexpr int kFewestSpeedRows = 8;
+constexpr double kQuarterTurnRad = 1.5;
 // Half a circle is searched in so many steps.
 constexpr int kHeadings = 6;
 
@@ -97,13 +95,13 @@ double Straying(const StretchSolver& solver) {
 void AddRoll(const RollingRows& rows, Evidence& evidence) {
   constexpr double kCrownInTurnsRad = 0.8 * kRadPerDeg;
   constexpr double kCrownRad = 1.5 * kRadPerDeg;
-  constexpr double kQuarterTurnRad = 1.5;
   const Vec3 left = evidence.up.cross(evidence.forward);
   const auto add = [&](const Vec3& vertical, double force, double by_gyro,
                        double stddev) {
     Values row = Values::Zero();
     row.segment<3>(kUp) = left;
-    row.segment<3>(kGyroError) = -by_gyro * left;
+    Eigen::Map<Mat3>(row.data() + kGyroError) =
+        -by_gyro * left * evidence.up.transpose();
     row[kLean] = force;
     evidence.information += row * row.transpose() / Square(stddev);
     evidence.pull += row * left.dot(vertical) / Square(stddev);
@@ -130,7 +128,9 @@ Evidence EvidenceOf(const StretchSolver& solver) {
   // What differs from one road and one manoeuvre to the next.
   Values scatter = Values::Zero();
   scatter.segment<3>(kForward).setConstant(0.08 * kRadPerDeg);
-  scatter.segment<3>(kArm).setConstant(0.04);
+  // Outside bends, the arm would only take up what the tyres' model lacks.
+  scatter.segment<3>(kArm).setConstant(
+      0.04 * std::hypot(1, kQuarterTurnRad / (rows.turned_rad + 1e-3)));
   scatter[kPitchCentre] = 0.2;
   // Without a bend or a speed signal, only changes of the speed are known.
   scatter.segment<2>(kDive).setConstant(
@@ -148,12 +148,12 @@ class Fitter {
       : stretch_(stretch), biases_(biases), walk_(walk), up_(up) {}
 
   // From the best of these directions.
-  Solver From(const std::vector<Vec3>& forwards,
-                                    bool with_speed) const {
+  Solver From(const std::vector<Vec3>& forwards, bool with_speed) const {
     Solver best;
     double least = INFINITY;
     for (const Vec3& forward : forwards) {
-      auto solver = std::make_unique<StretchSolver>(stretch_, biases_, walk_, forward, up_);
+      auto solver = std::make_unique<StretchSolver>(stretch_, biases_, walk_,
+                                                    forward, up_);
       if (with_speed) solver->UseSpeed(/*as_solved=*/false);
       if (const double cost = solver->TryAxes(); cost < least) {
         least = cost;
@@ -164,8 +164,7 @@ class Fitter {
     return best;
   }
 
-  Solver Search(const std::optional<Vec3>& hint,
-                                      bool with_speed) const {
+  Solver Search(const std::optional<Vec3>& hint, bool with_speed) const {
     constexpr double kNearRad = 10 * kRadPerDeg;
     std::vector<Vec3> forwards;
     if (hint && std::abs(hint->dot(up_)) < 2 * kNearRad) {
@@ -203,8 +202,7 @@ bool Agrees(const StretchSolver& with_speed) {
 
 // Replaces `solver` by one that uses the speed, if that is any good.
 SpeedUse TrySpeed(const DriveStretch& stretch, const Fitter& fitter,
-                  const std::optional<Vec3>& hint,
-                  Solver& solver) {
+                  const std::optional<Vec3>& hint, Solver& solver) {
   constexpr double kClearChangeMS = 3;
   const bool alone = Shows(solver, kWidestAxisRad);
   int rows = 0;
@@ -269,25 +267,6 @@ StretchFit FitStretch(const DriveStretch& stretch, const ImuConfig& imu,
   const Fitter fitter(stretch, biases ? Aged(*biases) : first, walk, lively.up);
   Solver solver = fitter.Search(forward, false);
   fit.speed = TrySpeed(stretch, fitter, forward, solver);
-#ifdef VDEBUG
-  if (!getenv("D")) {} else if (!solver)
-    printf("%6.0f %2.0f unsettled f %.2f\n", stretch.start_s, stretch.span_s(),
-           lively.force_m_s2);
-  else {
-    auto& x = solver->values();
-    printf(
-        "%6.0f %2.0f sp%d rms %.3f %.3f %.3f sd %.2f e %.4f %.4f %.4f u "
-        "%.1f±%.1f trn %.1f r %.2f %.2f %.2f k %.3f d %.3f dive %.4f slip %.4f "
-        "bg %.4f %.4f %.4f\n",
-        stretch.start_s, stretch.span_s(), int(fit.speed),
-        solver->rms_m_s(kSideways), solver->rms_m_s(kVertical),
-        solver->rms_m_s(kSpeed), solver->AxisStddevRad() / kRadPerDeg, x[0],
-        x[1], x[2], solver->rows().speeds_m_s.mean(),
-        solver->SpeedStddevs().mean(), solver->rows().turned_rad, x[6], x[7],
-        x[8], x[kSpeedFactor], x[kSpeedDelay], x[kDive], x[kSlip], x[kRateBias],
-        x[kRateBias + 1], x[kRateBias + 2]);
-  }
-#endif
   if (!solver) return fit;
   if (fit.speed != SpeedUse::kUsed && !Shows(solver, kWidestAxisRad)) {
     if (Straying(*solver) >= kHighestStrayingMS)

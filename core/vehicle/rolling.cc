@@ -16,26 +16,31 @@ constexpr double kTurningRadS = 0.05;
 // The IMU in the middle of a step. Derivatives are in the axes of the start.
 class Integrator {
  public:
-  Integrator(const DriveStretch& stretch, const VectorXd& values)
+  Integrator(const DriveStretch& stretch, const VectorXd& values,
+             const Mat3& level_axes)
       : gravity(values.segment<3>(kGravity)),
         steps_(stretch.steps),
         x_(values),
+        from_level_(level_axes.transpose()),
         velocity_(x_.segment<3>(kStartVelocity)) {}
 
   void Advance(int step) {
     if (step > 0) Move();
     index_ = step;
     if (step > 0 && step % kStepsPerGravityStep == 0)
-      gravity += x_.segment<3>(kGravity + 3 * (step / kStepsPerGravityStep));
+      gravity += from_level_ *
+                 x_.segment<3>(kGravity + 3 * (step / kStepsPerGravityStep));
     const int before = std::max(step - 1, 0);
     const int after = std::min<int>(step + 1, std::ssize(steps_) - 1);
     jerk_ = (steps_[after].force - steps_[before].force) /
             (kStepS * (after - before));
+    angular_acceleration = (steps_[after].rate - steps_[before].rate) /
+                           (kStepS * (after - before));
     force = steps_[step].force - x_.segment<3>(kForceBias) +
             x_[kForceDelay] * jerk_;
     own_rate = steps_[step].rate - x_.segment<3>(kRateBias);
-    turning_ = x_.segment<3>(kUp).dot(own_rate);
-    rate = own_rate + turning_ * x_.segment<3>(kGyroError);
+    rate = own_rate + Eigen::Map<const Mat3>(x_.data() + kGyroError) * own_rate;
+    force_by_arm = Hat(angular_acceleration) + Hat(rate) * Hat(rate);
     half_turn_ = Exp(kStepS / 2 * rate);
     const Mat3 start = attitude;
     attitude = start * half_turn_;
@@ -58,12 +63,17 @@ class Integrator {
     at(kStartVelocity) += fixed;
     at(kForceBias) -= fixed * attitude_sum_;
     at(kRateBias) -= fixed * velocity_by_rate_ + by_turn * attitude_sum_;
-    at(kGyroError) += fixed * velocity_by_error_ + by_turn * turn_by_error_;
+    for (int axis = 0; axis < 3; ++axis) {
+      at(kGyroError + 3 * axis) +=
+          fixed * velocity_by_error_[axis] + by_turn * turn_by_error_[axis];
+    }
     row[kForceDelay] += fixed.dot(velocity_by_delay_.transpose());
     at(kArm) -= direction.cross(rate).transpose();
-    for (int first = 0, column = kGravity; first <= index_;
-         first += kStepsPerGravityStep, column += 3)
-      at(column) -= kStepS * (index_ - first + 0.5) * fixed;
+    at(kGravity) -= kStepS * (index_ + 0.5) * fixed;
+    const RowVector3d level = fixed * from_level_;
+    for (int first = kStepsPerGravityStep, column = kGravitySteps;
+         first <= index_; first += kStepsPerGravityStep, column += 3)
+      at(column) -= kStepS * (index_ - first + 0.5) * level;
   }
 
   Mat3 attitude = Mat3::Identity();
@@ -72,6 +82,8 @@ class Integrator {
   Vec3 rate = Vec3::Zero();
   // Without the gyro's error undone.
   Vec3 own_rate = Vec3::Zero();
+  Vec3 angular_acceleration = Vec3::Zero();
+  Mat3 force_by_arm = Mat3::Zero();
 
  private:
   // The second half of a step.
@@ -85,24 +97,27 @@ class Integrator {
     const Mat3 tilting = -kHalfS * Hat(pushed_);
     velocity_ += kHalfS * (pushed_ - gravity);
     velocity_by_rate_ += tilting * attitude_sum_;
-    velocity_by_error_ += tilting * turn_by_error_;
     velocity_by_delay_ += kHalfS * attitude * jerk_;
     attitude_sum_ += kHalfS * attitude;
-    turn_by_error_ += kHalfS * turning_ * attitude;
+    for (int axis = 0; axis < 3; ++axis) {
+      velocity_by_error_[axis] += tilting * turn_by_error_[axis];
+      turn_by_error_[axis] += kHalfS * own_rate[axis] * attitude;
+    }
   }
 
   const std::vector<Step>& steps_;
   const VectorXd& x_;
+  const Mat3 from_level_;
   int index_ = 0;
-  double turning_ = 0;
   Vec3 velocity_;
   Vec3 jerk_ = Vec3::Zero();
   Vec3 pushed_ = Vec3::Zero();
   Mat3 half_turn_ = Mat3::Identity();
   Mat3 attitude_sum_ = Mat3::Zero();
-  Mat3 turn_by_error_ = Mat3::Zero();
   Mat3 velocity_by_rate_ = Mat3::Zero();
-  Mat3 velocity_by_error_ = Mat3::Zero();
+  std::array<Mat3, 3> turn_by_error_ = {Mat3::Zero(), Mat3::Zero(),
+                                        Mat3::Zero()};
+  std::array<Mat3, 3> velocity_by_error_ = turn_by_error_;
   Vec3 velocity_by_delay_ = Vec3::Zero();
 };
 
@@ -140,7 +155,7 @@ int ColumnsFor(const DriveStretch& stretch) {
 }
 
 RollingRows Linearize(const DriveStretch& stretch, const VectorXd& values,
-                      const VectorXd& directions) {
+                      const VectorXd& directions, const Mat3& level_axes) {
   const int count = static_cast<int>(stretch.steps.size() / kStepsPerRow);
   RollingRows rows;
   rows.speed_jacobian = MatrixXd::Zero(values.size(), count);
@@ -153,22 +168,31 @@ RollingRows Linearize(const DriveStretch& stretch, const VectorXd& values,
   constexpr double kShare = 1.0 / kStepsPerRow;
   double turning_weight = 0;
 
-  Integrator imu(stretch, values);
+  Integrator imu(stretch, values, level_axes);
   for (int step = 0; step < count * kStepsPerRow; ++step) {
     imu.Advance(step);
     const int row = step / kStepsPerRow;
     const Vec3 velocity = imu.AxleVelocity();
     const Vec3 gravity = imu.attitude.transpose() * imu.gravity;
     const double speed = forward.dot(velocity), turning = up.dot(imu.rate);
-    const double sideways_force = speed * turning + left.dot(gravity);
+    // At the axle. It lags speed * turning, more so the faster the vehicle.
+    const Vec3 by_arm = imu.force_by_arm.transpose() * left;
+    const double sideways_force =
+        left.dot(imu.force) - by_arm.dot(values.segment<3>(kArm));
 
     auto sideways = rows.jacobians[kSideways].col(row);
     imu.AddDerivatives(kShare * left, sideways.data());
     const double slipping = kShare * std::abs(speed) * sideways_force;
     sideways.segment<3>(kForward) -= kShare * speed * left;
     sideways[kSlip] += slipping;
-    rows.residuals[kSideways][row] +=
-        kShare * left.dot(velocity) + values[kSlip] * slipping;
+    const double lagging = -kShare * speed * up.dot(imu.angular_acceleration);
+    sideways[kSlipLag] += lagging;
+    const double by_force = kShare * std::abs(speed) * values[kSlip];
+    sideways.segment<3>(kArm) -= by_force * by_arm;
+    sideways.segment<3>(kForceBias) -= by_force * left;
+    rows.residuals[kSideways][row] += kShare * left.dot(velocity) +
+                                      values[kSlip] * slipping +
+                                      values[kSlipLag] * lagging;
 
     auto vertical = rows.jacobians[kVertical].col(row);
     imu.AddDerivatives(kShare * up, vertical.data());

@@ -4,7 +4,7 @@
 // start that is unknown. The axle's centre then moves at w = v - ω × arm, and
 // with the speed u = forward·w and the specific force f:
 //
-//   left·w                              = -slip |u| f_left
+//   left·w                              = -slip |u| f_left + slip_lag u α_up
 //   up·(w - ω × pitch_centre forward)   = -dive u f_forward
 //   |u|                                 = speed_factor |reading(t + delay)|
 //
@@ -59,9 +59,11 @@ struct RollingRows {
 };
 
 // `directions` gives the sign of u in each row, or is empty to use no speed.
+// Gravity's steps are along the rows of `level_axes`, of which the last is up.
 RollingRows Linearize(const DriveStretch& stretch,
                       const Eigen::VectorXd& values,
-                      const Eigen::VectorXd& directions);
+                      const Eigen::VectorXd& directions,
+                      const Mat3& level_axes);
 
 }  // namespace rigcal::vehicle
 

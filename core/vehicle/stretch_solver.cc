@@ -28,6 +28,8 @@ constexpr double kAxisStepRad = 0.5;
 constexpr double kHeld = 1e-7;
 constexpr int kMostIterations = 8;
 constexpr int kFewestIterations = 2;
+// Of the axis's standard deviation.
+constexpr double kSettledShare = 0.5;
 
 }  // namespace
 
@@ -35,11 +37,12 @@ StretchSolver::StretchSolver(const DriveStretch& stretch, const Biases& biases,
                              double walk, const Vec3& forward, const Vec3& up)
     : stretch_(&stretch),
       stated_walk_(walk),
-      walk_(kWalkFactors[1] * walk),
+      level_axes_(VehicleFromImu(forward, up)),
+      walks_{kWalkFactors[1] * walk, kWalkFactors[1] * walk},
       prior_values_(VectorXd::Zero(ColumnsFor(stretch))),
       prior_stddevs_(prior_values_),
       noise_m_s_(kUsualNoiseMS) {
-  const Mat3 axes = VehicleFromImu(forward, up);
+  const Mat3& axes = level_axes_;
   prior_values_.head<kColumns>() = PriorValues();
   prior_values_.segment<3>(kForward) = axes.row(0);
   prior_values_.segment<3>(kUp) = axes.row(2);
@@ -60,13 +63,16 @@ void StretchSolver::UseSpeed(bool as_solved) {
 }
 
 void StretchSolver::Relinearize() {
-  rows_ = Linearize(*stretch_, values_, directions_);
+  rows_ = Linearize(*stretch_, values_, directions_, level_axes_);
+  Sum();
 }
 
 // Residuals that last over several rows count as one.
-void StretchSolver::MeasureNoise() {
+void StretchSolver::MeasureNoise(const VectorXd& change) {
   for (int kind = 0; kind < kRowKinds; ++kind) {
-    const VectorXd& residuals = rows_.residuals[kind];
+    const VectorXd residuals =
+        rows_.residuals[kind] +
+        rows_.jacobians[kind].transpose().lazyProduct(change);
     const auto size = residuals.size();
     const double power = residuals.squaredNorm();
     if (!(power > 0)) continue;
@@ -96,23 +102,29 @@ void StretchSolver::Sum() {
   }
 }
 
-VectorXd StretchSolver::Weights(bool hold_axes) const {
+VectorXd StretchSolver::Weights(Free free) const {
   VectorXd stddevs = prior_stddevs_;
   stddevs.head<kArm>().setConstant(kHeld);
-  if (hold_axes) {
-    // Their rows need the speed, which is not known yet.
-    stddevs.segment<2>(kDive).setConstant(kHeld);
-  } else {
+  if (free == Free::kAll) {
     stddevs.segment<3>(kForward).setConstant(kAxisStepRad);
+  } else {
+    stddevs.segment<2>(kDive).setConstant(kHeld);
   }
-  stddevs.tail(stddevs.size() - kGravitySteps)
-      .setConstant(walk_ * std::sqrt(kStepsPerGravityStep * kStepS));
+  if (free == Free::kLinear) {
+    stddevs.segment<9>(kGyroError).setConstant(kHeld);
+    stddevs.segment<3>(kRateBias).setConstant(kHeld);
+  }
+  for (int column = kGravitySteps; column < stddevs.size(); ++column) {
+    stddevs[column] = walks_[(column - kGravitySteps) % 3 / 2] *
+                      std::sqrt(kStepsPerGravityStep * kStepS);
+  }
   return stddevs.cwiseAbs2().cwiseInverse();
 }
 
-double StretchSolver::Minimize(bool hold_axes, VectorXd& change) const {
-  const VectorXd weights = Weights(hold_axes);
-  const VectorXd away = prior_values_ - values_;
+double StretchSolver::Minimize(Free free, VectorXd& change) const {
+  const VectorXd weights = Weights(free);
+  const VectorXd away = (weights.array() < 0.5 / Square(kHeld))
+                            .select(prior_values_ - values_, 0);
   MatrixXd normal = normal_;
   normal.diagonal() += weights;
   const VectorXd pull = pull_ + weights.cwiseProduct(away);
@@ -127,17 +139,26 @@ double StretchSolver::Minimize(bool hold_axes, VectorXd& change) const {
                                                                 : INFINITY;
 }
 
-void StretchSolver::ChooseWalk() {
-  double least = INFINITY, best = walk_;
+void StretchSolver::ChooseWalks() {
   VectorXd change;
-  for (const double factor : kWalkFactors) {
-    walk_ = factor * stated_walk_;
-    if (const double cost = Minimize(false, change); cost < least) {
+  for (double& walk : walks_) {
+    double least = INFINITY, best = walk;
+    for (const double factor : kWalkFactors) {
+      walk = factor * stated_walk_;
+      const double cost = Minimize(Free::kAll, change);
+      if (cost >= least) break;
       least = cost;
-      best = walk_;
+      best = walk;
     }
+    walk = best;
   }
-  walk_ = best;
+}
+
+void StretchSolver::FindCovariance() {
+  MatrixXd normal = normal_;
+  normal.diagonal() += Weights(Free::kAll);
+  covariance_ = Eigen::LLT<MatrixXd>(normal).solve(
+      MatrixXd::Identity(normal.rows(), normal.cols()));
 }
 
 void StretchSolver::Move(const VectorXd& change) {
@@ -151,45 +172,45 @@ void StretchSolver::Move(const VectorXd& change) {
 
 double StretchSolver::TryAxes() {
   // The first velocities may be far off, and slip and dive with them.
-  const Eigen::Vector2d gradients = prior_values_.segment<2>(kDive);
-  prior_values_.segment<2>(kDive).setZero();
   values_.segment<2>(kDive).setZero();
   double cost = INFINITY;
   for (int i = 0; i < kFewestIterations; ++i) {
     Relinearize();
-    Sum();
     VectorXd change;
-    cost = Minimize(true, change);
+    cost = Minimize(Free::kAllButAxes, change);
     if (std::isinf(cost)) break;
     Move(change);
   }
-  prior_values_.segment<2>(kDive) = gradients;
   return values_[kSpeedFactor] > 0 ? cost : INFINITY;
 }
 
 bool StretchSolver::Solve() {
-  bool settled = false;
-  for (int i = 0;; ++i) {
+  VectorXd change;
+  for (int i = 0; i < kMostIterations; ++i) {
     Relinearize();
-    if (i > 0) MeasureNoise();
+    // Straight ahead, a gyro's bias is like a gentle bend and a tilt. A step
+    // along that curved valley leaves velocities that would pose as driving.
+    if (cost_ > static_cast<double>(kRowKinds * rows_.speeds_m_s.size())) {
+      if (std::isinf(Minimize(Free::kLinear, change))) return false;
+      Move(change);
+      Relinearize();
+    }
+    if (i > 0) ChooseWalks();
+    if (std::isinf(Minimize(Free::kAll, change))) return false;
+    MeasureNoise(change);
     Sum();
-    if (i == 1 || settled) ChooseWalk();
-    VectorXd change;
-    if (std::isinf(Minimize(false, change))) return false;
-    if (settled || i == kMostIterations) break;
-    // Where the step takes little off the cost, it is within the noise.
-    settled = i + 1 >= kFewestIterations &&
-              change.dot(normal_.selfadjointView<Eigen::Lower>() * change) < 4;
+    if (std::isinf(Minimize(Free::kAll, change))) return false;
+    if (i + 1 >= kFewestIterations) {
+      FindCovariance();
+      if (change.segment<3>(kForward).norm() < kSettledShare * AxisStddevRad())
+        return values_[kSpeedFactor] > 0;
+    }
     values_.segment<3>(kUp) = rows_.gravity;
     Move(change);
     for (int row = 0; row < directions_.size() && i > 0; ++row)
       directions_[row] = std::copysign(1, rows_.speeds_m_s[row]);
   }
-  MatrixXd normal = normal_;
-  normal.diagonal() += Weights(false);
-  covariance_ = Eigen::LLT<MatrixXd>(normal).solve(
-      MatrixXd::Identity(normal.rows(), normal.cols()));
-  return settled && values_[kSpeedFactor] > 0;
+  return false;
 }
 
 double StretchSolver::AxisStddevRad() const {
@@ -212,7 +233,7 @@ Biases StretchSolver::biases() const {
 
 Evidence StretchSolver::Marginalize() const {
   const auto own = values_.size() - kColumns;
-  const VectorXd weights = Weights(false).tail(own);
+  const VectorXd weights = Weights(Free::kAll).tail(own);
   const MatrixXd normal = normal_.selfadjointView<Eigen::Lower>();
   MatrixXd of_own = normal.bottomRightCorner(own, own);
   of_own.diagonal() += weights;

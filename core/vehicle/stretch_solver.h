@@ -36,18 +36,30 @@ class StretchSolver {
   Evidence Marginalize() const;
 
  private:
+  enum class Free {
+    // Those that the rows are linear in.
+    kLinear,
+    kAllButAxes,
+    kAll,
+  };
+
+  // Also sums the rows.
   void Relinearize();
-  void MeasureNoise();
   void Sum();
-  void ChooseWalk();
-  Eigen::VectorXd Weights(bool hold_axes) const;
+  // From what this step would leave.
+  void MeasureNoise(const Eigen::VectorXd& change);
+  void ChooseWalks();
+  Eigen::VectorXd Weights(Free free) const;
   // Minus twice the logarithm of the rows' chance, and the step.
-  double Minimize(bool hold_axes, Eigen::VectorXd& change) const;
+  double Minimize(Free free, Eigen::VectorXd& change) const;
+  void FindCovariance();
   void Move(const Eigen::VectorXd& change);
 
   const DriveStretch* stretch_;
   double stated_walk_;
-  double walk_;
+  Mat3 level_axes_;
+  // Level, where the gyro's noise adds to it, and vertical.
+  std::array<double, 2> walks_;
   Eigen::VectorXd values_;
   Eigen::VectorXd prior_values_;
   Eigen::VectorXd prior_stddevs_;

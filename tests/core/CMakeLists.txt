@@ -16,6 +16,9 @@ rigcal_test(calibrator_test
 rigcal_test(life_test
   SOURCES inheritance_test.cc logs_test.cc parts_test.cc trips_test.cc
   LIBRARIES rigcal_batch rigcal_simulation)
+rigcal_test(in_vehicle_test
+  SOURCES in_vehicle_test.cc
+  LIBRARIES rigcal_simulation Eigen3::Eigen)
 rigcal_python_test(accuracy_test.py)
 
 rigcal_test(saving_test
