@@ -23,7 +23,8 @@ enum Axis { kX, kY, kZ, kRoll, kPitch, kYaw };
 constexpr double kCrownRad = 1.2 * kRadPerDeg;
 constexpr double kLastingAxisRad = 0.08 * kRadPerDeg;
 constexpr double kLastingPositionM = 0.035;
-constexpr double kRoughPositionM = 0.5;
+// Two clocks wander against each other.
+constexpr double kLastingDelayS = 0.015;
 // What scale and non-orthogonality of the usual size turn a direction by, and
 // the share that they add to an arm.
 constexpr double kUnstatedScaleRad = 0.3 * kRadPerDeg;
@@ -67,6 +68,7 @@ VehiclePose PoseOfBase(const ImuConfig& base, const Placement& placement) {
         Square(kLastingPositionM) +
         unstated * Square(kUnstatedScale) * position_m.head<2>().squaredNorm();
   }
+  constexpr double kRoughPositionM = 0.5;
   // Without bends, which show x, the sensors' biases pose as roll too.
   const bool straight = covariance(kX, kX) > Square(kRoughPositionM);
   covariance(kRoll, kRoll) += Square((straight ? 2 : 1) * kCrownRad);
@@ -150,7 +152,7 @@ void DescribeSpeed(const Placement& placement, Estimate& estimate) {
       scale *
       std::hypot(scale * placement.speed_factor_stddev, kUnstatedScale / 2);
   estimate.speed = {scale, stddev, placement.values[vehicle::kSpeedDelay],
-                    placement.speed_delay_stddev_s};
+                    std::hypot(placement.speed_delay_stddev_s, kLastingDelayS)};
   if (std::abs(std::log(scale)) <
       std::log(kWidestSpeedScale) + 3 * stddev / scale)
     return;
@@ -245,8 +247,11 @@ VehicleVerdict DescribeVehicle(const RigConfig& config, const Tracker& tracker,
     verdict.shortfall =
         std::max(stddev.y, stddev.z) / config.tolerances.orientation_rad;
     if (tracker.reference) {
-      verdict.turn = JudgeTurn(*tracker.reference, *placement,
-                               config.drift_thresholds.orientation_rad);
+      JudgedDrift turn = JudgeTurn(*tracker.reference, *placement,
+                                   config.drift_thresholds.orientation_rad);
+      // A stretch that has yet to be weighed may be a skid.
+      turn.alarming &= !tracker.open;
+      verdict.turn = turn;
     }
   }
   const Finding advice = Advice(id, base, verdict.shortfall <= kEntryShare);

@@ -56,6 +56,12 @@ Evidence Heir(Evidence before, const Placement& placement,
   return before;
 }
 
+void ForgetSpeed(Evidence& evidence) {
+  Values stddevs = Values::Zero();
+  stddevs.tail<2>() = 10 * PriorStddevs().tail<2>();
+  evidence.Widen(stddevs);
+}
+
 }  // namespace
 
 Evidence Consensus::Total(const std::optional<Evidence>& open) const {
@@ -64,7 +70,8 @@ Evidence Consensus::Total(const std::optional<Evidence>& open) const {
   if (open) {
     Evidence oriented = *open;
     Orient(total, oriented);
-    // It has yet to be weighed.
+    // It has yet to be weighed, and its speed may be in another unit.
+    if (total.stretches > 0) ForgetSpeed(oriented);
     if (total.stretches == 0 ||
         TurnBetween(AxesOf(total), AxesOf(oriented)).norm() < kSmallTurnRad)
       total.Add(oriented);
@@ -114,10 +121,8 @@ void Consensus::FollowSpeedUnit(const Placement& before,
           kSureStddevs *
               std::hypot(own->speed_factor_stddev, before.speed_factor_stddev))
     return;
-  Values stddevs = Values::Zero();
-  stddevs.tail<2>() = 10 * PriorStddevs().tail<2>();
-  past.Widen(stddevs);
-  for (Recent& one : recent) one.evidence.Widen(stddevs);
+  ForgetSpeed(past);
+  for (Recent& one : recent) ForgetSpeed(one.evidence);
 }
 
 double Consensus::Weigh(const Evidence& total, const Placement& before,

@@ -5,6 +5,7 @@
 #include <memory>
 
 #include "rigcal/core/math/statistics.h"
+#include "rigcal/core/math/symmetric.h"
 #include "rigcal/core/vehicle/stretch_solver.h"
 
 namespace rigcal::vehicle {
@@ -43,6 +44,8 @@ constexpr int kHeadings = 6;
 
 struct Liveliness {
   Vec3 up;
+  // The level direction in which the force varies most.
+  Vec3 across;
   // The mean about level axes, and the median about `up`.
   Vec3 usual_rate;
   double force_m_s2 = 0;
@@ -58,7 +61,8 @@ Liveliness Measure(const std::vector<Step>& steps) {
     mean.rate += step.rate / count;
     mean.force += step.force / count;
   }
-  Liveliness lively{mean.force.normalized(), mean.rate};
+  Liveliness lively{mean.force.normalized(), Vec3::Zero(), mean.rate};
+  Mat3 spread = Mat3::Zero();
   std::vector<double> turning;
   for (const Step& step : steps) {
     const Vec3 rate = step.rate - mean.rate;
@@ -69,8 +73,11 @@ Liveliness Measure(const std::vector<Step>& steps) {
     if (turning.size() % kStepsPerSecond != 0) continue;
     lively.rate_rad_s += second.rate.squaredNorm() * kStepsPerSecond / count;
     lively.force_m_s2 += second.force.squaredNorm() * kStepsPerSecond / count;
+    const Vec3 level = second.force.cross(lively.up);
+    spread += level * level.transpose();
     second = {};
   }
+  lively.across = PrincipalAxesOf(spread).axes.col(2);
   lively.usual_rate += Quantile(std::move(turning), 0.5) * lively.up;
   for (double* power :
        {&lively.force_m_s2, &lively.rate_rad_s, &lively.tilting_rad_s})
@@ -78,11 +85,13 @@ Liveliness Measure(const std::vector<Step>& steps) {
   return lively;
 }
 
+// Alike on all axes, so that the IMU's mounting makes no difference.
 Biases Aged(Biases biases) {
-  for (int i = 0; i < 6; ++i) {
-    biases.stddevs[i] = std::hypot(
-        biases.stddevs[i], i < 3 ? kForceBiasChangeMS2 : kRateBiasChangeRadS);
-  }
+  const auto age = [](auto stddevs, double change) {
+    stddevs.setConstant(std::hypot(stddevs.norm() / std::sqrt(3.0), change));
+  };
+  age(biases.stddevs.head<3>(), kForceBiasChangeMS2);
+  age(biases.stddevs.tail<3>(), kRateBiasChangeRadS);
   return biases;
 }
 
@@ -127,7 +136,10 @@ Evidence EvidenceOf(const StretchSolver& solver) {
   }
   // What differs from one road and one manoeuvre to the next.
   Values scatter = Values::Zero();
-  scatter.segment<3>(kForward).setConstant(0.08 * kRadPerDeg);
+  // The gentler the driving, the more its fit leans on the gradients' priors.
+  const double axis_rad = solver.AxisStddevRad();
+  scatter.segment<3>(kForward).setConstant(std::hypot(
+      0.08 * kRadPerDeg, axis_rad * std::min(axis_rad / kWidestAxisRad, 1.0)));
   // Outside bends, the arm would only take up what the tyres' model lacks.
   scatter.segment<3>(kArm).setConstant(
       0.04 * std::hypot(1, kQuarterTurnRad / (rows.turned_rad + 1e-3)));
@@ -144,8 +156,12 @@ Evidence EvidenceOf(const StretchSolver& solver) {
 class Fitter {
  public:
   Fitter(const DriveStretch& stretch, const Biases& biases, double walk,
-         const Vec3& up)
-      : stretch_(stretch), biases_(biases), walk_(walk), up_(up) {}
+         const Liveliness& lively)
+      : stretch_(stretch),
+        biases_(biases),
+        walk_(walk),
+        up_(lively.up),
+        across_(lively.across) {}
 
   // From the best of these directions.
   Solver From(const std::vector<Vec3>& forwards, bool with_speed) const {
@@ -178,7 +194,7 @@ class Fitter {
     forwards.clear();
     for (int i = 0; i < (with_speed ? 2 : 1) * kHeadings; ++i) {
       forwards.emplace_back(Exp(i * std::numbers::pi / kHeadings * up_) *
-                            up_.unitOrthogonal());
+                            across_);
     }
     return From(forwards, with_speed);
   }
@@ -188,11 +204,26 @@ class Fitter {
   const Biases biases_;
   const double walk_;
   const Vec3 up_;
+  const Vec3 across_;
 };
 
 bool Shows(const Solver& solver, double widest_rad) {
   return solver && Straying(*solver) < kHighestStrayingMS &&
          solver->AxisStddevRad() < widest_rad;
+}
+
+// A ship or a train carries a car along another axis than its own, and only a
+// speed signal tells that from a motorway. Neither turns or brakes like this.
+bool ShowsAlone(const Solver& solver) {
+  constexpr double kBendRad = 0.3;
+  constexpr double kBriskMS2 = 0.6;
+  constexpr int kBriskRows = 4;
+  if (!Shows(solver, kWidestAxisRad)) return false;
+  const VectorXd& speeds = solver->rows().speeds_m_s;
+  const auto count = speeds.size() - kBriskRows;
+  return solver->rows().turned_rad > kBendRad ||
+         (speeds.tail(count) - speeds.head(count)).cwiseAbs().maxCoeff() >
+             kBriskMS2 * kBriskRows * kStepsPerRow * kStepS;
 }
 
 bool Agrees(const StretchSolver& with_speed) {
@@ -204,7 +235,7 @@ bool Agrees(const StretchSolver& with_speed) {
 SpeedUse TrySpeed(const DriveStretch& stretch, const Fitter& fitter,
                   const std::optional<Vec3>& hint, Solver& solver) {
   constexpr double kClearChangeMS = 3;
-  const bool alone = Shows(solver, kWidestAxisRad);
+  const bool alone = ShowsAlone(solver);
   int rows = 0;
   for (int step = 0; step < std::ssize(stretch.steps); step += kStepsPerRow)
     rows += stretch.SpeedAt(step * kStepS).has_value();
@@ -264,11 +295,11 @@ StretchFit FitStretch(const DriveStretch& stretch, const ImuConfig& imu,
       std::hypot(
           kGravityMS2 * imu.gyroscope_noise_density.value_or(kUsualRateNoise),
           imu.accelerometer_random_walk.value_or(kUsualForceWalk)));
-  const Fitter fitter(stretch, biases ? Aged(*biases) : first, walk, lively.up);
+  const Fitter fitter(stretch, biases ? Aged(*biases) : first, walk, lively);
   Solver solver = fitter.Search(forward, false);
   fit.speed = TrySpeed(stretch, fitter, forward, solver);
   if (!solver) return fit;
-  if (fit.speed != SpeedUse::kUsed && !Shows(solver, kWidestAxisRad)) {
+  if (fit.speed != SpeedUse::kUsed && !ShowsAlone(solver)) {
     if (Straying(*solver) >= kHighestStrayingMS)
       fit.driving = Driving::kNotOnWheels;
     return fit;

@@ -117,17 +117,17 @@ TEST(InVehicle, AFaultySpeedIsNamedAndDoesNoHarm) {
                      {.kind = kind, .imu = 0, .start_s = 140, .size = 3.6}));
     EXPECT_TRUE(drive.Until(360).Has(code)) << Name(code);
     EXPECT_LT(drive.WorstSigmas(), 4) << Name(code);
-    EXPECT_EQ(drive.alarms, 0);
+    EXPECT_EQ(drive.alarms, 0) << Name(code);
   }
 }
 
 TEST(InVehicle, WhatIsNoDrivingClaimsNothing) {
   using enum sim::MotionKind;
   for (const sim::MotionKind kind : {kParked, kFerry, kHandHeld}) {
-    sim::Scenario scenario = sim::TownScenario(104, 130);
+    sim::Scenario scenario = sim::TownScenario(104, 400);
     scenario.motion.legs = {{kind}};
     Drive drive(scenario);
-    drive.Until(130);
+    drive.Until(400);
     EXPECT_EQ(drive.pose().orientation_unobserved, kAllAxes);
     EXPECT_EQ(drive.pose().position_unobserved, kAllAxes);
     EXPECT_EQ(drive.Has(kNotDriving), kind == kHandHeld);
@@ -218,8 +218,7 @@ TEST(InVehicle, PosesBetweenImusAreThoseWithoutAVehicle) {
   EXPECT_EQ(imu.orientation, plain.orientation);
 }
 
-// The rows leave out what is of second order in the velocity across the track,
-// so that is small here.
+// They are integrated less finely than the velocity.
 TEST(Rolling, DerivativesAgreeWithDifferences) {
   using namespace vehicle;  // NOLINT(google-build-using-namespace)
   DriveStretch stretch;
@@ -240,13 +239,15 @@ TEST(Rolling, DerivativesAgreeWithDifferences) {
     constexpr double kNudge = 1e-6;
     Eigen::VectorXd nudged = values;
     nudged[column] += kNudge;
+    const RollingRows after = rows_at(nudged);
+    double size = 0, error = 0;
     for (const RowKind kind : {kSideways, kVertical}) {
       const Eigen::VectorXd numeric =
-          (rows_at(nudged).residuals[kind] - rows.residuals[kind]) / kNudge;
-      EXPECT_LE((numeric - rows.jacobians[kind].row(column).transpose()).norm(),
-                0.03 * numeric.norm() + 0.03)
-          << column << " " << kind;
+          (after.residuals[kind] - rows.residuals[kind]) / kNudge;
+      size += numeric.norm();
+      error += (numeric - rows.jacobians[kind].row(column).transpose()).norm();
     }
+    EXPECT_LE(error, 0.02 * size + 1e-6) << column;
   }
 }
 

@@ -280,5 +280,21 @@ TEST(SavedState, NoMutationBehindAValidChecksumCrashes) {
   }
 }
 
+TEST(SavedState, NoMutationOfALoneImuInAVehicleCrashes) {
+  // The seconds that follow complete a stretch.
+  Rig rig(sim::TownScenario(1, 200), 119);
+  const std::string saved = rig.calibrator.Save();
+  const sim::Slice next = rig.simulator.Next(7);
+  int taken = 0;
+  for (int seed = 0; seed < MutationCount(); ++seed) {
+    std::mt19937_64 random(seed);
+    Sections sections = SectionsOf(saved);
+    const std::string mutated = Mutated(sections.knowledge, random);
+    sections.knowledge = mutated;
+    taken += RefusesOrGoesOn(Sealed(sections), next);
+  }
+  EXPECT_GT(taken, 0);
+}
+
 }  // namespace
 }  // namespace rigcal
