@@ -9,6 +9,8 @@ services:
     build: ..
     image: rigcal
     restart: unless-stopped
+    # The server's budget: 1,500 rigs, each with a watcher.
+    mem_limit: 3g
     read_only: true
     tmpfs: [/tmp]
     cap_drop: [ALL]

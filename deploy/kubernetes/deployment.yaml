@@ -37,6 +37,10 @@ spec:
             - {name: RIGCAL_TLS_CERT, value: /etc/rigcal/tls/tls.crt}
             - {name: RIGCAL_TLS_KEY, value: /etc/rigcal/tls/tls.key}
             - {name: RIGCAL_TOKENS, value: /etc/rigcal/tokens/tokens}
+            # A Secret holds about 9,000 tokens, and the store any number.
+            - {name: RIGCAL_TOKENS_IN_STORE, value: "true"}
+            # What the memory below holds, each with a watcher.
+            - {name: RIGCAL_MAX_UPLOADS, value: "1250"}
             # The default counts the node's cores, not the pod's.
             - {name: RIGCAL_WORKERS, value: "2"}
           ports:
@@ -58,7 +62,8 @@ spec:
             preStop:
               exec: {command: [sleep, "5"]}
           resources:
-            requests: {cpu: "2", memory: 1Gi}
+            # For 1,000 rigs at half load. The server takes the limit as its budget.
+            requests: {cpu: "2", memory: 2Gi}
             limits: {memory: 2Gi}
           securityContext:
             allowPrivilegeEscalation: false

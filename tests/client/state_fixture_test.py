@@ -5,6 +5,7 @@ run printed. That must read back exactly; what is estimated from there on is
 only held to the simulated truth. To add the fixture of a new version:
 
     state_fixture_test.py --write tests/client/fixtures/version_N
+    state_fixture_test.py --write-car tests/client/fixtures/version_N_car
 """
 
 import json
@@ -23,11 +24,31 @@ LIFE = (
     *("--incident", "knock:before=2,imu=imu1,deg=2,direction=z"),
 )
 
+CAR = (
+    *("--imus", 1, "--vehicle", "car", "--motion", "town", "--speed", "--rate", 50),
+    *("--trips", 2, "--duration", 320),
+    *("--incident", "knock:before=2,imu=imu0,deg=3,direction=z"),
+)
+
 
 def calibrate(folder, *flags, trip=None, status=(0, 3)):
     inputs = sorted(folder.glob(f"{trip}/*.csv")) if trip else []
     state = ("--state", folder / "state")
     return run_json("calibrate", *state, *inputs, *flags, status=status)
+
+
+def drive(folder, trip, status):
+    flags = ("--vehicle", "car", "--odometry", folder / f"{trip}/speed.csv")
+    return calibrate(folder, folder / f"{trip}/imu0.csv", *flags, status=status)[0]
+
+
+def keep(stem, folder, printed):
+    for suffix, content in [
+        (".state.xz", (folder / "state").read_bytes()),
+        (".json.xz", json.dumps(printed).encode()),
+    ]:
+        with lzma.open(stem + suffix, "xb") as file:
+            file.write(content)
 
 
 def write_fixture(stem):
@@ -36,12 +57,14 @@ def write_fixture(stem):
         run("simulate", "--out", folder, *LIFE)
         calibrate(folder, trip=1)
         (printed,) = calibrate(folder, "--trip", "to the depot", trip=2)
-        for suffix, content in [
-            (".state.xz", (folder / "state").read_bytes()),
-            (".json.xz", json.dumps(printed).encode()),
-        ]:
-            with lzma.open(stem + suffix, "xb") as file:
-                file.write(content)
+        keep(stem, folder, printed)
+
+
+def write_car_fixture(stem):
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        run("simulate", "--out", folder, *CAR)
+        keep(stem, folder, drive(folder, 1, status=0))
 
 
 def moved(estimate):
@@ -61,14 +84,18 @@ class StateFixtureTest(unittest.TestCase):
         else:
             self.assertEqual(shown, stored)
 
-    def go_on_from(self, name):
+    def open(self, name, status):
         def content(suffix):
             return lzma.decompress((FIXTURES / f"{name}.{suffix}.xz").read_bytes())
 
         folder = Path(self.enterContext(tempfile.TemporaryDirectory()))
         (folder / "state").write_bytes(content("state"))
-        (shown,) = calibrate(folder, status=3)
+        (shown,) = calibrate(folder, status=status)
         self.assert_holds(shown, json.loads(content("json")))
+        return folder, shown
+
+    def go_on_from(self, name):
+        folder, shown = self.open(name, status=3)
         self.assertEqual(shown["trip"]["id"], "to the depot")
         self.assertEqual(moved(shown), ["imu1"])
 
@@ -86,9 +113,19 @@ class StateFixtureTest(unittest.TestCase):
     def test_version_3(self):
         self.go_on_from("version_3")
 
+    def test_a_lone_imu_in_a_car_is_watched_against_what_was_stored(self):
+        folder, _ = self.open("version_3_car", status=0)
+        run("simulate", "--out", folder, *CAR)
+        last = drive(folder, 2, status=3)
+        self.assertEqual(moved(last), ["imu0"])
+        turned_rad = last["imus"][0]["drift"]["orientation_rad"]
+        self.assertAlmostEqual(np.degrees(turned_rad), 3, delta=0.5)
+
 
 if __name__ == "__main__":
     if sys.argv[1:2] == ["--write"]:
         write_fixture(sys.argv[2])
+    elif sys.argv[1:2] == ["--write-car"]:
+        write_car_fixture(sys.argv[2])
     else:
         unittest.main()

@@ -5,6 +5,8 @@
 #include <limits>
 #include <vector>
 
+#include "absl/status/statusor.h"
+
 namespace rigcal::server {
 namespace {
 
