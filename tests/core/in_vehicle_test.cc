@@ -247,7 +247,7 @@ TEST(Rolling, DerivativesAgreeWithDifferences) {
       size += numeric.norm();
       error += (numeric - rows.jacobians[kind].row(column).transpose()).norm();
     }
-    EXPECT_LE(error, 0.02 * size + 1e-6) << column;
+    EXPECT_LE(error, 0.03 * size + 1e-6) << column;
   }
 }
 

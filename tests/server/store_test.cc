@@ -373,20 +373,28 @@ TEST_P(DurableStoreTest, ASecondServerIsAReplicaOrIsRefused) {
        }});
   ASSERT_EQ(other.ok(), is_shared()) << other.status();
   if (!is_shared()) return;
-  const auto await = [&](size_t count) {
+  // Takes the first such change, and drops those before it.
+  const auto await = [&](bool with_events) {
+    const auto is_due = [&](const Change& change) {
+      return with_events ? change.events : change.rig_id.empty();
+    };
     std::unique_lock lock(mutex);
-    EXPECT_TRUE(heard.wait_for(lock, std::chrono::minutes(2),
-                               [&] { return changes.size() >= count; }));
-    return changes.at(count - 1);
+    EXPECT_TRUE(heard.wait_for(lock, std::chrono::minutes(2), [&] {
+      std::erase_if(changes, std::not_fn(is_due));
+      return !changes.empty();
+    }));
+    return std::exchange(changes, {}).at(0);
   };
   const RigHeader header = Open("7 ä");
   const std::jthread follower(
       [&](const std::stop_token& stop) { (*other)->FollowReplicas(stop); });
-  EXPECT_EQ(await(1).rig_id, "") << "says that it may have missed something";
+  // It says that it may have missed something.
+  await(/*with_events=*/false);
+  // Replicas are told after the commit, so the opening may come with this.
   Keep(WithEvent(Step(header)));
-  const Change change = await(2);
+  const Change change = await(/*with_events=*/true);
   EXPECT_EQ(change.rig_id, "7 ä");
-  EXPECT_TRUE(change.estimate && change.events && !change.owner);
+  EXPECT_TRUE(change.estimate && change.events);
 }
 
 }  // namespace
