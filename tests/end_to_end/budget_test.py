@@ -75,7 +75,8 @@ class BudgetTest(unittest.TestCase):
         tokens = self.folder / "tokens"
         greedy, modest = [make_token(tokens, "admin", name=name) for name in "gm"]
         server = self.enterContext(Server(*NEVER_SILENT, "--tokens", tokens, *flags))
-        self.greedy, self.modest = Api(server.address, greedy), Api(server.address, modest)
+        self.greedy = Api(server.address, greedy)
+        self.modest = Api(server.address, modest)
         self.addCleanup(self.greedy.close)
         self.addCleanup(self.modest.close)
         uploads = []

@@ -19,11 +19,13 @@ class SqliteCostTest(unittest.TestCase):
     def fill(self, *statements):
         with Server(*NEVER_SILENT, store=self.store) as server:
             api = Api(server.address)
-            Upload(api).open("mine", plain_config()).deliver([still_batch(1, 3)]).finish()
+            upload = Upload(api).open("mine", plain_config())
+            upload.deliver([still_batch(1, 3)]).finish()
             api.ResetRig(rig_id="mine")
         with contextlib.closing(sqlite3.connect(self.store)) as database, database:
             for count, statement in statements:
-                database.execute("WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 "
+                database.execute("WITH RECURSIVE n(i) AS "
+                                 "(SELECT 1 UNION ALL SELECT i + 1 "
                                  f"FROM n WHERE i < {count}) {statement}")
 
     def test_three_rigs_write_at_most_40_kb_a_second_each(self):
@@ -32,7 +34,8 @@ class SqliteCostTest(unittest.TestCase):
         batches = recording.batches(1)
         server = self.enterContext(Server(*NEVER_SILENT, store=self.store))
         before = server.traffic("wchar")
-        uploads = [Upload(Api(server.address)).open(rig, recording.config) for rig in "abc"]
+        uploads = [Upload(Api(server.address)).open(rig, recording.config)
+                   for rig in "abc"]
         for batch in batches:
             for upload in uploads:
                 upload.deliver([batch])
@@ -64,9 +67,11 @@ class SqliteCostTest(unittest.TestCase):
 
     def test_upkeep_passes_over_parked_rigs(self):
         self.fill(
-            (10_000, "INSERT INTO rigs (rig_key, rig_id, sequence, last_upload_ms, silent) "
+            (10_000, "INSERT INTO rigs "
+                     "(rig_key, rig_id, sequence, last_upload_ms, silent) "
                      "SELECT 1 + i, 'parked' || i, 1, 0, 1 FROM n"),
-            (10_000, "INSERT INTO history SELECT 1 + i, 1, 0, 0, i, zeroblob(3000) FROM n"),
+            (10_000, "INSERT INTO history "
+                     "SELECT 1 + i, 1, 0, 0, i, zeroblob(3000) FROM n"),
         )
         server = self.enterContext(
             Server("--keep-seconds", "1s", "--silent-after", "1s", store=self.store))
@@ -74,7 +79,8 @@ class SqliteCostTest(unittest.TestCase):
 
         def await_upkeep(rig):
             Upload(api).open(rig, plain_config()).deliver([still_batch(1, 9)]).finish()
-            wait_until(lambda: api.GetRig(rig_id=rig).silent and len(api.history(rig)) < 5)
+            wait_until(lambda: api.GetRig(rig_id=rig).silent
+                       and len(api.history(rig)) < 5)
             return server.traffic("rchar")
 
         first = await_upkeep("first")
@@ -88,7 +94,8 @@ class PostgresCostTest(unittest.TestCase):
 
     def start(self, url):
         """The APIs of two replicas."""
-        self.servers = [self.enterContext(Server(*NEVER_SILENT, store=url)) for _ in "ab"]
+        self.servers = [self.enterContext(Server(*NEVER_SILENT, store=url))
+                        for _ in "ab"]
         return [Api(server.address) for server in self.servers]
 
     def transactions_with(self, watchers):
@@ -115,8 +122,9 @@ class PostgresCostTest(unittest.TestCase):
             server.stop()
         where = f"WHERE datname = '{url.rpartition('/')[2]}'"
         # A connection hands its figures in as it ends.
-        wait_until(lambda: not self.postgres.sql(f"SELECT 1 FROM pg_stat_activity {where}"))
-        return int(self.postgres.sql(f"SELECT xact_commit FROM pg_stat_database {where}"))
+        sql = self.postgres.sql
+        wait_until(lambda: not sql(f"SELECT 1 FROM pg_stat_activity {where}"))
+        return int(sql(f"SELECT xact_commit FROM pg_stat_database {where}"))
 
     def test_watchers_on_another_replica_share_their_reads(self):
         self.assertLess(self.transactions_with(20), 1.6 * self.transactions_with(1))
@@ -124,7 +132,8 @@ class PostgresCostTest(unittest.TestCase):
     def test_no_commit_notifies_and_events_arrive_even_if_nothing_does(self):
         url = self.postgres.new_database()
         self.postgres.sql(
-            "CREATE FUNCTION public.pg_notify(text, text) RETURNS void LANGUAGE plpgsql "
+            "CREATE FUNCTION public.pg_notify(text, text) RETURNS void "
+            "LANGUAGE plpgsql "
             "AS 'BEGIN RAISE EXCEPTION ''no notifications''; END'", url)
         owner, other = self.start(url + "?options=-csearch_path%3Dpublic,pg_catalog")
         watch = other.watch()

@@ -38,7 +38,8 @@ class DamageTest(unittest.TestCase):
         return api
 
     def test_the_page_of_a_current_estimate(self):
-        self.overwrite_page_of("SELECT estimate FROM history ORDER BY rowid DESC LIMIT 1")
+        self.overwrite_page_of(
+            "SELECT estimate FROM history ORDER BY rowid DESC LIMIT 1")
         api = self.start("--keep-seconds", "1s", "--silent-after", "1s")
         self.assertEqual([(rig.rig_id, bool(rig.damage)) for rig in api.rigs()],
                          [("a", False), ("damaged", True), ("z", False)])

@@ -63,7 +63,8 @@ class WentBackTest(unittest.TestCase):
     def assert_alarm_is_seen(self, api, old_ids, watch=None):
         kept = [e.event_id for e in api.events() if e.event_id in old_ids]
         self.assertLess(len(kept), len(old_ids))
-        upload = Upload(api).open("a", self.config, "u", acknowledged_batch=CALIBRATED + 6)
+        upload = Upload(api).open("a", self.config, "u",
+                                  acknowledged_batch=CALIBRATED + 6)
         upload.deliver(self.batches[CALIBRATED + 6:]).finish()
         # They pass the watcher's cursor before it is back.
         Upload(api).open("other", plain_config()).finish()
@@ -75,7 +76,8 @@ class WentBackTest(unittest.TestCase):
         self.assertTrue(any(response.store_went_back for response in responses))
         self.assertEqual(events, api.events()[len(kept):][:len(events)])
         self.assertGreater(events[0].event_id, old_ids[-1])
-        [loss] = [e for e in events if (e.rig_id, e.type) == ("a", v1.Event.BATCHES_LOST)]
+        [loss] = [e for e in events
+                  if (e.rig_id, e.type) == ("a", v1.Event.BATCHES_LOST)]
         self.assertIn(f"{CALIBRATED + 1} to {CALIBRATED + 6}", loss.message)
         resumed = next(api.watch(after_event_id=events[-1].event_id))
         self.assertFalse(resumed.store_went_back)
@@ -126,7 +128,8 @@ class WentBackTest(unittest.TestCase):
         for _ in range(2):
             resumed = Upload(api)
             resumed.send(open=v1.OpenRig(rig_id="young", config=config,
-                                         upload_id=young.upload_id, acknowledged_batch=2))
+                                         upload_id=young.upload_id,
+                                         acknowledged_batch=2))
             opened = next(resumed.call)
             self.assertEqual((opened.acknowledged_batch, opened.lost_batches), (2, 2))
         resumed.deliver(batches[2:]).finish()
@@ -146,7 +149,8 @@ class WentBackTest(unittest.TestCase):
     def test_a_watcher_of_a_store_in_memory_goes_on_after_a_restart(self):
         api = self.start("memory")
         Upload(api).open("a", self.config).deliver(self.batches).finish()
-        responses, _ = events_until(api.watch(after_event_id=1000), v1.Event.MOUNT_MOVED)
+        watch = api.watch(after_event_id=1000)
+        responses, _ = events_until(watch, v1.Event.MOUNT_MOVED)
         self.assertTrue(responses[0].store_went_back)
 
 

@@ -91,7 +91,8 @@ class Server:
     log                  its lines of standard error, each a dict
     """
 
-    def __init__(self, *flags, store="memory", http=False, env=None, cwd=None, under=()):
+    def __init__(self, *flags, store="memory", http=False, env=None, cwd=None,
+                 under=()):
         self.under = list(under)
         self.flags = [str(flag) for flag in flags]
         if store is not None:
