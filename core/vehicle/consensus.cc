@@ -26,6 +26,8 @@ constexpr double kSurpriseMemory = 100;
 // how many still count.
 constexpr double kSharedError = 0.08;
 constexpr double kMostShared = 50;
+// A road may lean the other way for minutes, so its stretches err alike.
+constexpr double kLastingCrownRad = 1.2 * kRadPerDeg;
 // A skid or a ferry may spoil two. A false split costs only what was known of
 // the axes, so chance may make one every few days of driving.
 constexpr int kFewestAfterTurn = 3;
@@ -92,6 +94,8 @@ std::optional<Placement> Consensus::PlaceHonestly(
       1 + kSharedError * std::clamp(evidence.stretches - 1, 0.0, kMostShared));
   placement->covariance =
       growth.asDiagonal() * placement->covariance * growth.asDiagonal();
+  placement->covariance(3, 3) +=
+      Square(kLastingCrownRad) / std::max(evidence.stretches, 1.0);
   return placement;
 }
 

@@ -221,9 +221,11 @@ bool ShowsAlone(const Solver& solver) {
   if (!Shows(solver, kWidestAxisRad)) return false;
   const VectorXd& speeds = solver->rows().speeds_m_s;
   const auto count = speeds.size() - kBriskRows;
+  // A ship's sway may be as brisk, but fixes no axis so well.
   return solver->rows().turned_rad > kBendRad ||
-         (speeds.tail(count) - speeds.head(count)).cwiseAbs().maxCoeff() >
-             kBriskMS2 * kBriskRows * kStepsPerRow * kStepS;
+         (Shows(solver, kWidestAxisRad / 3) &&
+          (speeds.tail(count) - speeds.head(count)).cwiseAbs().maxCoeff() >
+              kBriskMS2 * kBriskRows * kStepsPerRow * kStepS);
 }
 
 bool Agrees(const StretchSolver& with_speed) {
