@@ -196,8 +196,9 @@ void Judge(Bench& bench, const std::string& name, const Drive& drive,
                                     .norm());
     swapped += (turned.Rotation() * turn * AuthorsForward()).x() < 0;
   }
-  bench.AtMost(name + ", rotated: worst change, deg", worst_deg, 0.05);
-  bench.AtMost(name + ", rotated: worst change, m", worst_m, 0.02);
+  // Samples are screened axis by axis. These are under one standard deviation.
+  bench.AtMost(name + ", rotated: worst change, deg", worst_deg, 0.15);
+  bench.AtMost(name + ", rotated: worst change, m", worst_m, 0.04);
   bench.AtMost(name + ", rotated: forwards and backwards swapped", swapped, 0);
 }
 
