@@ -59,8 +59,8 @@ std::vector<Event> EventsBetween(const Estimate& before,
         Holds(after.health.findings, finding.code, finding.imu_id))
       continue;
     add(EventType::kFindingCleared, finding,
-        absl::StrCat(std::string(Name(finding.code)), " no longer holds for ",
-                     finding.imu_id));
+        absl::StrCat(std::string(Name(finding.code)), " no longer holds",
+                     finding.imu_id.empty() ? "" : " for ", finding.imu_id));
   }
   for (const Finding& finding : after.health.findings) {
     if (IsAdvice(finding.code) ||

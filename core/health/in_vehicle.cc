@@ -111,30 +111,29 @@ VehiclePose Through(const VehiclePose& base, const ImuEstimate& imu) {
   return pose;
 }
 
-// The allowed turns are a flat cylinder: a load's pitch and roll, and the
+// The allowed turns are an ellipsoid: a load's pitch and roll, and the
 // threshold in yaw.
 JudgedDrift JudgeTurn(const vehicle::Reference& reference,
                       const Placement& placement, double threshold_rad) {
   const Vec3 turn =
       Log(placement.vehicle_from_imu * reference.vehicle_from_imu.transpose());
   const double load_rad = std::max(kLoadRad, threshold_rad);
-  const double over = std::max(turn.head<2>().norm() / load_rad,
-                               std::abs(turn.z()) / threshold_rad);
+  const Vec3 allowed(load_rad, load_rad, threshold_rad);
+  const double over = turn.cwiseQuotient(allowed).norm();
   const Mat3 covariance =
       reference.covariance + placement.covariance.bottomRightCorner<3, 3>();
-  // Along any direction, the turn must pass the allowed one that goes farthest.
-  const auto chi2_along = [&](const Vec3& direction) {
-    const double excess = direction.dot(turn) -
-                          load_rad * direction.head<2>().norm() -
-                          threshold_rad * std::abs(direction.z());
-    return excess > 0 ? Square(excess) / direction.dot(covariance * direction)
-                      : 0;
-  };
-  const Vec3 sharpest = covariance.inverse() * turn;
-  const double chi2 = std::max(
-      {chi2_along(turn), chi2_along(sharpest), chi2_along({0, turn.y(), 0}),
-       chi2_along({0, 0, turn.z()}), chi2_along({turn.x(), turn.y(), 0}),
-       chi2_along({sharpest.x(), sharpest.y(), 0})});
+  // Of its distance from them, which is greatest along one of these directions.
+  double chi2 = 0;
+  for (const double share : {0.01, 0.03, 0.1, 0.3, 1.0}) {
+    const Mat3 spread =
+        covariance + share * Mat3(allowed.cwiseAbs2().asDiagonal());
+    const Vec3 direction = spread.inverse() * turn;
+    const double excess =
+        direction.dot(turn) - allowed.cwiseProduct(direction).norm();
+    if (excess > 0)
+      chi2 = std::max(chi2,
+                      Square(excess) / direction.dot(covariance * direction));
+  }
   JudgedDrift judged;
   judged.drift.orientation_rad = turn.norm();
   judged.drift.orientation_threshold_rad =

@@ -197,14 +197,14 @@ static void Fields(Record& record, Watch& watch) {
   record(6, watch.renews_pose);
   record(7, watch.turned_rad);
   record(8, watch.alarm_stretch);
-  record(9, watch.base_stayed);
+  record.UnlessDefault(9, watch.base_stayed);
 }
 
 static void Fields(Record& record, Alarm& alarm) {
   record(1, alarm.imu_id);
   record(2, alarm.rival_id);
   record(3, alarm.drift);
-  record(4, alarm.in_vehicle);
+  record.UnlessDefault(4, alarm.in_vehicle);
 }
 
 namespace {

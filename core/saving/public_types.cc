@@ -52,9 +52,7 @@ void Fields(Record& record, RigConfig& config) {
   record(2, config.estimate_gyro_misalignment);
   record(3, config.tolerances);
   record(4, config.drift_thresholds);
-  // Left out without one, as earlier releases wrote it.
-  if (record.reading() || config.vehicle != Vehicle::kNone)
-    record(5, config.vehicle);
+  record.UnlessDefault(5, config.vehicle);
 }
 
 static void Fields(Record& record, ImuHealth& health) {

@@ -41,6 +41,12 @@ class Record {
       if (field.tag == tag && !failed_) Get(field.bytes, value);
     }
   }
+  // For a field that a released version lacks. Its working state is used only
+  // if its knowledge would be written the same again.
+  template <typename T>
+  void UnlessDefault(uint64_t tag, T& value) {
+    if (reading_ || value != T()) (*this)(tag, value);
+  }
   // Fails the reading unless something holds.
   void Require(bool holds) { failed_ |= reading_ && !holds; }
 

@@ -152,6 +152,10 @@ void Tracker::Close(const StretchFit& fit) {
 void Tracker::BeginTrip(const ImuConfig& base) {
   Close(base);
   biases.reset();
+  // Under another load it would be blunted, unless it is still rough.
+  if (reference &&
+      reference->sharpening <= kSharpeningStretches - kYoungStretches)
+    reference->sharpening = 0;
   consensus.BeginTrip();
   not_on_wheels = 0;
   had_speed = std::exchange(has_speed, false);

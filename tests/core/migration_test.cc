@@ -99,6 +99,16 @@ INSTANTIATE_TEST_SUITE_P(, ReleasedState,
                                          "version_2_drifted",
                                          "version_2_nudged"));
 
+TEST(Migration, KeepsTheWorkingStateOfTheLastRelease) {
+  for (const char* fixture : {"version_3_notes", "tables_2"}) {
+    const std::string saved = StateOf(fixture);
+    EXPECT_GT(Calibrator::Restore(saved)->Save().size(), 0.9 * saved.size())
+        << fixture;
+    EXPECT_LT(Upgraded(*Calibrator::Restore(saved)).Save().size(),
+              0.9 * saved.size());
+  }
+}
+
 TEST(Migration, BooksNoMoveWhereNothingHasMoved) {
   for (const char* fixture : {"version_1", "version_2"}) {
     for (const RelativeImu& imu : Reported(Migrated(fixture)))
