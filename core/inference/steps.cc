@@ -1,7 +1,6 @@
 #include "rigcal/core/inference/steps.h"
 
 #include <algorithm>
-#include <ranges>
 
 #include "rigcal/core/math/prefetch.h"
 #include "rigcal/core/math/statistics.h"
@@ -184,18 +183,21 @@ std::vector<Explanation> StepEvidence::Explain(
   std::vector<Explanation> explanations;
   const int count = std::ssize(config.imus);
   // Long bins change little in a second.
-  const std::ranges::subrange due(
-      bins_.begin(), std::ranges::find_if(bins_, [&](const Bin& bin) {
-        return seconds_ % std::max(bin.seconds / kBinsOfALength, 1) != 0;
-      }));
-  for (const Bin& bin : due) Prefetch(bin.sums.data(), bin.sums.size());
+  const auto is_due = [this](const Bin& bin) {
+    return seconds_ % std::max(bin.seconds / kBinsOfALength, 1) == 0;
+  };
+  for (const Bin& bin : bins_) {
+    if (!is_due(bin)) break;
+    Prefetch(bin.sums.data(), bin.sums.size());
+  }
   for (int n = 0; n <= count; ++n) {
     std::array<std::optional<Explanation>, std::size(kSteps)> best;
     Eigen::Matrix<double, kPartsEnd, 1> sums = decltype(sums)::Zero();
     decltype(sums) believed = sums;
     int span_s = 0;
     const double proven = dispersion.Proven(n % count, 1);
-    for (const Bin& bin : due) {
+    for (const Bin& bin : bins_) {
+      if (!is_due(bin)) break;
       span_s += bin.seconds;
       const double factor = proven / dispersion.Proven(n % count, span_s);
       // What walks follows a step within seconds, so only the newest tests it.

@@ -101,7 +101,9 @@ class LayoutDetector {
   bool TakeAsData(const Row& row) {
     if (!has_header()) return false;
     CsvLayout& table = layout_.table;
-    for (const char delimiter : table.delimiter + std::string(kDelimiters)) {
+    std::string delimiters(kDelimiters);
+    delimiters.insert(delimiters.begin(), table.delimiter);
+    for (const char delimiter : delimiters) {
       Cells cells = SplitCells(row.text, delimiter);
       const std::string& speed = CellAt(cells, layout_.speed_column());
       if (cells.size() > table.width ||
