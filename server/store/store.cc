@@ -237,6 +237,7 @@ std::vector<absl::Status> Store::Write(std::span<RigWrite* const> writes) {
   std::ranges::stable_sort(
       ordered, {}, [](const RigWrite* write) { return write->fence.key; });
   std::vector<std::string> rig_ids;
+  rig_ids.reserve(ordered.size());
   for (const RigWrite* write : ordered) rig_ids.push_back(write->rig_id);
   // Two streams of a rig may both have a write here.
   std::ranges::sort(rig_ids);

@@ -242,7 +242,8 @@ absl::StatusOr<Page<VersionedRig>> Store::ListRigs(const std::string& after_id,
 }
 
 absl::Status Store::ReadEstimates(std::span<Change> changes) {
-  const auto take = [](v1::Estimate estimate, Version version, Change& change) {
+  const auto take = [](const v1::Estimate& estimate, Version version,
+                       Change& change) {
     change.current = SharedEstimate(estimate);
     change.version = version;
   };
@@ -271,7 +272,7 @@ absl::Status Store::ReadEstimates(std::span<Change> changes) {
       v1::Estimate estimate;
       if (!Unseal(std::move(row[3].bytes), "", &estimate).ok()) continue;
       if (row[2].number != 0) AddSilence(estimate);
-      take(std::move(estimate), {row[0].number, row[1].number}, changes[i]);
+      take(estimate, {row[0].number, row[1].number}, changes[i]);
     }
   }
   return absl::OkStatus();

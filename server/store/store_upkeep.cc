@@ -206,7 +206,7 @@ absl::StatusOr<bool> Store::Thin(const Retention& retention) {
 absl::Status Store::SettleRigs(std::span<const std::string> rig_ids) {
   const std::lock_guard lock(side_log_mutex_);
   SideLog::Visit visit(*side_log_, rig_ids, /*hold=*/false);
-  const absl::Status status = database_->Write([&](Transaction& transaction) {
+  absl::Status status = database_->Write([&](Transaction& transaction) {
     visit.Begin(transaction);
     return absl::OkStatus();
   });

@@ -144,8 +144,8 @@ std::vector<std::string> CsvSeeds(const std::vector<Samples>& imus) {
 std::vector<std::string> SpeedCsvSeeds() {
   return {
       "time [s],speed [m/s]\n1.00,2.5\n1.02,nan\n1.04,\n1.06,-3e0\n",
-      "Fahrt 3\r\nZeit;Gang;Speed\r\nms;;km/h\r\n"
-      "1.000,5;1;0,1\r\n1.050,5;2;\"10,5\"\r\n",
+      ("Fahrt 3\r\nZeit;Gang;Speed\r\nms;;km/h\r\n"
+       "1.000,5;1;0,1\r\n1.050,5;2;\"10,5\"\r\n"),
       "# time speed_mph\n1970-01-01 00:00:01.01 1\n1970-01-01T00:00:01.05Z 2\n",
       "stamp.sec,stamp.nanosec,twist.linear.x\n1,0,2\n1,50000000,3\n",
       "1.0\t2\n1.1\t3\n9.0\t4\n9.1\t4\n1.0\t5\n"};

@@ -146,7 +146,8 @@ TEST_F(FootprintTest, TheLargestRigPaysForItsCheckpointsToo) {
   const int64_t most = rig.most_heap + 3 * rig.most_saved;
   EXPECT_GT(rig.first_charge, most);
   EXPECT_LT(rig.first_charge, 1.5 * most);
-  EXPECT_NEAR(FootprintOf(rig.stored), rig.first_charge, rig.first_charge / 10);
+  EXPECT_NEAR(FootprintOf(rig.stored), rig.first_charge,
+              0.1 * rig.first_charge);
 }
 
 TEST_F(FootprintTest, OddStampsAreChargedAsTheyPileUp) {
@@ -192,7 +193,7 @@ TEST_F(FootprintTest, StatedRatesCountUntilSomeAreSeen) {
   MeasuredRig rig(4, 4000);
   rig.Run(kBatchS);
   EXPECT_NEAR(FootprintOf({ToProto(config), {}}), rig.first_charge,
-              rig.first_charge / 20);
+              0.05 * rig.first_charge);
 }
 
 }  // namespace

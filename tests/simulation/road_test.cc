@@ -235,7 +235,7 @@ TEST(Speed, FaultsStickScaleAndSilenceIt) {
 
 TEST(Road, WhatDoesNotGoTogetherIsNamed) {
   const auto complaint = [](const Scenario& scenario) {
-    return std::string(scenario.Validate().message());
+    return scenario.Validate().ToString();
   };
   EXPECT_THAT(complaint(Driving("town:9,drone")), HasSubstr("mix only"));
   EXPECT_THAT(complaint(Driving("drone")), HasSubstr("a speed signal needs"));
