@@ -20,6 +20,8 @@ using Lines = std::vector<std::string>;
 
 constexpr char kAxes[] = "xyz";
 constexpr char kVehicleFrame[] = "base_link";
+constexpr char kVehicleAxes[] = "the axes of base_link";
+constexpr char kBaseAxes[] = "the base's axes";
 constexpr int kMostArduPilotImus = 5;
 // A value is unobserved if it takes up this share of a step along a blind axis.
 constexpr double kBlindShare = 0.3;
@@ -63,16 +65,16 @@ struct Tree {
 Tree TreeOnBase(const Estimate& estimate) {
   return {estimate.imus[0].imu_id,
           {estimate.imus.begin() + 1, estimate.imus.end()},
-          "the base's axes"};
+          kBaseAxes};
 }
 
 Tree TreeOf(const Estimate& estimate) {
   if (!HasVehicle(estimate)) return TreeOnBase(estimate);
-  return {kVehicleFrame, InVehicle(estimate.imus), "the axes of base_link"};
+  return {kVehicleFrame, InVehicle(estimate.imus), kVehicleAxes};
 }
 
 // How far a pose may be trusted.
-Lines Remarks(const ImuEstimate& imu, const char* axes = "the base's axes") {
+Lines Remarks(const ImuEstimate& imu, const char* axes = kBaseAxes) {
   const Vec3 mm = 1000 * ToEigen(imu.position_stddev_m);
   const Vec3 deg = ToEigen(imu.orientation_stddev_rad) / kRadPerDeg;
   Lines lines = {absl::StrFormat(
@@ -97,7 +99,7 @@ std::string KalibrInVehicle(const ImuEstimate& placed) {
   const Quaternion& q = placed.orientation;
   return absl::StrCat(
       "    in_vehicle:\n",
-      HashComments(Remarks(placed, "the axes of base_link"), "      "),
+      HashComments(Remarks(placed, kVehicleAxes), "      "),
       "      position_m: ", ListText(ToArray(placed.position_m)),
       "\n      orientation_xyzw: ", ListText(std::array{q.x, q.y, q.z, q.w}),
       "\n      position_stddev_m: ",
@@ -279,7 +281,7 @@ Vec3 ForwardRightDown(const Vec3& in_vehicle) {
 Place FromAxle(const ImuEstimate& imu) {
   const ImuEstimate placed = InVehicle(imu);
   return {ForwardRightDown(ToEigen(placed.position_m)),
-          placed.position_unobserved, Remarks(placed, "the axes of base_link")};
+          placed.position_unobserved, Remarks(placed, kVehicleAxes)};
 }
 
 Place FromBase(const Estimate& estimate, size_t index, const Vec3& base_m) {

@@ -37,14 +37,14 @@ constexpr double kAlarmChi2 = 12;
 // Wheels and tyres do not differ from their nominal size by more.
 constexpr double kWidestSpeedScale = 1.25;
 
-void Fill(const Vec3& position_m, const Mat3& vehicle_from_imu,
-          const Mat6& covariance, VehiclePose& pose) {
+VehiclePose Described(const Vec3& position_m, const Mat3& vehicle_from_imu,
+                      const Mat6& covariance) {
   ImuEstimate described;
   DescribePose({.position_m = position_m,
                 .base_from_imu = vehicle_from_imu,
                 .pose_covariance = covariance},
                described);
-  pose = {described.position_m,
+  return {described.position_m,
           described.orientation,
           described.position_stddev_m,
           described.orientation_stddev_rad,
@@ -84,9 +84,7 @@ VehiclePose PoseOfBase(const ImuConfig& base, const Placement& placement) {
     covariance.col(axis).setZero();
     covariance(axis, axis) = Square(vehicle::PriorStddevs()[vehicle::kArm]);
   }
-  VehiclePose pose;
-  Fill(position_m, placement.vehicle_from_imu, covariance, pose);
-  return pose;
+  return Described(position_m, placement.vehicle_from_imu, covariance);
 }
 
 // The two poses come from different signals: one IMU's slow motion, and the
@@ -102,13 +100,10 @@ VehiclePose Through(const VehiclePose& base, const ImuEstimate& imu) {
     const Mat6 half = by.lazyProduct(Eigen::Map<const Mat6>(of.data()));
     return Mat6(half.lazyProduct(by.transpose()));
   };
-  VehiclePose pose;
-  Fill(ToEigen(base.position_m) + arm_m,
-       vehicle_from_base * ToEigen(imu.orientation),
-       carried(by_base, base.pose_covariance) +
-           carried(by_own, imu.pose_covariance),
-       pose);
-  return pose;
+  return Described(ToEigen(base.position_m) + arm_m,
+                   vehicle_from_base * ToEigen(imu.orientation),
+                   carried(by_base, base.pose_covariance) +
+                       carried(by_own, imu.pose_covariance));
 }
 
 // The allowed turns are an ellipsoid: a load's pitch and roll, and the
@@ -219,9 +214,8 @@ VehiclePose UnknownVehiclePose() {
   Vec6 stddevs;
   stddevs << Vec3::Constant(vehicle::PriorStddevs()[vehicle::kArm]),
       Vec3::Constant(std::numbers::pi / 2);
-  VehiclePose pose;
-  Fill(Vec3::Zero(), Mat3::Identity(), stddevs.cwiseAbs2().asDiagonal(), pose);
-  return pose;
+  return Described(Vec3::Zero(), Mat3::Identity(),
+                   stddevs.cwiseAbs2().asDiagonal());
 }
 
 VehicleVerdict DescribeVehicle(const RigConfig& config, const Tracker& tracker,

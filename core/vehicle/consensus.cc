@@ -46,21 +46,21 @@ Mat3 AxesOf(const Evidence& evidence) {
   return VehicleFromImu(evidence.forward, evidence.up);
 }
 
-bool IsNear(const Placement& placement, const Evidence& evidence) {
-  return TurnBetween(placement.vehicle_from_imu, AxesOf(evidence)).norm() <
-         kSmallTurnRad;
+bool IsNear(const Mat3& vehicle_from_imu, const Evidence& evidence) {
+  return TurnBetween(vehicle_from_imu, AxesOf(evidence)).norm() < kSmallTurnRad;
 }
 
 // What `before` still says once the IMU has turned to where `next` has it.
 Evidence Heir(Evidence before, const Placement& placement,
               const Evidence& next) {
-  before.ForgetAxes(IsNear(placement, next));
+  before.ForgetAxes(IsNear(placement.vehicle_from_imu, next));
   return before;
 }
 
 void ForgetSpeed(Evidence& evidence) {
   Values stddevs = Values::Zero();
-  stddevs.tail<2>() = 10 * PriorStddevs().tail<2>();
+  stddevs.segment<2>(kSpeedFactor) =
+      10 * PriorStddevs().segment<2>(kSpeedFactor);
   evidence.Widen(stddevs);
 }
 
@@ -74,8 +74,7 @@ Evidence Consensus::Total(const std::optional<Evidence>& open) const {
     Orient(total, oriented);
     // It has yet to be weighed, and its speed may be in another unit.
     if (total.stretches > 0) ForgetSpeed(oriented);
-    if (total.stretches == 0 ||
-        TurnBetween(AxesOf(total), AxesOf(oriented)).norm() < kSmallTurnRad)
+    if (total.stretches == 0 || IsNear(AxesOf(total), oriented))
       total.Add(oriented);
   }
   if (total.advance_m < 0) total.Reverse();
@@ -154,7 +153,7 @@ double Consensus::Weigh(const Evidence& total, const Placement& before,
     surprises[axis] += 1 - surprises[axis] / kSurpriseMemory;
   }
   // The cost is no quadratic that far out.
-  if (!IsNear(before, evidence) || !(chi2 >= 0)) return 0;
+  if (!IsNear(before.vehicle_from_imu, evidence) || !(chi2 >= 0)) return 0;
   return std::min(1.0, (kFreedom + 3) / (kFreedom + chi2));
 }
 
@@ -226,8 +225,7 @@ std::optional<Placement> Consensus::Split() {
     bool alike = true;
     for (int i = onset; i < std::ssize(recent); ++i) {
       later.Add(recent[i].evidence);
-      alike &= TurnBetween(AxesOf(later), AxesOf(recent[i].evidence)).norm() <
-               kSmallTurnRad;
+      alike &= IsNear(AxesOf(later), recent[i].evidence);
     }
     const std::optional<Placement> after = PlaceHonestly(later);
     if (!after || !alike) continue;

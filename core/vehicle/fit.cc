@@ -246,7 +246,7 @@ SpeedUse TrySpeed(const DriveStretch& stretch, const Fitter& fitter,
   const auto [least, most] =
       std::ranges::minmax(stretch.speeds, {}, &SpeedReading::value);
   if (least.value == most.value) {
-    if (!alone || !solver) return SpeedUse::kUntested;
+    if (!alone) return SpeedUse::kUntested;
     // The last seconds have no readings yet.
     const VectorXd speeds = solver->rows().speeds_m_s.head(rows - 1);
     return speeds.maxCoeff() - speeds.minCoeff() > kClearChangeMS

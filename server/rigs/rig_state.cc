@@ -416,12 +416,11 @@ void RigState::NoteFootprint() {
 
 bool RigState::IsCheckpointDue() const {
   // A backup has an uploading rig as of its checkpoint, which therefore must
-  // not be behind what was accepted, an alarm, or the end of a recording.
+  // not be behind an alarm, or the end of a recording.
   const auto is_alarm = [](const v1::Event& event) {
     return event.type() == v1::Event::MOUNT_MOVED;
   };
-  if (calibrator_.accepted() != saved_accepted_ ||
-      std::ranges::any_of(unsaved_.events, is_alarm) ||
+  if (std::ranges::any_of(unsaved_.events, is_alarm) ||
       (unsaved_.flushed && log_bytes_ >= kSmallLogBytes)) {
     return true;
   }
@@ -434,15 +433,17 @@ RigWrite RigState::TakeWrite(bool checkpoint) {
   ++log_records_;
   log_estimates_ += unsaved_.estimates.size();
   log_bytes_ += unsaved_.batches.size();
+  if (calibrator_.accepted() != saved_accepted_) {
+    saved_accepted_ = calibrator_.accepted();
+    unsaved_.accepted = PublishAccepted();
+    // So that a backup's state has what its row says was accepted.
+    needs_checkpoint_ = true;
+  }
   if (checkpoint || needs_checkpoint_ || IsCheckpointDue()) {
     unsaved_.checkpoint = {rig_.config, calibrator_.Save()};
     rate_guard_.Store(rig_.config, ChangeNotes());
     needs_checkpoint_ = false;
     log_records_ = log_estimates_ = log_bytes_ = 0;
-  }
-  if (calibrator_.accepted() != saved_accepted_) {
-    saved_accepted_ = calibrator_.accepted();
-    unsaved_.accepted = PublishAccepted();
   }
   written_bytes_ = unsaved_.batches.size() + as_sent_.size();
   written_estimates_ = unsaved_.estimates.size();

@@ -92,16 +92,14 @@ absl::Status Upload::TakeBatch(v1::Batch batch, Clock::time_point arrival) {
   RIGCAL_RETURN_IF_ERROR(state_->CheckBatch(batch));
   RIGCAL_RETURN_IF_ERROR(Reserve(state_->FootprintWith(batch)));
 
-  const bool flush = batch.flush();
   state_->AddBatch(std::move(batch));
   ++received_;
   last_batch_time_ = arrival;
-  unsaved_step_.flushed |= flush;
   const RigWrite& unsaved = state_->unsaved();
   if (!unsaved.estimates.empty() && !unsaved_step_.first_estimate) {
     unsaved_step_.first_estimate = arrival;
   }
-  const bool urgent = flush || !unsaved.estimates.empty() ||
+  const bool urgent = unsaved.flushed || !unsaved.estimates.empty() ||
                       state_->unsaved_as_sent().size() >= kMaxUnsavedBytes;
   commit_by_ =
       std::min(commit_by_, urgent ? arrival : arrival + kMaxCommitDelay);
@@ -277,7 +275,7 @@ void Upload::Acknowledge() {
   if (!opened_ && !ending_) SendOpened(*write_.current);
   if (durable == acknowledged_) return;
 
-  if (written_step_.flushed && write_.estimates.empty()) {
+  if (write_.flushed && write_.estimates.empty()) {
     write_.estimates.push_back(write_.current);
   }
   v1::UploadResponse response;
@@ -315,7 +313,6 @@ absl::Status Upload::Redo() {
   RIGCAL_RETURN_IF_ERROR(state_->AddBatches(
       written_step_.batches_as_sent.value_or(write_.batches)));
   RIGCAL_RETURN_IF_ERROR(state_->AddBatches(later));
-  unsaved_step_.flushed |= written_step_.flushed;
   commit_by_ = Clock::time_point();
   return absl::OkStatus();
 }

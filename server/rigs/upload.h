@@ -50,7 +50,6 @@ class Upload final : public Session {
 
   // A step of the rig, with what its acknowledgement needs to know.
   struct Step {
-    bool flushed = false;
     // When the batch arrived that yielded its first estimate.
     std::optional<Clock::time_point> first_estimate;
     // These two are set when it is written.
